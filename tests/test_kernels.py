@@ -11,11 +11,11 @@ from scipy import stats
 from sampler.alignment import Alignment
 from sampler.kernels import draws, state
 from sampler.kernels.branch_moves import examine_focus
+from sampler.kernels.edges import evaluate
 from sampler.kernels.parsimony import regraft_costs
 from sampler.kernels.process import category_rate
-from sampler.kernels.pruning import evaluate
 from sampler.kernels.tree import root_at
-from sampler.mcmc import log_likelihoods
+from sampler.mcmc import log_likelihoods, reference
 from sampler.mcmc.chain import Problem
 from sampler.protein import MATRICES
 from sampler.trees import Trees
@@ -44,6 +44,16 @@ def test_likelihood_of_a_thousand_taxa(text):
     gap, size = gap_to_oracle(alignment, model, trees, classes)
     assert size > 1000
     assert gap < 1e-6 * size
+
+
+@pytest.mark.parametrize("text", ["GTR+G", "GTR+I+G3", "JC+G5", "GTR2+G"])
+@pytest.mark.parametrize("n_taxa", [15, 300])
+def test_likelihood_with_missing_cells_but_no_ambiguity(text, n_taxa):
+    """Such tips have loops of their own."""
+    model, rng = make_model(text, 6000 // n_taxa), np.random.default_rng(9)
+    alignment, trees, classes = simulated(n_taxa, model, rng)
+    alignment.cells[rng.random(alignment.cells.shape) < 0.2] = alignment.any_state
+    assert gap_to_oracle(alignment, model, trees, classes)[0] < 0.002
 
 
 def test_a_category_that_is_negligible_in_one_subtree_can_dominate_the_tree():
@@ -84,12 +94,15 @@ def test_likelihood_after_thousands_of_moves(text, n_taxa, options, tree_moves_o
     alignment, _, _ = simulated(n_taxa, model, np.random.default_rng(5), ambiguous=0.1)
     problem = Problem(alignment, model)
     chain = started_chain(problem, 5, likelihood_weight=0.5)
+    pilot = problem.draw([chain], 40)
+    chain.reference = reference.fit(problem.layout, pilot.trees, pilot.coordinates).for_kernels()
+    chain.effort[state.CLADE_JUMP] = 1
     if tree_moves_only:
         # No vector is ever rebuilt from scratch then, so an error in keeping them up would last.
         chain.effort[state.MODEL_JUMP] = chain.n_blocks = 0
     sample = problem.draw([chain], 1, 4000 // n_taxa)
     assert min(chain.accepted.sum(), (chain.tried - chain.accepted).sum()) > 1000
-    assert chain.accepted[[state.INTERCHANGE, state.REGRAFT]].min() > 20
+    assert chain.accepted[[state.INTERCHANGE, state.REGRAFT, state.CLADE_JUMP]].min() > 20
     classes = problem.layout.class_parameters(problem.decode(chain, sample.coordinates))
     assert sample.densities[0, 0] == pytest.approx(
         oracle.log_likelihood(alignment, model, sample.trees, classes), abs=0.001

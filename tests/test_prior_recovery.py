@@ -30,7 +30,7 @@ from sampler.substitution import parse_model
 from sampler.trees import random_trees
 
 LENGTH, MULTIPLIER, COLLAPSE = state.FITTED_LENGTH, state.MULTIPLIED_LENGTH, state.COLLAPSE
-INTERCHANGE, REGRAFT, JUMP = state.INTERCHANGE, state.REGRAFT, state.TREE_JUMP
+INTERCHANGE, REGRAFT, JUMP, CLADE = state.INTERCHANGE, state.REGRAFT, state.TREE_JUMP, state.CLADE_JUMP
 SIX_TAXON_COUNTS = np.array([1, 25, 105, 105])
 
 
@@ -44,6 +44,8 @@ def broadened(fitted):
     shapes = np.minimum(fitted.tree["shapes"], 0.7)
     rates = fitted.tree["rates"] * shapes / fitted.tree["shapes"] / 1.5
     normalisers = shapes * np.log(rates) - special.gammaln(shapes)
+    # Stretches far from 1 show a fault in their Jacobian.
+    fitted.tree["stretches"][:] = np.random.default_rng(0).lognormal(0, 0.4, fitted.tree["stretches"].shape)
     fitted.tree.update(unlisted_weight=10.0, shapes=shapes, rates=rates, log_normalisers=normalisers)
     return fitted
 
@@ -53,11 +55,14 @@ def run_moves(moves, priors, cycles):
     problem = Problem(six_taxa(model), model)
     chain = started_chain(problem, 2, likelihood_weight=0)
     chain.guidance = GUIDANCE
-    if JUMP in moves:
+    if JUMP in moves or CLADE in moves:
         few = problem.draw([chain], 60, 5)
         chain.reference = broadened(reference.fit(problem.layout, few.trees, few.coordinates)).for_kernels()
     chain.n_blocks = chain.effort[:] = 0
     chain.effort[[*moves, state.LOCAL_ROUND]] = 1
+    if CLADE in moves:
+        # Clade jumps reach listed divisions only. The rare interchange that reaches the rest cannot hide their faults.
+        chain.effort[INTERCHANGE] = 0.03
     return problem.draw([chain], cycles + 500).take(slice(500, None)).trees
 
 
@@ -90,7 +95,7 @@ def test_length_moves(move):
     assert_follows(trees.lengths[:, 1] / trees.tree_lengths(), stats.beta(0.8, 8.8))
 
 
-@pytest.mark.parametrize("moves", [[INTERCHANGE, LENGTH], [REGRAFT], [JUMP]])
+@pytest.mark.parametrize("moves", [[INTERCHANGE, LENGTH], [REGRAFT], [JUMP], [CLADE, MULTIPLIER]])
 def test_topology_moves(moves):
     trees = run_moves(moves, ["brlens=twoexp(30,10)"], 100_000)
     assert_topology_shares(trees, BINARY)
@@ -104,6 +109,7 @@ def test_topology_moves(moves):
         ("polytomy(1)", SIX_TAXON_COUNTS, [COLLAPSE, INTERCHANGE, LENGTH]),
         ("polytomy(2)", SIX_TAXON_COUNTS / 2.0 ** np.arange(4), [COLLAPSE, INTERCHANGE, REGRAFT, LENGTH]),
         ("geometric(0.1)", 0.9 ** np.arange(4), [COLLAPSE, INTERCHANGE, REGRAFT, JUMP, LENGTH]),
+        ("polytomy(1)", SIX_TAXON_COUNTS, [COLLAPSE, CLADE, MULTIPLIER]),
     ],
 )
 def test_polytomy_moves(prior, weights, moves):

@@ -10,8 +10,8 @@ import numpy as np
 
 from sampler.kernels.density import decide, weighted_density
 from sampler.kernels.draws import gamma, normal, uniform
+from sampler.kernels.edges import evaluate, project
 from sampler.kernels.linking import inlined, kernel
-from sampler.kernels.pruning import evaluate, project
 from sampler.kernels.reference import find_clade
 from sampler.kernels.state import COLLAPSE, FITTED_LENGTH, MULTIPLIED_LENGTH, Chain, Conditional
 from sampler.kernels.structs import Key

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sampler.kernels.branch_moves import collapse_or_resolve, fitted_length, multiplied_length
+from sampler.kernels.clade_moves import clade_jump
 from sampler.kernels.density import log_reference, log_resolutions, log_tree_prior
 from sampler.kernels.draws import below, repeats, uniform
 from sampler.kernels.focus import log_likelihood, refresh, restart_classes, settle, step
@@ -14,6 +15,7 @@ from sampler.kernels.reference import length_scale
 from sampler.kernels.simd import FLUSH_DENORMALS, exchange_denormal_mode
 from sampler.kernels.state import (
     AXIS,
+    CLADE_JUMP,
     COLLAPSE,
     FITTED_LENGTH,
     FULL_JUMP,
@@ -55,6 +57,8 @@ def _tour(chain: Chain) -> None:
                 collapse_or_resolve(chain)
             for _ in _turns(chain, INTERCHANGE):
                 interchange(chain)
+            for _ in _turns(chain, CLADE_JUMP):
+                clade_jump(chain)
         for _ in _turns(chain, REGRAFT):
             regraft(chain)
     settle(chain)

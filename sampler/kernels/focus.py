@@ -1,20 +1,22 @@
 """Keeping every partial vector pointed at the focus edge, and whole-tree passes."""
 
+from sampler.kernels.edges import evaluate, project, widen_scaling
+from sampler.kernels.joining import join
 from sampler.kernels.linking import inlined, kernel
 from sampler.kernels.parsimony import merge
 from sampler.kernels.process import set_matrices, update_process
-from sampler.kernels.pruning import evaluate, first_chunk_vector, join, project, widen_scaling
 from sampler.kernels.state import Chain, Rooting, Sites, Tree
 from sampler.kernels.tree import focus_ends, other_slots, root_at_focus, slot_of, tally
+from sampler.kernels.vectors import first_chunk_vector
 
 
 @kernel
 def join_classes(chain: Chain, out: int, left: int, left_length: float, right: int, right_length: float) -> None:
     for index in range(chain.n_classes):
         sites = chain.classes[index]
-        set_matrices(sites, 0, left, left_length)
-        set_matrices(sites, 1, right, right_length)
-        join(sites, out, left, 0, right, 1, 0, sites.n_blocks)
+        set_matrices(sites, left, left_length)
+        set_matrices(sites, right, right_length)
+        join(sites, out, left, left, right, right, 0, sites.n_blocks)
 
 
 @inlined
@@ -70,7 +72,7 @@ def _sweep(sites: Sites, tree: Tree, rooting: Rooting, buffer: int) -> float:
     """The log likelihood from scratch, with each node's vector in the place that its label names."""
     order, label = rooting.order, rooting.label
     for place in range(2, tree.n_nodes):
-        set_matrices(sites, order[place], order[place], rooting.stem[order[place]])
+        set_matrices(sites, order[place], rooting.stem[order[place]])
     for first in range(0, sites.n_blocks, sites.chunk_blocks):
         last = min(first + sites.chunk_blocks, sites.n_blocks)
         for place in range(tree.n_nodes - 1, -1, -1):

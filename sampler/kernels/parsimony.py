@@ -1,20 +1,33 @@
 """Fitch parsimony, 256 sites at a time. It only steers proposals; the Hastings ratios take its influence out again."""
 
+from typing import Any
+
 from sampler.kernels.linking import kernel, unrolled
-from sampler.kernels.simd import all_words, count_bits, sum_lanes
+from sampler.kernels.simd import all_words, count_bits, local_words, shifted, sum_lanes
 from sampler.kernels.state import Parsimony, Rooting
 from sampler.kernels.structs import WordVectors
 
 
 @unrolled
+def _disjoint(left: WordVectors, right: WordVectors, n_states: int) -> Any:
+    """One word: the sites at which two sets have no state in common."""
+    shared = all_words(0)
+    for state in range(n_states):
+        shared |= left[state] & right[state]
+    return shared ^ all_words(-1)
+
+
+@unrolled
+def _merge_word(out: WordVectors, left: WordVectors, right: WordVectors, n_states: int) -> None:
+    disjoint = _disjoint(left, right, n_states)
+    for state in range(n_states):
+        out[state] = (left[state] & right[state]) | ((left[state] | right[state]) & disjoint)
+
+
+@unrolled
 def _merge(out: WordVectors, left: WordVectors, right: WordVectors, n_words: int, n_states: int) -> None:
-    for word in range(n_words):
-        first, shared = word * n_states, all_words(0)
-        for state in range(n_states):
-            shared |= left[first + state] & right[first + state]
-        for state in range(n_states):
-            one, other = left[first + state], right[first + state]
-            out[first + state] = (one & other) | ((one | other) & (shared ^ all_words(-1)))
+    for first in range(0, n_words * n_states, n_states):
+        _merge_word(shifted(out, first), shifted(left, first), shifted(right, first), n_states)
 
 
 @kernel
@@ -29,11 +42,8 @@ def merge(parsimony: Parsimony, out: WordVectors, left: WordVectors, right: Word
 @unrolled
 def _changes(left: WordVectors, right: WordVectors, n_words: int, n_states: int) -> int:
     count = all_words(0)
-    for word in range(n_words):
-        shared = all_words(0)
-        for state in range(n_states):
-            shared |= left[word * n_states + state] & right[word * n_states + state]
-        count += count_bits(shared ^ all_words(-1))
+    for first in range(0, n_words * n_states, n_states):
+        count += count_bits(_disjoint(shifted(left, first), shifted(right, first), n_states))
     return sum_lanes(count)
 
 
@@ -54,6 +64,21 @@ def quartet_cost(parsimony: Parsimony, a: int, b: int, c: int, d: int) -> int:
     return changes(parsimony, sets[a], sets[b]) + changes(parsimony, sets[c], sets[d]) + changes(parsimony, near, far)
 
 
+@unrolled
+def _cost_above(parsimony: Parsimony, node: int, sibling: int, beyond: WordVectors, pruned: int, n_states: int) -> int:
+    """Store the rest of the pruned tree as seen from `node`, and return the cost of regrafting on the edge between."""
+    own, aside, moved = parsimony.sets[node], parsimony.sets[sibling], parsimony.sets[pruned]
+    outward, rest, edge, count = parsimony.outward[node], local_words(), local_words(), all_words(0)
+    for word in range(parsimony.n_words):
+        first = word * n_states
+        _merge_word(rest, shifted(aside, first), shifted(beyond, first), n_states)
+        _merge_word(edge, rest, shifted(own, first), n_states)
+        count += count_bits(_disjoint(edge, shifted(moved, first), n_states))
+        for state in range(n_states):
+            outward[first + state] = rest[state]
+    return sum_lanes(count)
+
+
 @kernel
 def regraft_costs(parsimony: Parsimony, rooting: Rooting, n_nodes: int) -> int:
     """Cost of the subtree behind the focus on each edge ahead of it; returns where those nodes end in the order.
@@ -66,8 +91,10 @@ def regraft_costs(parsimony: Parsimony, rooting: Rooting, n_nodes: int) -> int:
         node = rooting.order[place]
         parent = rooting.parent[node]
         sibling = rooting.left[parent] + rooting.right[parent] - node
-        merge(parsimony, outward[node], sets[sibling], sets[sibling] if parent == joint else outward[parent])
-        merge(parsimony, outward[joint], outward[node], sets[node])
-        parsimony.costs[node] = changes(parsimony, outward[joint], sets[pruned])
+        beyond = sets[sibling] if parent == joint else outward[parent]
+        if parsimony.n_states == 4:
+            parsimony.costs[node] = _cost_above(parsimony, node, sibling, beyond, pruned, 4)
+        else:
+            parsimony.costs[node] = _cost_above(parsimony, node, sibling, beyond, pruned, 20)
         place += 1
     return place

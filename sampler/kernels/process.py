@@ -4,9 +4,20 @@ import math
 from typing import Any
 
 from sampler.kernels.linking import inlined, kernel, unrolled
-from sampler.kernels.simd import LANES, all_doubles, all_singles, larger, load_lanes, narrow, shifted, store_lanes
+from sampler.kernels.simd import (
+    LANES,
+    all_doubles,
+    all_singles,
+    larger,
+    load_lanes,
+    local_doubles,
+    narrow,
+    shifted,
+    store_lanes,
+)
 from sampler.kernels.state import Process, Sites
 from sampler.kernels.structs import Floats, Singles
+from sampler.kernels.vectors import INNER, PLAIN_TIP, first_chunk_vector, kind_of
 
 # The table of category rates has evenly spaced knots over this range of the log shape. Outside it the rates are
 # constant to single precision.
@@ -126,6 +137,8 @@ def update_process(sites: Sites) -> None:
         process.inputs[i] = value
     if changed:
         _decompose(sites, process)
+    for slot in range(first_chunk_vector(sites)):
+        process.distances[slot] = math.nan
     pinvar, n_modes = values[sites.pinvar_value], sites.n_states - 1
     process.category_weight = (1 - pinvar) / sites.n_categories
     for category in range(sites.n_categories):
@@ -162,27 +175,46 @@ def decay_changes(sites: Sites, length: float) -> Floats:
 
 
 @unrolled
-def _fill_matrices(sites: Sites, matrix: Singles, changes: Floats, n_states: int) -> None:
+def _fill_matrices(sites: Sites, matrix: Singles, changes: Floats, n_states: int, n_sums: int) -> None:
+    """Several sums at a time hide the latency of each."""
     spectrum, stride, n_modes = sites.process.spectrum, sites.n_codes * n_states, n_states - 1
-    for first in range(0, n_states * n_states, LANES):
-        identity = load_lanes(sites.identity, first)
+    sums = local_doubles()
+    for first in range(0, n_states * n_states, n_sums * LANES):
         for category in range(sites.n_categories):
-            total = identity
+            for part in range(n_sums):
+                sums[part] = load_lanes(sites.identity, first + part * LANES)
             for mode in range(n_modes):
                 change = all_doubles(changes[category * n_modes + mode])
-                total += change * load_lanes(spectrum, first * n_modes + mode * LANES)
-            store_lanes(matrix, category * stride + first, larger(all_singles(0), narrow(total)))
+                for part in range(n_sums):
+                    sums[part] += change * load_lanes(spectrum, (first + part * LANES) * n_modes + mode * LANES)
+            for part in range(n_sums):
+                store_lanes(
+                    matrix, category * stride + first + part * LANES, larger(all_singles(0), narrow(sums[part]))
+                )
+
+
+@inlined
+def _transpose_four(table: Singles) -> None:
+    for row in range(4):
+        for column in range(row):
+            table[4 * row + column], table[4 * column + row] = table[4 * column + row], table[4 * row + column]
 
 
 @kernel
-def set_matrices(sites: Sites, slot: int, vector: int, length: float) -> None:
-    """Put in `sites.matrices[slot]` the transition matrices that carry `vector` along an edge."""
-    matrix, changes = sites.matrices[slot], decay_changes(sites, length)
+def set_matrices(sites: Sites, node: int, length: float) -> None:
+    """Put in the slot of a node or spare the transition matrices that carry its vector along an edge."""
+    process, distance = sites.process, length * sites.values[sites.rate_value]
+    if process.distances[node] == distance:
+        return
+    process.distances[node] = distance
+    matrix, changes, kind = process.matrices[node], decay_changes(sites, length), kind_of(sites, node)
     if sites.n_states == 4:
-        _fill_matrices(sites, matrix, changes, 4)
+        _fill_matrices(sites, matrix, changes, 4, 2)
     else:
-        _fill_matrices(sites, matrix, changes, 20)
-    if vector < sites.n_taxa and sites.highest_code[vector] > sites.n_states:
-        for category in range(sites.n_categories):
-            table = shifted(matrix, category * sites.n_codes * sites.n_states)
-            add_ambiguous_rows(sites, table, sites.n_states + 1, sites.highest_code[vector])
+        _fill_matrices(sites, matrix, changes, 20, 5)
+    for category in range(0 if kind == INNER else sites.n_categories):
+        table = shifted(matrix, category * sites.n_codes * sites.n_states)
+        if kind == PLAIN_TIP:
+            _transpose_four(table)
+        else:
+            add_ambiguous_rows(sites, table, sites.n_states + 1, sites.highest_code[node])

@@ -32,6 +32,23 @@ def find_clade(reference: Reference, key: Key) -> int:
     return clade if clade >= 0 else reference.n_clades
 
 
+@inlined
+def find_division(reference: Reference, clade: int, one: Key, other: Key) -> int:
+    """The place of the clade's division into the parts with these keys, or -1."""
+    first, last = reference.first_division[clade], reference.first_division[clade + 1]
+    return _find(reference.division_keys, first, last, min(one, other))
+
+
+@kernel
+def division_at(reference: Reference, clade: int, weight: float) -> int:
+    """The listed division at this point along the clade's weights."""
+    division = reference.first_division[clade]
+    while weight > reference.division_weights[division] and division + 1 < reference.first_division[clade + 1]:
+        weight -= reference.division_weights[division]
+        division += 1
+    return division
+
+
 @kernel
 def length_scale(chain: Chain) -> float:
     total = chain.reference.scale_intercept
@@ -94,12 +111,20 @@ def draw_coordinates(chain: Chain) -> None:
 
 
 @kernel
-def _log_edge(reference: Reference, clade: int, is_inner: bool, length: float, scale: float) -> float:
+def log_edge(reference: Reference, clade: int, is_inner: bool, length: float, scale: float) -> float:
     collapsed = reference.collapsed[clade] if is_inner else 0.0
     if length == 0:
         return math.log(collapsed)
     density = reference.shapes[clade] * math.log(length / scale) - reference.rates[clade] * length / scale
     return reference.log_normalisers[clade] + density + math.log((1 - collapsed) / length)
+
+
+@kernel
+def draw_edge(chain: Chain, clade: int, is_inner: bool, scale: float) -> float:
+    reference = chain.reference
+    if is_inner and uniform(chain.random) < reference.collapsed[clade]:
+        return 0.0
+    return gamma(chain.random, reference.shapes[clade]) / reference.rates[clade] * scale
 
 
 @kernel
@@ -114,14 +139,13 @@ def log_reference_of_tree(chain: Chain) -> float:
         node = rooting.order[place]
         if node < tree.n_taxa:
             sizes[node] = 1
-            total += _log_edge(reference, find_clade(reference, keys[node]), False, rooting.stem[node], scale)
+            total += log_edge(reference, find_clade(reference, keys[node]), False, rooting.stem[node], scale)
             continue
         left, right = rooting.left[node], rooting.right[node]
         keys[node], sizes[node] = keys[left] ^ keys[right], sizes[left] + sizes[right]
         clade = find_clade(reference, keys[node])
-        total += _log_edge(reference, clade, place > 1, rooting.stem[node], scale)
-        first, last = reference.first_division[clade], reference.first_division[clade + 1]
-        division = _find(reference.division_keys, first, last, min(keys[left], keys[right]))
+        total += log_edge(reference, clade, place > 1, rooting.stem[node], scale)
+        division = find_division(reference, clade, keys[left], keys[right])
         log_uniform = counts[sizes[left]] + counts[sizes[right]] - counts[sizes[node]]
         if division >= 0:
             total += math.log(reference.division_weights[division] + reference.unlisted_weight * math.exp(log_uniform))
@@ -153,10 +177,7 @@ def _divide(chain: Chain, clade: int, start: int, size: int) -> int:
     left = uniform(chain.random) * (reference.clade_weights[clade] + reference.unlisted_weight)
     if left >= reference.clade_weights[clade]:
         return _divide_uniformly(chain, start, size)
-    division = reference.first_division[clade]
-    while left > reference.division_weights[division] and division + 1 < reference.first_division[clade + 1]:
-        left -= reference.division_weights[division]
-        division += 1
+    division = division_at(reference, clade, left)
     members, part = reference.members[find_clade(reference, reference.division_keys[division])], 0
     for place in range(start, start + size):
         taxon = taxa[place]
@@ -207,9 +228,7 @@ def draw_tree(chain: Chain) -> None:
         for place in range(start, start + size):
             key ^= chain.clade_keys[chain.taxa[place]]
         clade, node = find_clade(reference, key), chain.taxa[start] if size == 1 else next_inner
-        length = gamma(chain.random, reference.shapes[clade]) / reference.rates[clade] * scale
-        if size > 1 and parent > 0 and uniform(chain.random) < reference.collapsed[clade]:
-            length = 0.0
+        length = draw_edge(chain, clade, size > 1 and parent > 0, scale)
         connect(tree, node, _free_slot(chain, node), parent, _free_slot(chain, parent), length)
         if size > 1:
             next_inner += 1

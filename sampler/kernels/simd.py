@@ -161,11 +161,12 @@ def gather_four(_: Any, out: Any, table: Any, offsets: Any) -> Any:
 
 
 @intrinsic
-def look_up(_: Any, table: Any, fifth: Any, offsets: Any) -> Any:
-    """Lane i is `table[offsets[i] / 4]`, or `fifth[i]` for offset 16. Both halves of `table` hold its four entries."""
+def look_up(_: Any, table: Any, offsets: Any) -> Any:
+    """Lane i is `table[offsets[i] / 4]`, or 0 for an offset of 16."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        entries, result, places = args
+        four, places = builder.load(_lanes_at(context, builder, args[0], _INT32(0), types.float32, 4), align=4), args[1]
+        result = ir.Constant(context.get_value_type(singles), None)
 
         def each(value: int) -> Any:
             return ir.Constant(places.type, [value] * LANES)
@@ -177,16 +178,15 @@ def look_up(_: Any, table: Any, fifth: Any, offsets: Any) -> Any:
                 builder.module, ir.FunctionType(bytes_, [bytes_] * 2), "llvm.x86.avx2.pshuf.b"
             )
             control = builder.add(builder.mul(places, each(0x01010101)), each(0x03020100))
-            found = builder.call(shuffle, [builder.bitcast(entries, bytes_), builder.bitcast(control, bytes_)])
-            return builder.select(
-                builder.icmp_signed(">", places, each(12)), result, builder.bitcast(found, entries.type)
-            )
+            control = builder.or_(control, builder.sext(builder.icmp_signed(">", places, each(12)), places.type))
+            entries = builder.bitcast(_shuffle(builder, four, four, [0, 1, 2, 3] * 2), bytes_)
+            return builder.bitcast(builder.call(shuffle, [entries, builder.bitcast(control, bytes_)]), result.type)
         for place in range(4):
             is_here = builder.icmp_signed("==", places, each(4 * place))
-            result = builder.select(is_here, _shuffle(builder, entries, entries, [place] * LANES), result)
+            result = builder.select(is_here, _shuffle(builder, four, four, [place] * LANES), result)
         return result
 
-    return singles(singles, singles, words), lower
+    return singles(table, words), lower
 
 
 @intrinsic
@@ -195,17 +195,21 @@ def shifted(_: Any, pointer: Any, count: Any) -> Any:
     return pointer(pointer, types.intp), lambda context, builder, signature, args: builder.gep(args[0], [args[1]])
 
 
-@intrinsic
-def local_vectors(_: Any) -> Any:
-    """Room for 20 vectors on the stack. LLVM keeps them in registers once the loops over them are unrolled."""
+def _allocator(vector: VectorType, count: int) -> Any:
+    @intrinsic
+    def allocate(_: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = context.get_value_type(vector)
+            with builder.goto_entry_block():
+                return builder.bitcast(builder.alloca(ir.ArrayType(kind, count)), kind.as_pointer())
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = context.get_value_type(singles)
-        with builder.goto_entry_block():
-            return builder.bitcast(builder.alloca(ir.ArrayType(vector, 20)), vector.as_pointer())
+        return types.CPointer(vector)(), lower
 
-    return types.CPointer(singles)(), lower
+    return allocate
 
+
+# Room on the stack. LLVM keeps the vectors in registers once the loops over them are unrolled.
+local_vectors, local_doubles, local_words = _allocator(singles, 40), _allocator(doubles, 5), _allocator(words, 40)
 
 FLUSH_DENORMALS = 0x8040
 

@@ -3,7 +3,6 @@
 from sampler.kernels.structs import (
     Floats,
     FloatTable,
-    Int32s,
     Int32Table,
     Ints,
     IntTable,
@@ -58,6 +57,10 @@ class Process(Struct):
     decays: Floats  # [category][eigenvalue]: eigenvalue x category rate / (1 - pinvar)
     category_weight: float
     invariant: Vectors  # [block]: the invariable class's share of each pattern's likelihood
+    # [node or spare][category][code][state]: chance of the code below, given the state above.
+    # For a plain tip the rows of the four states are transposed.
+    matrices: SingleTable
+    distances: Floats  # [node or spare]: the length x rate for which its matrices were made
 
 
 class Sites(Struct):
@@ -74,10 +77,9 @@ class Sites(Struct):
     n_blocks: int  # even
     unit_blocks: int  # even; the leading blocks in which every pattern occurs once
     scaled_blocks: int  # the leading blocks that would come near underflow without rescaling
-    chunk_blocks: int
+    chunk_blocks: int  # even
     codes: Int32Table  # [taxon][pattern]: code x n_states
     highest_code: Ints  # [taxon]
-    first_offsets: Int32s  # of the first four rows of a table, twice
     code_states: Singles  # [code][state]: 1 where the code allows the state
     weights: Vectors  # [block]
     constant_states: Vectors  # [block][state]: 1 where every taxon allows the state
@@ -97,12 +99,10 @@ class Sites(Struct):
     exponents: WordVectorTable  # [inner node or spare][block][category]: powers of two taken out
     chunk_partials: VectorTable
     chunk_exponents: WordVectorTable
-    matrices: SingleTable  # [node][category][code][state]: chance of the code below, given the state above
     terms: VectorTable  # [2][block][constant, then category x eigenvalue]: likelihood in the focus length
     term_exponents: WordVectorTable  # [2][block]
-    category_scales: Vectors
     coefficients: Singles
-    identity: Floats  # the identity matrix, laid out as one category of `matrices`
+    identity: Floats  # the identity matrix, laid out as one category of a process's `matrices`
 
     log_likelihood: float
     trial_log_likelihood: float
@@ -214,6 +214,7 @@ class Reference(Struct):
     first_division: Ints
     division_keys: Keys  # the smaller key of the two parts; sorted within a clade
     division_weights: Floats
+    stretches: FloatTable  # [division]: mean length given it, over the clade's mean, above each part and the whole
     unlisted_weight: float  # spread over a clade's divisions as uniform topologies would
     shapes: Floats  # the gamma distribution of the edge above a clade
     rates: Floats
@@ -224,6 +225,15 @@ class Reference(Struct):
     choice_probabilities: FloatTable
     scale_slopes: Floats  # lengths are scaled by exp(slopes . coordinates + intercept)
     scale_intercept: float
+
+
+class Parts(Struct):
+    """A clade as it is proposed to be divided: the whole, then the two parts of each divided part in turn."""
+
+    count: int
+    keys: Keys
+    nodes: Ints  # -1 until a new clade is given one
+    divisions: Ints  # -1 for a subtree that is kept
 
 
 class Conditional(Struct):
@@ -241,8 +251,9 @@ class Conditional(Struct):
 
 # Kinds of tree move and of block proposal: places in the `effort`, `tried` and `accepted` arrays.
 FITTED_LENGTH, MULTIPLIED_LENGTH, COLLAPSE, INTERCHANGE, REGRAFT, TREE_JUMP, FULL_JUMP, MODEL_JUMP, SWAP = range(9)
-LOCAL_ROUND = 9  # a tour and the parameter moves
-N_MOVES = 10
+CLADE_JUMP = 9
+LOCAL_ROUND = 10  # a tour and the parameter moves
+N_MOVES = 11
 INDEPENDENT, WALK, AXIS = range(3)
 
 
@@ -274,6 +285,7 @@ class Chain(Struct):
     parsimony: Parsimony
     reference: Reference
     reference_scale: float
+    parts: Parts
 
     n_classes: int
     classes: list[Sites]

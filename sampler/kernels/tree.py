@@ -65,8 +65,10 @@ def scale_lengths(tree: Tree, factor: float) -> None:
 
 @kernel
 def copy_tree(target: Tree, source: Tree) -> None:
+    neighbours, lengths = source.neighbours[0], source.lengths[0]
+    copied_neighbours, copied_lengths = target.neighbours[0], target.lengths[0]
     for entry in range(3 * source.n_nodes):
-        target.neighbours[0][entry], target.lengths[0][entry] = source.neighbours[0][entry], source.lengths[0][entry]
+        copied_neighbours[entry], copied_lengths[entry] = neighbours[entry], lengths[entry]
     target.focus[0], target.focus[1] = source.focus[0], source.focus[1]
     target.total, target.n_resolved = source.total, source.n_resolved
 

@@ -10,6 +10,8 @@ from sampler.mcmc.layout import Layout
 
 # Fresh draws are the main move of a block as long as this share of them is accepted.
 USEFUL_ACCEPTANCE = 0.04
+# Accepted fresh draws per cycle, for the root of a block's size. The slowest of many dimensions needs more.
+FRESH_DRAWS, MOST_FRESH_DRAWS = 0.5, 1.5
 # The cube root makes a gamma variable, such as a rate with few changes, nearly normal.
 LARGEST_BEND = 1 / 3
 # Measuring curvature takes size^2 passes. It counts as much as this many accepted moves per dimension.
@@ -78,7 +80,8 @@ def _share_effort(block: Block) -> None:
     if block.size == 1:
         efforts = 1.0, 0.0, 0.2
     elif acceptance > USEFUL_ACCEPTANCE:
-        efforts = min(1.5 / acceptance, 6.0), 0.3, max(0.3, min(0.1 / acceptance, block.size / 4))
+        wanted = min(FRESH_DRAWS * math.sqrt(block.size), MOST_FRESH_DRAWS)
+        efforts = min(wanted / acceptance, 6.0), wanted / 5, max(wanted / 5, min(0.1 / acceptance, block.size / 4))
     else:
         efforts = 1.0, 2.0, block.n_axes / 2
     block.effort[[INDEPENDENT, WALK, AXIS]] = efforts

@@ -103,6 +103,7 @@ class Problem:
             taxa=np.zeros(self.n_taxa),
             tree_prior=self.tree_prior,
             parsimony=self._new_parsimony(),
+            parts=state.Parts(keys=np.zeros(n_nodes), nodes=np.zeros(n_nodes), divisions=np.zeros(n_nodes)),
             n_classes=len(layout.classes),
             classes=[self._new_sites(index, patterns, values) for index, patterns in enumerate(self.patterns)],
             current=state.Conditional(buffer=0),
@@ -144,12 +145,10 @@ class Problem:
     def _new_sites(self, index: int, patterns: Patterns, values: np.ndarray) -> state.Sites:
         substitution, places = self.model.classes[index].substitution, self.layout.classes[index]
         width, categories, n_blocks = padded_states(self.alignment), substitution.gamma_categories, patterns.n_blocks
-        n_terms, chunk_blocks = categories * (width - 1), max(state.CHUNK_VECTORS // (categories * width), 4)
+        n_terms, chunk_blocks = categories * (width - 1), 2 * max(state.CHUNK_VECTORS // (2 * categories * width), 2)
         n_stored = self.n_taxa - 2 + state.SPARE_VECTORS
         # A pass holds one vector per waiting subtree, and each of those has two taxa or more.
         n_scratch = self.n_taxa // 2 + 2
-        matrices = np.zeros((self.n_nodes, categories, patterns.n_codes, width), np.float32)
-        matrices[:, :, width] = 1
         return state.Sites(
             **vars(patterns),
             n_taxa=self.n_taxa,
@@ -157,7 +156,6 @@ class Problem:
             n_real_states=self.alignment.n_states,
             n_categories=categories,
             chunk_blocks=chunk_blocks,
-            first_offsets=np.arange(LANES) % 4 * width,
             values=values,
             pair_values=places.pairs,
             frequency_values=places.frequencies,
@@ -165,17 +163,15 @@ class Problem:
             pinvar_value=places.pinvar,
             rate_value=places.rate,
             log_rate_table=log_rate_table(categories, substitution.median_gamma),
-            process=_new_process(width, categories, patterns),
-            other_process=_new_process(width, categories, patterns),
+            process=_new_process(self.n_nodes, width, categories, patterns),
+            other_process=_new_process(self.n_nodes, width, categories, patterns),
             work=np.zeros(2 * width * width + width + n_terms + LANES),
             partials=aligned_zeros((n_stored, n_blocks, categories, width, LANES), np.float32),
             exponents=aligned_zeros((n_stored, n_blocks, categories, LANES), np.int32),
             chunk_partials=aligned_zeros((n_scratch, chunk_blocks, categories, width, LANES), np.float32),
             chunk_exponents=aligned_zeros((n_scratch, chunk_blocks, categories, LANES), np.int32),
-            matrices=matrices,
             terms=aligned_zeros((2, n_blocks, 1 + n_terms, LANES), np.float32),
             term_exponents=aligned_zeros((2, n_blocks, LANES), np.int32),
-            category_scales=np.zeros((categories, LANES)),
             coefficients=np.zeros(2 * (n_terms + LANES)),
             identity=np.eye(width),
         )
@@ -215,7 +211,9 @@ def _new_rooting(n_nodes: int) -> state.Rooting:
     return state.Rooting(**{name: np.zeros(n_nodes) for name in state.Rooting.__annotations__})
 
 
-def _new_process(width: int, categories: int, patterns: Patterns) -> state.Process:
+def _new_process(n_nodes: int, width: int, categories: int, patterns: Patterns) -> state.Process:
+    matrices = np.zeros((n_nodes + state.SPARE_VECTORS, categories, patterns.n_codes, width), np.float32)
+    matrices[:, :, width] = 1
     return state.Process(
         inputs=np.full(width * (width + 1) // 2, np.nan),
         eigenvalues=np.zeros(width),
@@ -224,6 +222,8 @@ def _new_process(width: int, categories: int, patterns: Patterns) -> state.Proce
         frequencies=np.zeros(width),
         decays=np.zeros(categories * (width - 1) + LANES),
         invariant=aligned_zeros((patterns.n_blocks, LANES), np.float32),
+        matrices=matrices,
+        distances=np.full(len(matrices), np.nan),
     )
 
 

@@ -142,7 +142,7 @@ class _Driver:
         if stage >= min(1, self.searches):
             run.refit_parameter_proposals()
         if stage >= self.searches:
-            run.refit_jumps(Draws.concatenate([run.training, run.draws]))
+            run.refit_jumps(Draws.concatenate([run.training, run.draws]), is_final=stage + 1 == self.sampling_stage)
 
     def _extend(self, convergence: Convergence) -> bool:
         """Plan more cycles if they are needed and allowed."""
@@ -157,7 +157,7 @@ class _Driver:
             everything = Draws.concatenate([run.draws for run in self.runs])
             for run in self.runs:
                 run.refit_parameter_proposals()
-                run.refit_jumps(Draws.concatenate([run.training, everything]))
+                run.refit_jumps(Draws.concatenate([run.training, everything]), is_final=True)
             self._begin_stage(position.samples_wanted, position.thinning)
             return True
         wanted = min(math.ceil(cycles * min(max(1.1 * growth, 1.25), 2)), cycles + allowed)

@@ -13,6 +13,8 @@ from sampler.trees import Trees
 # In samples: what each clade reserves for arbitrary divisions, and what each interchange of a sampled pair of nodes
 # gets. The second covers the trees just outside the sample, which the first would make far too improbable.
 UNLISTED_WEIGHT, NEIGHBOUR_WEIGHT = 0.05, 0.1
+# In samples: the weight of the guess that a division leaves the lengths around it as they are on average.
+UNSTRETCHED_WEIGHT = 5.0
 # Normals are widened a little, as the posterior's tails are heavier.
 VARIANCE_INFLATION = 1.1
 
@@ -99,7 +101,9 @@ def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool) -> dict[str,
     wholes, parts, weights = wholes[starts], parts[starts], np.add.reduceat(weights[order], starts)
 
     keys = np.union1d(wholes, edge_keys[0, 1:n_taxa])
-    whole_of = np.searchsorted(keys, wholes)
+    whole_of, clade_of = np.searchsorted(keys, wholes), np.searchsorted(keys, edge_keys)
+    gammas = _fit_lengths(clade_of, trees, len(keys) + 1, polytomies and free_topology)
+    relative = trees.lengths[:, :-1] * (gammas["rates"] / gammas["shapes"])[clade_of]
     return {
         "n_clades": len(keys),
         "clade_keys": keys,
@@ -109,7 +113,8 @@ def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool) -> dict[str,
         "division_keys": parts,
         "division_weights": weights,
         "unlisted_weight": UNLISTED_WEIGHT if free_topology else 0.0,
-        **_fit_lengths(np.searchsorted(keys, edge_keys), trees, len(keys) + 1, polytomies and free_topology),
+        "stretches": _fit_stretches(relative, children, child_keys, _division_hash(wholes ^ parts, parts)),
+        **gammas,
     }
 
 
@@ -127,6 +132,27 @@ def _interchanged_divisions(trees: Trees, node_keys: np.ndarray, child_keys: np.
     siblings = np.take_along_axis(node_keys, trees.parents[:, inner].astype(int), axis=1) ^ node_keys[:, inner]
     a, b, c = _distinct_pairs(np.dstack([child_keys[:, :-1], siblings]).reshape(-1, 3))[0].T
     return np.hstack([[a, c], [a ^ c, b], [b, c], [b ^ c, a]]).T
+
+
+def _division_hash(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.minimum(one, other) * np.uint64(0x9E3779B97F4A7C15) + np.maximum(one, other)
+
+
+def _fit_stretches(
+    relative: np.ndarray, children: np.ndarray, child_keys: np.ndarray, listed: np.ndarray
+) -> np.ndarray:
+    """(divisions, 3): the mean of the `relative` lengths of the three edges that meet at each listed division."""
+    order, n_trees = np.argsort(listed), len(relative)
+    division = order[np.searchsorted(listed[order], _division_hash(child_keys[..., 0], child_keys[..., 1]).ravel())]
+    by_key = np.where(child_keys[..., :1] < child_keys[..., 1:], children, children[..., ::-1])
+    below = np.take_along_axis(relative, by_key.reshape(n_trees, -1), axis=1).reshape(-1, 2)
+    above = np.hstack([relative[:, children.shape[1] + 2 :], relative[:, :1]]).ravel()
+    means = [
+        (np.bincount(division, edge, len(listed)) + UNSTRETCHED_WEIGHT)
+        / (np.bincount(division, edge > 0, len(listed)) + UNSTRETCHED_WEIGHT)
+        for edge in (*below.T, above)
+    ]
+    return np.stack(means, axis=1)
 
 
 def _members(keys: np.ndarray, tip_keys: np.ndarray, whole_of: np.ndarray, parts: np.ndarray) -> np.ndarray:

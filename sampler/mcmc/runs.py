@@ -15,8 +15,10 @@ from sampler.trees import Trees
 GREEDY_CYCLES = 3
 # Trees that a reference is fitted to, at most.
 TRAINING_SAMPLES = 4000
-# Whole-tree jumps per cycle.
-JUMPS_PER_ACCEPTANCE, FEWEST_JUMPS, MOST_JUMPS = 60, 0.1, 10
+# Whole-tree jumps per cycle, and their limits. Tuning makes enough to measure how many are accepted.
+JUMPS_PER_ACCEPTANCE, JUMPS_IN_TUNING, JUMPS_IN_SAMPLING = 60, (0.5, 3), (0.1, 10)
+# Per inner edge and tour. Clade jumps make the known interchanges, and two swaps at one edge tend to undo each other.
+INTERCHANGES_BESIDE_JUMPS = 0.4
 
 
 def heats(n_chains: int, dimension: int) -> list[float]:
@@ -81,16 +83,16 @@ class Run:
         for chain in heated:
             follow_cold_chain(cold, chain)
 
-    def refit_jumps(self, training: Draws) -> None:
-        """Propose whole trees like these, as often as such proposals have lately been worth their cost."""
+    def refit_jumps(self, training: Draws, *, is_final: bool) -> None:
+        """Propose clades and trees like these; whole trees as often as they have lately been worth their cost."""
         cold, model = self.chains[0], self._problem.model
         self.training = training.take(slice(None, None, math.ceil(len(training) / TRAINING_SAMPLES)))
         self._load_reference()
         if model.fixed_tree is None:
+            cold.effort[[state.CLADE_JUMP, state.INTERCHANGE]] = 1, INTERCHANGES_BESIDE_JUMPS
             worth = acceptance(cold, state.TREE_JUMP) * min(_split_uncertainty(self.training.trees), 1)
-            cold.effort[state.TREE_JUMP] = np.clip(
-                JUMPS_PER_ACCEPTANCE * worth, FEWEST_JUMPS, MOST_JUMPS if cold.tried[state.TREE_JUMP] else 3
-            )
+            limits = JUMPS_IN_SAMPLING if is_final else JUMPS_IN_TUNING
+            cold.effort[state.TREE_JUMP] = np.clip(JUMPS_PER_ACCEPTANCE * worth, *limits)
         clear_counts(cold)
 
     def _load_reference(self) -> None:
