@@ -16,9 +16,9 @@ import pandas as pd
 
 from benchmarks.programs import read_samples, run_cladecheck, run_mrbayes, write_for_mrbayes
 from sampler.dataset import Dataset, load_dataset
-from sampler.diagnostics import effective_size
 from sampler.jobs import Context, run_jobs
 from sampler.mcmc import load_kernels
+from sampler.mixing import effective_size
 from sampler.newick import numbered_newicks
 from sampler.records import Record
 from sampler.trees import Trees

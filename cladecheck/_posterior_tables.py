@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from sampler.diagnostics import by_run, effective_size, rhat
+from sampler.diagnostics import by_run
 from sampler.intervals import CREDIBLE_LEVEL, highest_density_interval
+from sampler.mixing import effective_size, rhat
 from sampler.newick import to_newick
 from sampler.posterior import Posterior
 from sampler.protein import MIXED_MATRICES

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sampler.mixing import MIN_SAMPLES, can_be_judged, effective_size, rhat
 from sampler.posterior import Convergence
 from sampler.settings import Settings
 from sampler.trees import Trees
 
 # As in MrBayes, a split counts towards the ASDSF when some run gives it at least this frequency.
 MIN_SPLIT_FREQUENCY = 0.1
-MIN_SAMPLES = 8
 BATCHES_PER_RUN = 10
 
 
@@ -19,29 +19,6 @@ def by_run(values: np.ndarray, run: np.ndarray) -> np.ndarray:
     series = [values[run == label] for label in np.unique(run)]
     shortest = min(map(len, series))
     return np.stack([one[len(one) - shortest :] for one in series])
-
-
-def effective_size(series: np.ndarray) -> float:
-    """The pooled bulk effective sample size of (runs, samples); NaN for a constant or very short series."""
-    from arviz_stats.base import array_stats
-
-    return float(array_stats.ess(series, method="bulk")) if _can_be_judged(series) else np.nan
-
-
-def rhat(series: np.ndarray) -> float:
-    """Rank-normalised split R-hat of (runs, samples). A single run is judged by its quarters."""
-    from arviz_stats.base import array_stats
-
-    if not _can_be_judged(series):
-        return np.nan
-    if len(series) == 1:
-        series = series[0, series.shape[1] % 2 :].reshape(2, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(array_stats.rhat(series))
-
-
-def _can_be_judged(series: np.ndarray) -> bool:
-    return series.shape[1] >= MIN_SAMPLES and bool(np.ptp(series) > 0)
 
 
 def split_deviations(trees: Trees, run: np.ndarray) -> tuple[float, float]:
@@ -70,7 +47,7 @@ def split_deviations(trees: Trees, run: np.ndarray) -> tuple[float, float]:
 def assess(columns: Mapping[str, np.ndarray], trees: Trees, run: np.ndarray, rules: Settings) -> Convergence:
     """Judge a sample by the stopping rules."""
     series = {name: by_run(values, run) for name, values in columns.items()}
-    series = {name: values for name, values in series.items() if _can_be_judged(values)}
+    series = {name: values for name, values in series.items() if can_be_judged(values)}
     sizes = {name: effective_size(values) for name, values in series.items()}
     ratios = {name: rhat(values) for name, values in series.items()}
     min_ess, max_rhat = min(sizes.values(), default=np.nan), max(ratios.values(), default=np.nan)

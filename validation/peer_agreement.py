@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.programs import read_samples, run_cladecheck, run_mrbayes, write_for_mrbayes
 from sampler.dataset import load_dataset
-from sampler.diagnostics import effective_size
+from sampler.mixing import effective_size
 from sampler.trees import Trees
 
 RUNS = (1, 2)

@@ -65,7 +65,8 @@ def trace_plot(posterior: "Posterior", names: Sequence[str] | None = None) -> Pl
 
 
 def _slowest_columns(posterior: "Posterior") -> list[str]:
-    from sampler.diagnostics import by_run, effective_size
+    from sampler.diagnostics import by_run
+    from sampler.mixing import effective_size
 
     others = {
         name: effective_size(by_run(values, posterior.run))

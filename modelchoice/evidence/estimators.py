@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sampler.mixing import effective_size_of_mean
+
 HARMONIC_MEAN, THERMODYNAMIC, STEPPING_STONE = METHODS = ("harmonic-mean", "thermodynamic", "stepping-stone")
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
@@ -46,11 +48,7 @@ class PathEstimate:
 
 def effective_size(chain: np.ndarray) -> float:
     """How many independent draws would give the chain's mean as precisely; never more than its length."""
-    from arviz_stats.base import array_stats
-
-    if len(chain) < 4 or np.ptp(chain) == 0:
-        return float(len(chain))
-    return min(float(array_stats.ess(((chain - chain.mean()) / chain.std())[None], method="mean")), len(chain))
+    return float(np.fmin(effective_size_of_mean(chain[None]), len(chain)))
 
 
 def harmonic_mean(log_likelihoods: np.ndarray) -> Estimate:

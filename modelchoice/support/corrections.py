@@ -17,8 +17,9 @@ import numpy as np
 
 from modelchoice.support.derivatives import ClassData, Process, branch_information, class_data
 from sampler.alignment import Alignment
-from sampler.diagnostics import by_run, effective_size
+from sampler.diagnostics import by_run
 from sampler.jobs import Context, derive_seed, run_jobs
+from sampler.mixing import effective_size
 from sampler.model import Model
 from sampler.posterior import ClassParameters, Posterior
 from sampler.priors import Prior

@@ -7,8 +7,9 @@ import numpy as np
 
 from modelchoice.support.tree_length import Interval, tree_lengths
 from sampler.alignment import Alignment
-from sampler.diagnostics import by_run, effective_size
+from sampler.diagnostics import by_run
 from sampler.jobs import Context, derive_seed
+from sampler.mixing import effective_size
 from sampler.model import Model
 from sampler.posterior import Posterior
 from sampler.prior_syntax import parse_priors

@@ -11,9 +11,10 @@ import numpy as np
 
 from modelchoice.support.maximum_likelihood import Fit, fit_best_topology, has_free_rates, site_shares
 from sampler.alignment import Alignment
-from sampler.diagnostics import by_run, effective_size, rhat
+from sampler.diagnostics import by_run
 from sampler.intervals import highest_density_interval
 from sampler.jobs import Context, derive_seed
+from sampler.mixing import effective_size, rhat
 from sampler.model import Model
 from sampler.posterior import Posterior
 
