@@ -96,7 +96,7 @@ def test_likelihood_after_thousands_of_moves(text, n_taxa, options, tree_moves_o
     chain = started_chain(problem, 5, likelihood_weight=0.5)
     pilot = problem.draw([chain], 40)
     chain.reference = reference.fit(problem.layout, pilot.trees, pilot.coordinates).for_kernels()
-    chain.effort[state.CLADE_JUMP] = 1
+    chain.effort[[state.CLADE_JUMP, state.TOPOLOGY_JUMP]] = 1, not tree_moves_only
     if tree_moves_only:
         # No vector is ever rebuilt from scratch then, so an error in keeping them up would last.
         chain.effort[state.MODEL_JUMP] = chain.n_blocks = 0

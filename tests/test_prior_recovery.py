@@ -30,7 +30,8 @@ from sampler.substitution import parse_model
 from sampler.trees import random_trees
 
 LENGTH, MULTIPLIER, COLLAPSE = state.FITTED_LENGTH, state.MULTIPLIED_LENGTH, state.COLLAPSE
-INTERCHANGE, REGRAFT, JUMP, CLADE = state.INTERCHANGE, state.REGRAFT, state.TREE_JUMP, state.CLADE_JUMP
+INTERCHANGE, REGRAFT = state.INTERCHANGE, state.REGRAFT
+JUMP, CLADE, TOPOLOGY = state.TREE_JUMP, state.CLADE_JUMP, state.TOPOLOGY_JUMP
 SIX_TAXON_COUNTS = np.array([1, 25, 105, 105])
 
 
@@ -54,8 +55,8 @@ def run_moves(moves, priors, cycles):
     model = make_model("JC", 16, priors)
     problem = Problem(six_taxa(model), model)
     chain = started_chain(problem, 2, likelihood_weight=0)
-    chain.guidance = GUIDANCE
-    if JUMP in moves or CLADE in moves:
+    chain.guidance = GUIDANCE["dna"]
+    if {JUMP, CLADE, TOPOLOGY} & set(moves):
         few = problem.draw([chain], 60, 5)
         chain.reference = broadened(reference.fit(problem.layout, few.trees, few.coordinates)).for_kernels()
     chain.n_blocks = chain.effort[:] = 0
@@ -95,7 +96,9 @@ def test_length_moves(move):
     assert_follows(trees.lengths[:, 1] / trees.tree_lengths(), stats.beta(0.8, 8.8))
 
 
-@pytest.mark.parametrize("moves", [[INTERCHANGE, LENGTH], [REGRAFT], [JUMP], [CLADE, MULTIPLIER]])
+@pytest.mark.parametrize(
+    "moves", [[INTERCHANGE, LENGTH], [REGRAFT], [JUMP], [CLADE, MULTIPLIER], [TOPOLOGY, MULTIPLIER]]
+)
 def test_topology_moves(moves):
     trees = run_moves(moves, ["brlens=twoexp(30,10)"], 100_000)
     assert_topology_shares(trees, BINARY)
@@ -110,6 +113,7 @@ def test_topology_moves(moves):
         ("polytomy(2)", SIX_TAXON_COUNTS / 2.0 ** np.arange(4), [COLLAPSE, INTERCHANGE, REGRAFT, LENGTH]),
         ("geometric(0.1)", 0.9 ** np.arange(4), [COLLAPSE, INTERCHANGE, REGRAFT, JUMP, LENGTH]),
         ("polytomy(1)", SIX_TAXON_COUNTS, [COLLAPSE, CLADE, MULTIPLIER]),
+        ("polytomy(1)", SIX_TAXON_COUNTS, [TOPOLOGY, MULTIPLIER]),
     ],
 )
 def test_polytomy_moves(prior, weights, moves):

@@ -25,6 +25,7 @@ from sampler.kernels.state import (
     MODEL_JUMP,
     MULTIPLIED_LENGTH,
     REGRAFT,
+    TOPOLOGY_JUMP,
     TREE_JUMP,
     WALK,
     Chain,
@@ -85,7 +86,7 @@ def _local_round(chain: Chain) -> None:
 def _cycle(chain: Chain) -> None:
     if uniform(chain.random) < chain.effort[LOCAL_ROUND]:
         _local_round(chain)
-    for move in (TREE_JUMP, FULL_JUMP):
+    for move in (TOPOLOGY_JUMP, TREE_JUMP, FULL_JUMP):
         for _ in _turns(chain, move):
             reference_jump(chain, move)
     refresh(chain)

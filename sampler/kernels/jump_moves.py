@@ -6,8 +6,8 @@ from sampler.kernels.linking import kernel
 from sampler.kernels.parameter_moves import exchange_processes
 from sampler.kernels.parameters import copy_floats, decode_all
 from sampler.kernels.process import update_process
-from sampler.kernels.reference import draw_coordinates, draw_tree
-from sampler.kernels.state import FULL_JUMP, SWAP, Chain
+from sampler.kernels.reference import draw_coordinates, draw_tree, hold_lengths
+from sampler.kernels.state import FULL_JUMP, SWAP, TOPOLOGY_JUMP, Chain
 from sampler.kernels.tree import copy_tree
 
 
@@ -20,13 +20,21 @@ def _log_weight(chain: Chain) -> float:
 
 @kernel
 def reference_jump(chain: Chain, move: int) -> None:
-    """Propose a whole new tree, and for a full jump new parameters too. It crosses any valley between known peaks."""
+    """Propose a whole new tree, and for a full jump new parameters too. It crosses any valley between known peaks.
+
+    A topology jump keeps the lengths of the splits that remain. If every possible split is thought of as having a
+    length, that redraws one independent part of the reference, so the ratio is the same.
+    """
     before = _log_weight(chain)
     copy_floats(chain.saved_coordinates, chain.coordinates, chain.n_coordinates)
     copy_tree(chain.saved_tree, chain.tree)
     if move == FULL_JUMP:
         draw_coordinates(chain)
-    if chain.free_lengths:
+    if move == TOPOLOGY_JUMP:
+        hold_lengths(chain, chain.saved_tree, True)
+        draw_tree(chain)
+        hold_lengths(chain, chain.saved_tree, False)
+    elif chain.free_lengths:
         draw_tree(chain)
     gain = _log_weight(chain) - before
     for index in range(chain.n_classes):

@@ -10,7 +10,7 @@ import numpy as np
 
 from sampler.kernels.draws import below, gamma, normal, uniform
 from sampler.kernels.linking import inlined, kernel
-from sampler.kernels.state import Chain, Reference
+from sampler.kernels.state import Chain, Reference, Tree
 from sampler.kernels.structs import Floats, FloatTable, Key, Keys
 from sampler.kernels.tree import connect, root_at, tally
 
@@ -122,6 +122,8 @@ def log_edge(reference: Reference, clade: int, is_inner: bool, length: float, sc
 @kernel
 def draw_edge(chain: Chain, clade: int, is_inner: bool, scale: float) -> float:
     reference = chain.reference
+    if reference.held_lengths[clade] >= 0:
+        return reference.held_lengths[clade]
     if is_inner and uniform(chain.random) < reference.collapsed[clade]:
         return 0.0
     return gamma(chain.random, reference.shapes[clade]) / reference.rates[clade] * scale
@@ -208,6 +210,19 @@ def draw_focus(chain: Chain) -> None:
             tree.n_taxa + (directed_edge - tree.n_taxa) // 3,
             (directed_edge - tree.n_taxa) % 3,
         )
+
+
+@kernel
+def hold_lengths(chain: Chain, tree: Tree, holding: bool) -> None:
+    """Make draws keep the lengths of this tree's listed clades, or cease to."""
+    rooting, reference, keys = chain.taxon_rooting, chain.reference, chain.clade_keys
+    root_at(tree, rooting, 0, 0)
+    for place in range(tree.n_nodes - 1, 0, -1):
+        node = rooting.order[place]
+        if node >= tree.n_taxa:
+            keys[node] = keys[rooting.left[node]] ^ keys[rooting.right[node]]
+        clade = find_clade(reference, keys[node])
+        reference.held_lengths[clade] = rooting.stem[node] if holding and clade < reference.n_clades else -1.0
 
 
 @kernel

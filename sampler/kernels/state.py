@@ -220,6 +220,7 @@ class Reference(Struct):
     rates: Floats
     log_normalisers: Floats
     collapsed: Floats  # chance that the edge has length 0
+    held_lengths: Floats  # of the edges that a draw is to keep; negative for the others
     n_normals: int
     normals: list[Normal]
     choice_probabilities: FloatTable
@@ -251,9 +252,9 @@ class Conditional(Struct):
 
 # Kinds of tree move and of block proposal: places in the `effort`, `tried` and `accepted` arrays.
 FITTED_LENGTH, MULTIPLIED_LENGTH, COLLAPSE, INTERCHANGE, REGRAFT, TREE_JUMP, FULL_JUMP, MODEL_JUMP, SWAP = range(9)
-CLADE_JUMP = 9
-LOCAL_ROUND = 10  # a tour and the parameter moves
-N_MOVES = 11
+CLADE_JUMP, TOPOLOGY_JUMP = 9, 10
+LOCAL_ROUND = 11  # a tour and the parameter moves
+N_MOVES = 12
 INDEPENDENT, WALK, AXIS = range(3)
 
 

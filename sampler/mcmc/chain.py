@@ -20,8 +20,9 @@ from sampler.model import Model
 from sampler.records import Record
 from sampler.trees import Trees, taxon_keys
 
-# Log odds that topology proposals give to one parsimony step, for an unheated chain.
-GUIDANCE = 0.8
+# Log odds that topology proposals give to one parsimony step, for an unheated chain. Among more states, a shared one
+# is less often chance.
+GUIDANCE = {"binary": 0.8, "dna": 0.8, "protein": 2.0}
 # Weighing regrafts takes time in proportion to the tree, so a tour makes no more than this many.
 REGRAFTS_PER_TOUR = 200
 
@@ -89,7 +90,7 @@ class Problem:
             prior_weight=1.0,
             free_topology=self.model.fixed_tree is None,
             free_lengths=not self.model.fixed_lengths,
-            guidance=GUIDANCE * likelihood_weight,
+            guidance=GUIDANCE[self.alignment.datatype] * likelihood_weight,
             effort=self._first_efforts(),
             tried=np.zeros(state.N_MOVES),
             accepted=np.zeros(state.N_MOVES),

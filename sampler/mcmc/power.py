@@ -53,7 +53,7 @@ def sample_power(
     if reference is not None:
         chain.reference, chain.on_reference_path = reference.for_kernels(), True
         chain.prior_weight, chain.reference_weight = power, 1 - power
-        chain.guidance = GUIDANCE
+        chain.guidance = GUIDANCE[alignment.datatype]
         if warmup or isinstance(start, Posterior) or power == 0:
             _share_effort(chain, 1.0 if power == 0 else 0.0)
     if power > 0 or reference is None:

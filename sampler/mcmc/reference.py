@@ -30,7 +30,11 @@ class Reference:
     def for_kernels(self) -> state.Reference:
         normals = [state.Normal(**part, deviations=np.zeros(int(part["size"]))) for part in self.normals]
         return state.Reference(
-            **self.tree, n_normals=len(normals), normals=normals, choice_probabilities=self.choice_probabilities
+            **self.tree,
+            held_lengths=np.full(int(self.tree.get("n_clades", 0)) + 1, -1.0),
+            n_normals=len(normals),
+            normals=normals,
+            choice_probabilities=self.choice_probabilities,
         )
 
 

@@ -5,31 +5,19 @@ import math
 import numpy as np
 
 from sampler.jobs import derive_seed
-from sampler.kernels import state
 from sampler.mcmc import reference
 from sampler.mcmc.chain import Draws, Problem, restore_chain, save_chain, set_tree
-from sampler.mcmc.tuning import acceptance, clear_counts, follow_cold_chain, refit_blocks, start_tree
+from sampler.mcmc.tuning import clear_counts, follow_cold_chain, plan_jumps, refit_blocks, start_tree
 from sampler.records import Record
-from sampler.trees import Trees
 
 GREEDY_CYCLES = 3
 # Trees that a reference is fitted to, at most.
 TRAINING_SAMPLES = 4000
-# Whole-tree jumps per cycle, and their limits. Tuning makes enough to measure how many are accepted.
-JUMPS_PER_ACCEPTANCE, JUMPS_IN_TUNING, JUMPS_IN_SAMPLING = 60, (0.5, 3), (0.1, 10)
-# Per inner edge and tour. Clade jumps make the known interchanges, and two swaps at one edge tend to undo each other.
-INTERCHANGES_BESIDE_JUMPS = 0.4
 
 
 def heats(n_chains: int, dimension: int) -> list[float]:
     """Powers of the likelihood, spaced so that about a third of the swaps between neighbours are accepted."""
     return [(1 + 1.8 / math.sqrt(dimension)) ** -level for level in range(n_chains)]
-
-
-def _split_uncertainty(trees: Trees) -> float:
-    """The sum of p (1 - p) over the splits: near 0 when there is one tree, and nowhere to jump to."""
-    shares = np.unique(trees.split_keys(), return_counts=True)[1].clip(max=len(trees)) / len(trees)
-    return float(shares @ (1 - shares))
 
 
 class Run:
@@ -84,16 +72,12 @@ class Run:
             follow_cold_chain(cold, chain)
 
     def refit_jumps(self, training: Draws, *, is_final: bool) -> None:
-        """Propose clades and trees like these; whole trees as often as they have lately been worth their cost."""
-        cold, model = self.chains[0], self._problem.model
+        """Propose clades and trees like these."""
         self.training = training.take(slice(None, None, math.ceil(len(training) / TRAINING_SAMPLES)))
         self._load_reference()
-        if model.fixed_tree is None:
-            cold.effort[[state.CLADE_JUMP, state.INTERCHANGE]] = 1, INTERCHANGES_BESIDE_JUMPS
-            worth = acceptance(cold, state.TREE_JUMP) * min(_split_uncertainty(self.training.trees), 1)
-            limits = JUMPS_IN_SAMPLING if is_final else JUMPS_IN_TUNING
-            cold.effort[state.TREE_JUMP] = np.clip(JUMPS_PER_ACCEPTANCE * worth, *limits)
-        clear_counts(cold)
+        if self._problem.model.fixed_tree is None:
+            plan_jumps(self.chains[0], self.training.trees, self.draws.trees, is_final=is_final)
+        clear_counts(self.chains[0])
 
     def _load_reference(self) -> None:
         if len(self.training) and self._problem.model.fixed_tree is None:

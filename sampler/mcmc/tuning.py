@@ -12,6 +12,12 @@ from sampler.mcmc.patterns import rough_tree_length
 from sampler.trees import Trees, random_trees
 
 CLIMB_TOURS, CLIMB_GUIDANCE = 3, 1.5
+# Per inner edge and tour. Clade jumps make the known interchanges, and two swaps at one edge tend to undo each other.
+INTERCHANGES_BESIDE_JUMPS = 0.4
+# Topology jumps per cycle, and their limits. Tuning makes enough to measure how many are accepted.
+JUMPS_PER_ACCEPTANCE, JUMPS_IN_TUNING, JUMPS_IN_SAMPLING = 40, (0.5, 2), (0.1, 4)
+# Topology jumps are wanted in full at the first of these values of `slowest_turnover`, and not at the second.
+TURNOVERS = 0.2, 0.45
 
 
 def start_tree(problem: Problem, chain: state.Chain, rng: np.random.Generator, tree_length: float | None) -> None:
@@ -43,6 +49,26 @@ def follow_cold_chain(cold: state.Chain, heated: state.Chain) -> None:
         for name in ("centre", "bends", "mean", "effort"):
             getattr(block, name)[:] = getattr(fitted, name)
         block.cholesky[:] = fitted.cholesky / np.sqrt(heated.likelihood_weight)
+
+
+def plan_jumps(chain: state.Chain, training: Trees, latest: Trees, *, is_final: bool) -> None:
+    """A topology jump costs a pass, so they are made as far as they are accepted and other moves leave a split slow."""
+    need = np.interp(slowest_turnover(training, latest), TURNOVERS, (1, 0))
+    jumps = JUMPS_PER_ACCEPTANCE * acceptance(chain, state.TOPOLOGY_JUMP)
+    fewest, most = JUMPS_IN_SAMPLING if is_final else JUMPS_IN_TUNING
+    chain.effort[state.TOPOLOGY_JUMP] = max(need * min(jumps, most), fewest)
+    chain.effort[[state.CLADE_JUMP, state.INTERCHANGE]] = 1, INTERCHANGES_BESIDE_JUMPS
+
+
+def slowest_turnover(training: Trees, latest: Trees) -> float:
+    """How often a split that is uncertain in `training` comes or goes in `latest`, over how often it would in
+    independent draws: the least of these, and 1 if no split is uncertain."""
+    splits, counts = np.unique(training.split_keys(), return_counts=True)
+    shares = counts / len(training)
+    uncertain = (np.abs(shares - 0.5) < 0.4) & (splits != 0)
+    keys = latest.split_keys()
+    changes = np.array([np.diff((keys == split).any(axis=1)).mean() for split in splits[uncertain]])
+    return float((changes / (2 * shares * (1 - shares))[uncertain]).min(initial=1))
 
 
 def acceptance(chain: state.Chain, move: int) -> float:
