@@ -45,8 +45,8 @@ def broadened(fitted):
     shapes = np.minimum(fitted.tree["shapes"], 0.7)
     rates = fitted.tree["rates"] * shapes / fitted.tree["shapes"] / 1.5
     normalisers = shapes * np.log(rates) - special.gammaln(shapes)
-    # Stretches far from 1 show a fault in their Jacobian.
-    fitted.tree["stretches"][:] = np.random.default_rng(0).lognormal(0, 0.4, fitted.tree["stretches"].shape)
+    # Unequal stretches show a fault in their Jacobian. One below 1 would undo the broadening.
+    fitted.tree["stretches"][:] = np.random.default_rng(0).uniform(1, 1.5, fitted.tree["stretches"].shape)
     fitted.tree.update(unlisted_weight=10.0, shapes=shapes, rates=rates, log_normalisers=normalisers)
     return fitted
 

@@ -126,8 +126,10 @@ def analyse(analysis: Analysis, size: Size, seed: int) -> Record:
         )
     return {
         "p_values": dict(zip(result.adequacy["statistic"], result.adequacy["p_two_tailed"], strict=True)),
-        "families": dict(zip(result.families["family"], result.families["p_value"], strict=True)),
         "verdicts": result.verdicts,
+        "observed": dict(zip(result.adequacy["statistic"], result.adequacy["observed"], strict=True)),
+        "replicates": {name: result.replicates[name].to_numpy() for name in result.adequacy["statistic"]},
+        "true_length": sum(node.dist for node in Tree(tree).iter_descendants()),
         "support": mean_support(result.splits, tree, next(iter(data.sequences()))),
         "converged": result.converged,
         "seconds": time.process_time() - started,

@@ -13,7 +13,7 @@ from sampler.kernels.draws import below, uniform
 from sampler.kernels.focus import point
 from sampler.kernels.linking import inlined, kernel
 from sampler.kernels.reference import division_at, draw_edge, find_clade, find_division, length_scale, log_edge
-from sampler.kernels.state import CLADE_JUMP, Chain, Reference
+from sampler.kernels.state import CLADE_JUMP, WHOLE, Chain, Reference
 from sampler.kernels.structs import Key
 from sampler.kernels.tree import (
     connect,
@@ -26,8 +26,6 @@ from sampler.kernels.tree import (
     slot_of,
     tally,
 )
-
-WHOLE = 2  # the column of `Reference.stretches` for the edge above the divided clade
 
 
 @kernel
@@ -91,7 +89,7 @@ def _draw_parts(chain: Chain, top: int, division: int) -> float:
 
 @kernel
 def _take_apart(chain: Chain, top: int, scale: float) -> float:
-    """List the nodes that are not kept in the rooting's stack, parents first, and unstretch the kept stems.
+    """List the nodes that are not kept in the rooting's stack, parents first, and unstretch the stems below them.
 
     Returns the log density of drawing what they are now, with the stems' Jacobian; -inf if that cannot be drawn.
     """
@@ -105,13 +103,12 @@ def _take_apart(chain: Chain, top: int, scale: float) -> float:
             return -math.inf
         total += _log_chance(reference, clade, division)
         if place > 0:
-            total += log_edge(reference, clade, True, rooting.stem[node], scale)
+            total += log_edge(reference, clade, True, rooting.stem[node], scale * reference.stretches[division][WHOLE])
         for child in (left, right):
-            if rooting.label[child]:
-                stretch = reference.stretches[division][int(keys[child] != reference.division_keys[division])]
-                rooting.stem[child] /= stretch
-                total -= math.log(stretch) * (rooting.stem[child] > 0)
-            else:
+            stretch = reference.stretches[division][int(keys[child] != reference.division_keys[division])]
+            rooting.stem[child] /= stretch
+            total -= math.log(stretch) * (rooting.stem[child] > 0)
+            if not rooting.label[child]:
                 rooting.stack[n_listed] = child
                 n_listed += 1
     return total
@@ -129,16 +126,17 @@ def _rebuild(chain: Chain, scale: float) -> float:
         slots, turn = other_slots(slot_of(tree, node, rooting.order[0]) if part == 0 else 0), below(chain.random, 2)
         for side in range(2):
             if parts.divisions[child] < 0:
-                subtree, stretch = parts.nodes[child], reference.stretches[division][side]
-                slot = slot_of(chain.saved_tree, subtree, rooting.parent[subtree])
-                length = rooting.stem[subtree] * stretch
-                total -= math.log(stretch) * (length > 0)
+                subtree = parts.nodes[child]
+                slot, length = slot_of(chain.saved_tree, subtree, rooting.parent[subtree]), rooting.stem[subtree]
             else:
                 clade, subtree, slot = find_clade(reference, parts.keys[child]), rooting.stack[n_used], 0
-                parts.nodes[child], length = subtree, draw_edge(chain, clade, True, scale)
-                total += log_edge(reference, clade, True, length, scale)
+                own_scale = scale * reference.stretches[parts.divisions[child]][WHOLE]
+                parts.nodes[child], length = subtree, draw_edge(chain, clade, True, own_scale)
+                total += log_edge(reference, clade, True, length, own_scale)
                 n_used += 1
-            connect(tree, node, slots[side ^ turn], subtree, slot, length)
+            stretch = reference.stretches[division][side]
+            total -= math.log(stretch) * (length > 0)
+            connect(tree, node, slots[side ^ turn], subtree, slot, length * stretch)
             child += 1
     return total
 

@@ -6,7 +6,7 @@ from sampler.kernels.linking import kernel
 from sampler.kernels.parameter_moves import exchange_processes
 from sampler.kernels.parameters import copy_floats, decode_all
 from sampler.kernels.process import update_process
-from sampler.kernels.reference import draw_coordinates, draw_tree, hold_lengths
+from sampler.kernels.reference import draw_coordinates, draw_tree
 from sampler.kernels.state import FULL_JUMP, SWAP, TOPOLOGY_JUMP, Chain
 from sampler.kernels.tree import copy_tree
 
@@ -30,12 +30,8 @@ def reference_jump(chain: Chain, move: int) -> None:
     copy_tree(chain.saved_tree, chain.tree)
     if move == FULL_JUMP:
         draw_coordinates(chain)
-    if move == TOPOLOGY_JUMP:
-        hold_lengths(chain, chain.saved_tree, True)
-        draw_tree(chain)
-        hold_lengths(chain, chain.saved_tree, False)
-    elif chain.free_lengths:
-        draw_tree(chain)
+    if chain.free_lengths:
+        draw_tree(chain, move == TOPOLOGY_JUMP)
     gain = _log_weight(chain) - before
     for index in range(chain.n_classes):
         sites = chain.classes[index]

@@ -1,7 +1,8 @@
 """Density of, and draws from, the reference distribution.
 
 The topology is divided from the first taxon outwards by conditional clade probabilities. Each edge has the gamma
-distribution of its split, scaled by a regression on the coordinates. Those are normal, block by block.
+distribution of its split, stretched by the divisions at its two ends and by a regression on the coordinates. Those are
+normal, block by block.
 """
 
 import math
@@ -10,9 +11,9 @@ import numpy as np
 
 from sampler.kernels.draws import below, gamma, normal, uniform
 from sampler.kernels.linking import inlined, kernel
-from sampler.kernels.state import Chain, Reference, Tree
+from sampler.kernels.state import WHOLE, Chain, Reference, Tree
 from sampler.kernels.structs import Floats, FloatTable, Key, Keys
-from sampler.kernels.tree import connect, root_at, tally
+from sampler.kernels.tree import connect, root_at, slot_of, tally
 
 
 @kernel
@@ -122,38 +123,53 @@ def log_edge(reference: Reference, clade: int, is_inner: bool, length: float, sc
 @kernel
 def draw_edge(chain: Chain, clade: int, is_inner: bool, scale: float) -> float:
     reference = chain.reference
-    if reference.held_lengths[clade] >= 0:
-        return reference.held_lengths[clade]
     if is_inner and uniform(chain.random) < reference.collapsed[clade]:
         return 0.0
     return gamma(chain.random, reference.shapes[clade]) / reference.rates[clade] * scale
 
 
 @kernel
-def log_reference_of_tree(chain: Chain) -> float:
-    if not chain.free_lengths:
-        return 0.0
-    tree, rooting, reference = chain.tree, chain.taxon_rooting, chain.reference
-    keys, sizes, counts = chain.clade_keys, rooting.label, chain.tree_prior.log_rooted_counts
+def _describe_edges(chain: Chain, tree: Tree) -> None:
+    """Fill `chain.edges`, and `chain.taxon_rooting` with each node labelled by its number of taxa."""
+    rooting, reference, edges = chain.taxon_rooting, chain.reference, chain.edges
     root_at(tree, rooting, 0, 0)
-    total, scale = 0.0, length_scale(chain)
+    scale, keys, sizes = length_scale(chain), edges.keys, rooting.label
     for place in range(tree.n_nodes - 1, 0, -1):
         node = rooting.order[place]
+        sizes[node], edges.scales[node] = 1, scale
         if node < tree.n_taxa:
-            sizes[node] = 1
-            total += log_edge(reference, find_clade(reference, keys[node]), False, rooting.stem[node], scale)
+            edges.clades[node] = find_clade(reference, keys[node])
             continue
         left, right = rooting.left[node], rooting.right[node]
         keys[node], sizes[node] = keys[left] ^ keys[right], sizes[left] + sizes[right]
-        clade = find_clade(reference, keys[node])
-        total += log_edge(reference, clade, place > 1, rooting.stem[node], scale)
-        division = find_division(reference, clade, keys[left], keys[right])
-        log_uniform = counts[sizes[left]] + counts[sizes[right]] - counts[sizes[node]]
+        edges.clades[node] = find_clade(reference, keys[node])
+        division = edges.divisions[node] = find_division(reference, edges.clades[node], keys[left], keys[right])
         if division >= 0:
-            total += math.log(reference.division_weights[division] + reference.unlisted_weight * math.exp(log_uniform))
-        else:
-            total += math.log(reference.unlisted_weight) + log_uniform
-        total -= math.log(reference.clade_weights[clade] + reference.unlisted_weight)
+            stretches, side = reference.stretches[division], int(keys[left] > keys[right])
+            edges.scales[left] *= stretches[side]
+            edges.scales[right] *= stretches[1 - side]
+            edges.scales[node] *= stretches[WHOLE]
+
+
+@kernel
+def log_reference_of_tree(chain: Chain) -> float:
+    if not chain.free_lengths:
+        return 0.0
+    tree, rooting, reference, edges = chain.tree, chain.taxon_rooting, chain.reference, chain.edges
+    _describe_edges(chain, tree)
+    total, sizes, counts = 0.0, rooting.label, chain.tree_prior.log_rooted_counts
+    for place in range(1, tree.n_nodes):
+        node = rooting.order[place]
+        clade, is_inner = edges.clades[node], node >= tree.n_taxa and place > 1
+        total += log_edge(reference, clade, is_inner, rooting.stem[node], edges.scales[node])
+        if node >= tree.n_taxa:
+            log_uniform = counts[sizes[rooting.left[node]]] + counts[sizes[rooting.right[node]]] - counts[sizes[node]]
+            if edges.divisions[node] >= 0:
+                weight = reference.division_weights[edges.divisions[node]]
+                total += math.log(weight + reference.unlisted_weight * math.exp(log_uniform))
+            else:
+                total += math.log(reference.unlisted_weight) + log_uniform
+            total -= math.log(reference.clade_weights[clade] + reference.unlisted_weight)
     return total
 
 
@@ -213,22 +229,9 @@ def draw_focus(chain: Chain) -> None:
 
 
 @kernel
-def hold_lengths(chain: Chain, tree: Tree, holding: bool) -> None:
-    """Make draws keep the lengths of this tree's listed clades, or cease to."""
-    rooting, reference, keys = chain.taxon_rooting, chain.reference, chain.clade_keys
-    root_at(tree, rooting, 0, 0)
-    for place in range(tree.n_nodes - 1, 0, -1):
-        node = rooting.order[place]
-        if node >= tree.n_taxa:
-            keys[node] = keys[rooting.left[node]] ^ keys[rooting.right[node]]
-        clade = find_clade(reference, keys[node])
-        reference.held_lengths[clade] = rooting.stem[node] if holding and clade < reference.n_clades else -1.0
-
-
-@kernel
-def draw_tree(chain: Chain) -> None:
-    """Replace the tree. Slots and focus are uniform, as the tour requires."""
-    tree, reference, scale = chain.tree, chain.reference, length_scale(chain)
+def _draw_topology(chain: Chain) -> None:
+    """Slots and focus are uniform, as the tour requires."""
+    tree = chain.tree
     starts, sizes, parents = chain.taxon_rooting.left, chain.taxon_rooting.right, chain.taxon_rooting.parent
     for entry in range(3 * tree.n_nodes):
         tree.neighbours[0][entry] = -1
@@ -239,17 +242,44 @@ def draw_tree(chain: Chain) -> None:
     while waiting:
         waiting -= 1
         start, size, parent = starts[waiting], sizes[waiting], parents[waiting]
-        key = np.uint64(0)
-        for place in range(start, start + size):
-            key ^= chain.clade_keys[chain.taxa[place]]
-        clade, node = find_clade(reference, key), chain.taxa[start] if size == 1 else next_inner
-        length = draw_edge(chain, clade, size > 1 and parent > 0, scale)
-        connect(tree, node, _free_slot(chain, node), parent, _free_slot(chain, parent), length)
+        node = chain.taxa[start] if size == 1 else next_inner
+        connect(tree, node, _free_slot(chain, node), parent, _free_slot(chain, parent), 0.0)
         if size > 1:
             next_inner += 1
-            part = _divide(chain, clade, start, size)
+            key = np.uint64(0)
+            for place in range(start, start + size):
+                key ^= chain.edges.keys[chain.taxa[place]]
+            part = _divide(chain, find_clade(chain.reference, key), start, size)
             starts[waiting], sizes[waiting], parents[waiting] = start, part, node
             starts[waiting + 1], sizes[waiting + 1], parents[waiting + 1] = start + part, size - part, node
             waiting += 2
     draw_focus(chain)
+
+
+@kernel
+def _hold_lengths(chain: Chain) -> None:
+    rooting, reference, edges = chain.taxon_rooting, chain.reference, chain.edges
+    _describe_edges(chain, chain.tree)
+    for node in range(1, chain.tree.n_nodes):
+        if edges.clades[node] < reference.n_clades:
+            reference.held_lengths[edges.clades[node]] = rooting.stem[node] / edges.scales[node]
+            reference.held_in_draw[edges.clades[node]] = reference.n_draws
+
+
+@kernel
+def draw_tree(chain: Chain, keep_lengths: bool) -> None:
+    """Replace the tree. With `keep_lengths`, a listed clade that remains keeps its length, apart from its stretches."""
+    tree, rooting, reference, edges = chain.tree, chain.taxon_rooting, chain.reference, chain.edges
+    reference.n_draws += 1
+    if keep_lengths:
+        _hold_lengths(chain)
+    _draw_topology(chain)
+    _describe_edges(chain, tree)
+    for node in range(1, tree.n_nodes):
+        clade, parent = edges.clades[node], rooting.parent[node]
+        if reference.held_in_draw[clade] == reference.n_draws:
+            length = reference.held_lengths[clade] * edges.scales[node]
+        else:
+            length = draw_edge(chain, clade, min(node, parent) >= tree.n_taxa, edges.scales[node])
+        connect(tree, node, slot_of(tree, node, parent), parent, slot_of(tree, parent, node), length)
     tally(tree)

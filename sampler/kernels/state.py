@@ -214,18 +214,32 @@ class Reference(Struct):
     first_division: Ints
     division_keys: Keys  # the smaller key of the two parts; sorted within a clade
     division_weights: Floats
-    stretches: FloatTable  # [division]: mean length given it, over the clade's mean, above each part and the whole
+    stretches: FloatTable  # [division]: factors on the edges above the smaller key, the larger key and the whole
     unlisted_weight: float  # spread over a clade's divisions as uniform topologies would
     shapes: Floats  # the gamma distribution of the edge above a clade
     rates: Floats
     log_normalisers: Floats
     collapsed: Floats  # chance that the edge has length 0
-    held_lengths: Floats  # of the edges that a draw is to keep; negative for the others
+    n_draws: int
+    held_lengths: Floats  # [clade]: what a draw is to keep, without stretches
+    held_in_draw: Ints  # [clade]: the number of that draw
     n_normals: int
     normals: list[Normal]
     choice_probabilities: FloatTable
     scale_slopes: Floats  # lengths are scaled by exp(slopes . coordinates + intercept)
     scale_intercept: float
+
+
+WHOLE = 2  # the last column of `Reference.stretches`
+
+
+class Edges(Struct):
+    """What the reference says of the edge above each node, seen from the first taxon."""
+
+    keys: Keys
+    clades: Ints
+    divisions: Ints  # of the node's clade; -1 if it is not listed
+    scales: Floats
 
 
 class Parts(Struct):
@@ -280,12 +294,12 @@ class Chain(Struct):
     rooting: Rooting
     taxon_rooting: Rooting
     keys: Keys  # [node]: exclusive or of the taxon keys behind it, pointing at the focus
-    clade_keys: Keys
     taxa: Ints
     tree_prior: TreePrior
     parsimony: Parsimony
     reference: Reference
     reference_scale: float
+    edges: Edges
     parts: Parts
 
     n_classes: int

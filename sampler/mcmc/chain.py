@@ -9,7 +9,7 @@ from sampler.kernels import state
 from sampler.kernels.cycle import advance
 from sampler.kernels.parameters import decode_samples
 from sampler.kernels.simd import LANES
-from sampler.kernels.structs import aligned_zeros
+from sampler.kernels.structs import Struct, aligned_zeros
 from sampler.kernels.tree import read_tree
 from sampler.limits import require_memory
 from sampler.mcmc.blocks import build_blocks, build_choices
@@ -97,14 +97,14 @@ class Problem:
             random=[seed],
             tree=_new_tree(self.n_taxa),
             saved_tree=_new_tree(self.n_taxa),
-            rooting=_new_rooting(n_nodes),
-            taxon_rooting=_new_rooting(n_nodes),
+            rooting=_per_node(state.Rooting, n_nodes),
+            taxon_rooting=_per_node(state.Rooting, n_nodes),
             keys=np.resize(taxon_keys(self.n_taxa), n_nodes),
-            clade_keys=np.resize(taxon_keys(self.n_taxa), n_nodes),
             taxa=np.zeros(self.n_taxa),
             tree_prior=self.tree_prior,
             parsimony=self._new_parsimony(),
-            parts=state.Parts(keys=np.zeros(n_nodes), nodes=np.zeros(n_nodes), divisions=np.zeros(n_nodes)),
+            edges=_per_node(state.Edges, n_nodes, keys=np.resize(taxon_keys(self.n_taxa), n_nodes)),
+            parts=_per_node(state.Parts, n_nodes, count=0),
             n_classes=len(layout.classes),
             classes=[self._new_sites(index, patterns, values) for index, patterns in enumerate(self.patterns)],
             current=state.Conditional(buffer=0),
@@ -208,8 +208,9 @@ def _new_tree(n_taxa: int) -> state.Tree:
     )
 
 
-def _new_rooting(n_nodes: int) -> state.Rooting:
-    return state.Rooting(**{name: np.zeros(n_nodes) for name in state.Rooting.__annotations__})
+def _per_node(record: type[Struct], n_nodes: int, **given: object) -> Struct:
+    """A record whose other fields are arrays of zeros."""
+    return record(**{name: np.zeros(n_nodes) for name in record.__annotations__} | given)
 
 
 def _new_process(n_nodes: int, width: int, categories: int, patterns: Patterns) -> state.Process:

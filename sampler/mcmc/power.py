@@ -20,7 +20,7 @@ WARMUP_SHARES, SHORTEST_FITTED_STAGE = (0.2, 0.3, 0.5), 30
 
 def fit_reference(alignment: Alignment, model: Model, posterior: Posterior) -> Reference:
     """A normalised distribution over everything that the model leaves free, close to a posterior sampled here."""
-    return references.fit(Layout(model, alignment), posterior.trees, _coordinates(posterior))
+    return references.fit(Layout(model, alignment), posterior.trees, _coordinates(posterior), stretched=False)
 
 
 def sample_power(

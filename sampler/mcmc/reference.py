@@ -29,24 +29,29 @@ class Reference:
 
     def for_kernels(self) -> state.Reference:
         normals = [state.Normal(**part, deviations=np.zeros(int(part["size"]))) for part in self.normals]
+        n_rows = int(self.tree.get("n_clades", 0)) + 1
         return state.Reference(
             **self.tree,
-            held_lengths=np.full(int(self.tree.get("n_clades", 0)) + 1, -1.0),
+            held_lengths=np.zeros(n_rows),
+            held_in_draw=np.zeros(n_rows),
             n_normals=len(normals),
             normals=normals,
             choice_probabilities=self.choice_probabilities,
         )
 
 
-def fit(layout: Layout, trees: Trees, coordinates: np.ndarray) -> Reference:
-    """`trees` are as the sampler writes them: the base is the first taxon's neighbour."""
+def fit(layout: Layout, trees: Trees, coordinates: np.ndarray, *, stretched: bool = True) -> Reference:
+    """`trees` are as the sampler writes them: the base is the first taxon's neighbour.
+
+    A reference that is part of a target must not be `stretched`: moves on one length know only its clade.
+    """
     continuous, model = coordinates[:, : layout.n_continuous], layout.model
     slopes = _scale_slopes(continuous, np.log(trees.tree_lengths()))
     intercept = -float(continuous.mean(axis=0) @ slopes)
     tree: dict[str, np.ndarray | float] = {"scale_slopes": slopes, "scale_intercept": intercept}
     if not model.fixed_lengths:
         unscaled = Trees(trees.parents, trees.lengths / np.exp(continuous @ slopes + intercept)[:, None])
-        tree |= _fit_trees(unscaled, model.fixed_tree is None, model.priors.topology.family != "uniform")
+        tree |= _fit_trees(unscaled, model.fixed_tree is None, model.priors.topology.family != "uniform", stretched)
     widest = max((len(free.options) for free in layout.choices), default=1)
     chances = np.zeros((len(layout.choices), widest))
     for row, free in zip(chances, layout.choices, strict=True):
@@ -86,7 +91,7 @@ def _fit_normal(group: list[int], coordinates: np.ndarray) -> dict[str, np.ndarr
     }
 
 
-def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool) -> dict[str, np.ndarray | float]:
+def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool, stretched: bool) -> dict[str, np.ndarray | float]:
     n_taxa, edge_keys = trees.n_taxa, trees.edge_keys()
     # The first taxon's edge has the clade of all other taxa, so it stands for the base as well.
     node_keys = np.hstack([edge_keys, edge_keys[:, :1]])
@@ -106,8 +111,9 @@ def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool) -> dict[str,
 
     keys = np.union1d(wholes, edge_keys[0, 1:n_taxa])
     whole_of, clade_of = np.searchsorted(keys, wholes), np.searchsorted(keys, edge_keys)
-    gammas = _fit_lengths(clade_of, trees, len(keys) + 1, polytomies and free_topology)
-    relative = trees.lengths[:, :-1] * (gammas["rates"] / gammas["shapes"])[clade_of]
+    stretches = np.ones((len(parts), 3))
+    if stretched:
+        stretches, trees = _fit_stretches(trees, clade_of, children, child_keys, _division_hash(wholes ^ parts, parts))
     return {
         "n_clades": len(keys),
         "clade_keys": keys,
@@ -117,8 +123,8 @@ def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool) -> dict[str,
         "division_keys": parts,
         "division_weights": weights,
         "unlisted_weight": UNLISTED_WEIGHT if free_topology else 0.0,
-        "stretches": _fit_stretches(relative, children, child_keys, _division_hash(wholes ^ parts, parts)),
-        **gammas,
+        "stretches": stretches,
+        **_fit_lengths(clade_of, trees, len(keys) + 1, polytomies and free_topology),
     }
 
 
@@ -143,20 +149,23 @@ def _division_hash(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _fit_stretches(
-    relative: np.ndarray, children: np.ndarray, child_keys: np.ndarray, listed: np.ndarray
-) -> np.ndarray:
-    """(divisions, 3): the mean of the `relative` lengths of the three edges that meet at each listed division."""
-    order, n_trees = np.argsort(listed), len(relative)
-    division = order[np.searchsorted(listed[order], _division_hash(child_keys[..., 0], child_keys[..., 1]).ravel())]
+    trees: Trees, clade_of: np.ndarray, children: np.ndarray, child_keys: np.ndarray, listed: np.ndarray
+) -> tuple[np.ndarray, Trees]:
+    """(divisions, 3) factors, fitted in turn to what the clades' means leave; and the trees with those taken out."""
+    order, rows, lengths = np.argsort(listed), np.arange(len(trees))[:, None], trees.lengths.copy()
+    division = order[np.searchsorted(listed[order], _division_hash(child_keys[..., 0], child_keys[..., 1]))]
     by_key = np.where(child_keys[..., :1] < child_keys[..., 1:], children, children[..., ::-1])
-    below = np.take_along_axis(relative, by_key.reshape(n_trees, -1), axis=1).reshape(-1, 2)
-    above = np.hstack([relative[:, children.shape[1] + 2 :], relative[:, :1]]).ravel()
-    means = [
-        (np.bincount(division, edge, len(listed)) + UNSTRETCHED_WEIGHT)
-        / (np.bincount(division, edge > 0, len(listed)) + UNSTRETCHED_WEIGHT)
-        for edge in (*below.T, above)
-    ]
-    return np.stack(means, axis=1)
+    above = np.broadcast_to(np.append(np.arange(trees.n_taxa, lengths.shape[1] - 1), 0), division.shape)
+    resolved = np.bincount(clade_of.ravel(), lengths[:, :-1].ravel() > 0)
+    means = np.bincount(clade_of.ravel(), lengths[:, :-1].ravel()) / np.maximum(resolved, 1)
+    stretches = np.ones((len(listed), 3))
+    for column, edges in ((state.WHOLE, above), (0, by_key[..., 0]), (1, by_key[..., 1])):
+        is_resolved = lengths[rows, edges] > 0
+        relative = lengths[rows, edges][is_resolved] / means[clade_of[rows, edges][is_resolved]]
+        sums, counts = (np.bincount(division[is_resolved], weights, len(listed)) for weights in (relative, None))
+        stretches[:, column] = (sums + UNSTRETCHED_WEIGHT) / (counts + UNSTRETCHED_WEIGHT)
+        lengths[rows, edges] /= stretches[division, column]
+    return stretches, Trees(trees.parents, lengths)
 
 
 def _members(keys: np.ndarray, tip_keys: np.ndarray, whole_of: np.ndarray, parts: np.ndarray) -> np.ndarray:

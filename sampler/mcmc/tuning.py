@@ -14,10 +14,13 @@ from sampler.trees import Trees, random_trees
 CLIMB_TOURS, CLIMB_GUIDANCE = 3, 1.5
 # Per inner edge and tour. Clade jumps make the known interchanges, and two swaps at one edge tend to undo each other.
 INTERCHANGES_BESIDE_JUMPS = 0.4
-# Topology jumps per cycle, and their limits. Tuning makes enough to measure how many are accepted.
-JUMPS_PER_ACCEPTANCE, JUMPS_IN_TUNING, JUMPS_IN_SAMPLING = 40, (0.5, 2), (0.1, 4)
-# Topology jumps are wanted in full at the first of these values of `slowest_turnover`, and not at the second.
-TURNOVERS = 0.2, 0.45
+# Whole-tree jumps per cycle: for each unit of acceptance, and at most. Keeping lengths is accepted more often, but only
+# fresh ones cross between peaks that differ in the lengths of shared splits.
+JUMPS = {state.TREE_JUMP: (60, 8), state.TOPOLOGY_JUMP: (25, 3)}
+# Tuning makes enough of each to measure how many are accepted.
+FEWEST_JUMPS, JUMPS_IN_TUNING = 0.05, (0.3, 1.5)
+# They are wanted in full at the first of these values of `slowest_turnover`, and not at the second.
+TURNOVERS = 0.3, 0.7
 
 
 def start_tree(problem: Problem, chain: state.Chain, rng: np.random.Generator, tree_length: float | None) -> None:
@@ -52,11 +55,11 @@ def follow_cold_chain(cold: state.Chain, heated: state.Chain) -> None:
 
 
 def plan_jumps(chain: state.Chain, training: Trees, latest: Trees, *, is_final: bool) -> None:
-    """A topology jump costs a pass, so they are made as far as they are accepted and other moves leave a split slow."""
+    """A whole-tree jump costs a pass, so they are made as far as they are accepted and a split is slow."""
     need = np.interp(slowest_turnover(training, latest), TURNOVERS, (1, 0))
-    jumps = JUMPS_PER_ACCEPTANCE * acceptance(chain, state.TOPOLOGY_JUMP)
-    fewest, most = JUMPS_IN_SAMPLING if is_final else JUMPS_IN_TUNING
-    chain.effort[state.TOPOLOGY_JUMP] = max(need * min(jumps, most), fewest)
+    for move, (per_acceptance, most) in JUMPS.items():
+        wanted = need * min(per_acceptance * acceptance(chain, move), most)
+        chain.effort[move] = max(wanted, FEWEST_JUMPS) if is_final else np.clip(wanted, *JUMPS_IN_TUNING)
     chain.effort[[state.CLADE_JUMP, state.INTERCHANGE]] = 1, INTERCHANGES_BESIDE_JUMPS
 
 
