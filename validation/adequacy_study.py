@@ -57,7 +57,7 @@ class Size(NamedTuple):
     sites: int = 1000
 
 
-SIZES = {"quick": Size(1, 1, 20), "full": Size(25, 12, 40)}
+SIZES = {"quick": Size(1, 1, 20), "full": Size(25, 10, 40)}
 
 
 @dataclass(frozen=True)
