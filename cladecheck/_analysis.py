@@ -53,6 +53,7 @@ class Analysis:
         if self.folder:
             result.output = self.folder.path
             self._write(result)
+            self.folder.discard_outdated()
         return result
 
     def _write(self, result: Result) -> None:

@@ -1,7 +1,7 @@
 """Checks of the options that several commands share. Messages name the flag, which is also the keyword."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -11,6 +11,8 @@ from sampler.errors import InputError
 from sampler.settings import Settings, reanalysis_settings
 
 PathLike = str | Path
+
+_FLAGS = {"priors": "prior", "names": "name", "alignments": "alignment"}
 
 
 def whole_number(flag: str, value: Any, *, minimum: int = 1) -> int:
@@ -51,3 +53,23 @@ def reanalysis_rule(effort: float, chains: int) -> Settings:
     if positive_number("--reanalysis-effort", effort) < 1:
         raise InputError(f"--reanalysis-effort is {effort!r}. Give 1 or more: a lighter rule has not been validated.")
     return replace(lengthened(reanalysis_settings(), float(effort)), chains=chains)
+
+
+def one_of(flag: str, value: Any, choices: Sequence[str]) -> str:
+    name = str(value).strip().lower().replace("_", "-")
+    if name not in choices:
+        raise InputError(f"{flag} is {value!r}. Choose from: {', '.join(choices)}.")
+    return name
+
+
+def refuse_options(options: Mapping[str, Any], reason: str) -> None:
+    """An option that could have no effect is an error. Those that were not given are None, False or empty."""
+    for name, value in options.items():
+        if value is not False and as_list(value):
+            raise InputError(f"Leave out --{_FLAGS.get(name, name).replace('_', '-')}: {reason}.")
+
+
+def changed_options(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that differ from the function's defaults."""
+    defaults = function.__kwdefaults__ or {}
+    return {name: value for name, value in options.items() if value != defaults[name]}

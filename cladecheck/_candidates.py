@@ -11,7 +11,8 @@ import numpy as np
 from cladecheck._arguments import PathLike
 from cladecheck._json import fingerprint
 from cladecheck._report import option_words
-from cladecheck._report.methods import describe_data, listed, model_settings
+from cladecheck._report.methods import describe_data
+from cladecheck._settings import model_settings
 from cladecheck._sources import open_source
 from sampler.alignment import Alignment
 from sampler.dataset import build_dataset, read_selection, require_enough_taxa
@@ -21,6 +22,7 @@ from sampler.model_rules import PriorOptions
 from sampler.posterior import Posterior
 from sampler.settings import Settings
 from sampler.substitution import format_model
+from sampler.words import listed
 
 IMPORTED = "imported"
 _PROCESS = ",".join(name for name in LINKABLE if name != "rate")

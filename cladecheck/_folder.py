@@ -7,7 +7,7 @@
 import json
 import secrets
 import shutil
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -35,6 +35,7 @@ class OutputFolder:
         self.store = path / STATE / "store"
         self._state = path / STATE
         self._written: set[str] = set()
+        self._renewed: set[str] = set()
 
     @contextmanager
     def claimed(self, identity: dict[str, Any], *, force: bool, inputs: Sequence[Path]) -> Iterator[dict[str, Any]]:
@@ -76,12 +77,13 @@ class OutputFolder:
                 ledger.write(f"\n{json.dumps(name)}")
             self._written.add(name)
         scratch.replace(target)
+        self._renewed.add(name)
 
-    def discard_all_but(self, names: Collection[str]) -> None:
-        """Remove our files from earlier commands that this one does not write, since they would be out of date."""
-        for name in self._written.difference(names):
+    def discard_outdated(self) -> None:
+        """Remove our files from earlier commands that this one has not written, since they may contradict it."""
+        for name in self._written - self._renewed:
             (self.path / name).unlink(missing_ok=True)
-        self._written.intersection_update(names)
+        self._written &= self._renewed
         write_atomically(self._state / "written", "\n".join(map(json.dumps, sorted(self._written))).encode())
 
     def _refuse_foreign(self, force: bool) -> None:

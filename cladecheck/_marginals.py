@@ -1,29 +1,21 @@
 """What `evidence` and `partition` share: their options, and tables and warnings about marginal likelihoods."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
 
 import pandas as pd
 
-from cladecheck._arguments import positive_number, whole_number
+from cladecheck._arguments import one_of, positive_number, whole_number
 from modelchoice.evidence.bayes_factors import Choice
 from modelchoice.evidence.estimators import HARMONIC_MEAN, METHODS, STEPPING_STONE, THERMODYNAMIC
 from modelchoice.evidence.marginal import FIRST_POWERS, Effort, Marginal
 from sampler.errors import InputError
 from sampler.model import Model
-from sampler.names import some_of
 from sampler.prior_syntax import prior_warnings
+from sampler.words import some_of
 
 UNSTABLE = "The harmonic mean is unstable, too high and partial to more parameters, and its error is far too small."
-
-
-def one_of(flag: str, value: Any, choices: Sequence[str]) -> str:
-    name = str(value).strip().lower().replace("_", "-")
-    if name not in choices:
-        raise InputError(f"{flag} is {value!r}. Choose from: {', '.join(choices)}.")
-    return name
 
 
 def checked_effort(

@@ -7,7 +7,7 @@ import pandas as pd
 from modelchoice.evidence.bayes_factors import BayesFactor, Choice
 from modelchoice.partition.blocks import Blocks
 from modelchoice.partition.search import Search
-from sampler.splits import join_names
+from sampler.names import join_names
 from sampler.substitution import format_model
 
 _SCREEN_COLUMNS = ["scheme", "classes", "parameters", "two_ln_bf", "confirmed"]

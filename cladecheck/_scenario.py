@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import psutil
-
 from cladecheck._arguments import PathLike, as_list, positive_number, whole_number
 from ppc.scenario import Scenario, consecutive_classes, stated_parameters
 from sampler.dataset import MIN_TAXA
 from sampler.errors import InputError
+from sampler.limits import require_memory
 from sampler.substitution import parse_model
 from sampler.tree_files import parse_trees, read_trees
 
@@ -50,7 +49,12 @@ def read_scenario(
     else:
         names, trees = read_trees(tree)
         files = [Path(tree)]
-    _require_memory(n_taxa if trees is None else trees.n_taxa, sum(sizes))
+    n_taxa = n_taxa if trees is None else trees.n_taxa
+    require_memory(
+        BYTES_PER_CELL * n_taxa * sum(sizes),
+        f"Simulating {n_taxa:,} taxa and {sum(sizes):,} sites",
+        "Give fewer --sites, and more --replicates.",
+    )
     if trees is None:
         names = tuple(f"t{number + 1}" for number in range(n_taxa))
     length = DEFAULT_MEAN_LENGTH if mean_length is None else positive_number("--mean-length", mean_length)
@@ -58,12 +62,3 @@ def read_scenario(
         substitutions * (n_classes // len(substitutions)), sizes, rates * (n_classes // len(rates))
     )
     return Scenario(names, trees, length, classes, tuple(map(stated_parameters, classes.classes))), files
-
-
-def _require_memory(n_taxa: int, n_sites: int) -> None:
-    needed, free = BYTES_PER_CELL * n_taxa * n_sites, psutil.virtual_memory().available
-    if needed > free:
-        raise InputError(
-            f"{n_taxa:,} taxa and {n_sites:,} sites need {needed / 1e9:,.1f} GB, and {free / 1e9:.1f} GB is free. "
-            "Give fewer --sites, and more --replicates."
-        )

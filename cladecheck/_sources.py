@@ -5,12 +5,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from cladecheck._arguments import PathLike, as_list
-from cladecheck._report.methods import convergence_warnings, counted
+from cladecheck._arguments import PathLike, as_list, refuse_options
+from cladecheck._report.methods import convergence_warnings
 from cladecheck._run_folder import POSTERIOR_FILE, load_run
 from sampler.alignment import Alignment
 from sampler.dataset import load_dataset
-from sampler.errors import InputError
 from sampler.imports import DEFAULT_BURNIN, Imported, read_posterior
 from sampler.imports.refusals import prior_only_error
 from sampler.jobs import Context
@@ -19,8 +18,7 @@ from sampler.model_rules import PriorOptions
 from sampler.posterior import Posterior
 from sampler.prior_syntax import prior_warnings
 from sampler.settings import Settings
-
-_FLAGS = {"priors": "prior", "names": "name", "alignments": "alignment"}
+from sampler.words import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +119,7 @@ def open_source(
     }
     importing: dict[str, Any] = {"names": names, "alignments": as_list(alignments), "allow_mismatch": allow_mismatch}
     if posteriors:
-        _refuse({"unlink": unlink}, "the log in --posterior shows which parameters were unlinked")
+        refuse_options({"unlink": unlink}, "the log in --posterior shows which parameters were unlinked")
         burnin = DEFAULT_BURNIN if burnin is None else burnin
         found = read_posterior(path, posteriors, burnin=burnin, **importing, **describing)
         used = found.posterior.model
@@ -129,10 +127,12 @@ def open_source(
         return Source(
             "imported", found.alignment, used, found.files, found.notes, warnings, found.posterior, None, found
         )
-    _refuse(importing | {"burnin": burnin not in (None, DEFAULT_BURNIN)}, "it is for output given with --posterior")
+    refuse_options(
+        importing | {"burnin": burnin not in (None, DEFAULT_BURNIN)}, "it is for output given with --posterior"
+    )
     if path.is_dir():
         run = load_run(path)
-        _refuse(describing | {"unlink": unlink}, f"{path} has its own model. To try another, give the alignment")
+        refuse_options(describing | {"unlink": unlink}, f"{path} has its own model. To try another, give the alignment")
         if run.settings.prior_only:
             raise prior_only_error(path, "--prior-only")
         used, files = run.posterior.model, (path / POSTERIOR_FILE,)
@@ -141,9 +141,3 @@ def open_source(
     dataset = load_dataset(path, unlink=unlink, **describing)
     warnings = tuple(prior_warnings(dataset.model.priors))
     return Source("alignment", dataset.alignment, dataset.model, dataset.files, dataset.notes, warnings)
-
-
-def _refuse(options: dict[str, Any], reason: str) -> None:
-    for name, value in options.items():
-        if value:
-            raise InputError(f"Leave out --{_FLAGS.get(name, name).replace('_', '-')}: {reason}.")

@@ -10,8 +10,9 @@ from modelchoice.support.corrections import CORRECTIONS, Corrections
 from modelchoice.support.monophyly import weigh_monophyly
 from modelchoice.support.sensitivity import Rerun
 from modelchoice.support.sojourns import count_sojourns
+from sampler.names import join_names
 from sampler.posterior import Posterior
-from sampler.splits import Splits, Topologies, join_names
+from sampler.splits import Splits, Topologies
 
 # A split's support does not survive when some check lowers it by this much, and by two standard errors.
 MIN_DROP = 0.1

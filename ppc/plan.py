@@ -101,9 +101,13 @@ def lengthened(settings: Settings, factor: float) -> Settings:
     )
 
 
-def _parts(alignment: Alignment, model: Model, missing: str) -> dict[str, np.ndarray]:
+def check_missing_choice(missing: str) -> None:
     if missing not in MISSING_CHOICES:
         raise InputError(f"--missing must be {' or '.join(MISSING_CHOICES)}, not {missing!r}.")
+
+
+def _parts(alignment: Alignment, model: Model, missing: str) -> dict[str, np.ndarray]:
+    check_missing_choice(missing)
     usable = (alignment.states() != MISSING).all(axis=0) | (missing == "keep")
     parts = {WHOLE: np.flatnonzero(usable)}
     for site_class in model.classes if len(model.classes) > 1 else ():

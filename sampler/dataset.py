@@ -1,7 +1,6 @@
 """An analysis's input: the alignment and the model that its files and options describe."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,17 +9,14 @@ import numpy as np
 from sampler.alignment import Alignment
 from sampler.errors import InputError
 from sampler.formats.files import read_data_file, read_partition_file
-from sampler.formats.names import listing
 from sampler.formats.selection import Selection, has_data, select
-from sampler.formats.writers import SUFFIXES
 from sampler.model import Model, Substitution
 from sampler.model_rules import ModelRules, PriorOptions, read_rules
 from sampler.schemes import Schemes, group_blocks
 from sampler.substitution import parse_model
+from sampler.words import listing
 
 MIN_TAXA = 4
-_ALIGNMENT_SUFFIXES = (*SUFFIXES, ".aln", ".ali", ".clustal", ".clw", ".fst", ".seq")
-_COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +87,6 @@ class Dataset:
         substitution = parse_model(model, self.alignment.datatype) if isinstance(model, str) else model
         return self.rules.model(scheme, notes, substitution)
 
-    def block_alignments(self) -> dict[str, Alignment]:
-        """Each block as an alignment of its own, without the taxa that have no data in it."""
-        return {
-            name: without_empty_taxa(self.alignment.take_sites(sites)) for name, sites in self.require_blocks().items()
-        }
-
 
 def read_selection(
     path: str | Path,
@@ -164,31 +154,3 @@ def build_dataset(
 
 def without_empty_taxa(alignment: Alignment) -> Alignment:
     return alignment.take_taxa(np.flatnonzero(has_data(alignment)).tolist())
-
-
-def alignment_files(paths: Iterable[str | Path]) -> list[Path]:
-    """Each file that is named, and in each folder the files with an alignment's suffix, in natural order."""
-    found: list[Path] = []
-    for path in map(Path, paths):
-        if not path.is_dir():
-            found.append(path)
-            continue
-        inside = [
-            file
-            for file in path.iterdir()
-            if file.is_file() and not file.name.startswith(".") and _split_suffix(file)[1] in _ALIGNMENT_SUFFIXES
-        ]
-        if not inside:
-            raise InputError(f"{path} holds no file ending in {listing(_ALIGNMENT_SUFFIXES, 20)}. Name the files.")
-        found += sorted(inside, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name))
-    return list(dict.fromkeys(found))
-
-
-def file_stem(path: Path) -> str:
-    """`gene.1` for `gene.1.fasta.gz`."""
-    return _split_suffix(path)[0]
-
-
-def _split_suffix(path: Path) -> tuple[str, str]:
-    path = path.with_suffix("") if path.suffix.lower() in _COMPRESSION_SUFFIXES else path
-    return path.stem, path.suffix.lower()

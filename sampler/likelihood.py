@@ -136,12 +136,6 @@ class Likelihood:
         return float(self.sites(trees, classes, sample).sum())
 
 
-def site_log_likelihoods(
-    alignment: Alignment, model: Model, trees: Trees, classes: tuple[ClassParameters, ...], sample: int = 0
-) -> np.ndarray:
-    return Likelihood(alignment, model).sites(trees, classes, sample)
-
-
 def log_likelihood(
     alignment: Alignment, model: Model, trees: Trees, classes: tuple[ClassParameters, ...], sample: int = 0
 ) -> float:

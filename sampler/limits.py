@@ -32,10 +32,9 @@ def free_memory() -> int:
         return free
 
 
-def require_memory(needed: int, what: str) -> None:
+def require_memory(needed: int, what: str, remedy: str = "Use a part of the data, or a larger machine.") -> None:
     """Refuse work that cannot fit. `what` starts the message, as in `data.nex: reading the matrix`."""
     if needed > 2**24 and needed > (free := free_memory()):
         raise InputError(
-            f"{what} needs about {needed / 1e9:.2f} GB of memory, but {free / 1e9:.2f} GB is free. "
-            "Use a part of the data, or a larger machine."
+            f"{what} needs about {needed / 1e9:.2f} GB of memory, but {free / 1e9:.2f} GB is free. {remedy}"
         )

@@ -1,7 +1,7 @@
 """Which parameters the site classes share: from `--unlink`, or else from a mrbayes block, or else none."""
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats import mrbayes_model
 from sampler.formats.mrbayes import Analysis, Division
 from sampler.formats.selection import Selection
-from sampler.model import LINKABLE, SiteClass, Substitution
+from sampler.model import LINKABLE, SiteClass, Substitution, group_numbers
 from sampler.priors import Prior
 
 _PROCESS = ("revmat", "statefreq", "shape", "pinvar")
@@ -30,11 +30,6 @@ def parse_unlink(option: str | Sequence[str]) -> frozenset[str]:
             reason = "is always shared" if word in ("topology", "brlens") else "is not known"
             raise InputError(f"--unlink: {word} {reason}. Choose from process, rate, {', '.join(_PROCESS)}, or none.")
     return frozenset(name for word in words for name in _WORDS[word])
-
-
-def _numbered(keys: Iterable[Hashable]) -> tuple[int, ...]:
-    numbers: dict[Hashable, int] = {}
-    return tuple(numbers.setdefault(key, len(numbers)) for key in keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +73,7 @@ class LinkRules:
 
     def _labels(self, name: str, classes: Sequence[SiteClass]) -> tuple[int, ...]:
         if name == "rate":
-            return _numbered(number if varies else -1 for number, varies in enumerate(self._rates_vary()))
+            return group_numbers(number if varies else -1 for number, varies in enumerate(self._rates_vary()))
         # MrBayes links a parameter only where its prior, and for the shape the number of categories, agree too.
         variants: dict[tuple[str, int], list[Hashable]] = {}
         keys = []
@@ -92,7 +87,7 @@ class LinkRules:
                 seen += [form] * (form not in seen)
                 variant = seen.index(form)
             keys.append((label, variant))
-        return _numbered(keys)
+        return group_numbers(keys)
 
     def _carried_over(self, example: SiteClass) -> frozenset[str]:
         """For another scheme than the block's: what the block unlinks at all, or everything if it unlinks nothing."""

@@ -35,7 +35,8 @@ def rhat(series: np.ndarray) -> float:
     if len(series) == 1:
         series = series[0, series.shape[1] % 2 :].reshape(2, -1)
     halves = _halves(series)
-    return float(np.fmax(*(_rhat(_normal_scores(one)) for one in (halves, np.abs(halves - np.median(halves))))))
+    location, spread = (_rhat(_normal_scores(one)) for one in (halves, np.abs(halves - np.median(halves))))
+    return float(np.fmax(location, spread))
 
 
 def _halves(series: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What an analysis assumes: site classes, their substitution models, what they share, and the priors."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -80,3 +81,9 @@ def unpartitioned(
     """One class for all sites."""
     everything = SiteClass("all", np.arange(n_sites), substitution, process_priors or ProcessPriors())
     return Model((everything,), priors=tree_priors or TreePriors())
+
+
+def group_numbers(keys: Iterable[Hashable]) -> tuple[int, ...]:
+    """Equal keys get one number, from 0 in order of first use, as in `Model.links` and `Substitution.rate_groups`."""
+    numbers: dict[Hashable, int] = {}
+    return tuple(numbers.setdefault(key, len(numbers)) for key in keys)

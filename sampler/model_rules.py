@@ -16,16 +16,17 @@ from sampler.formats import mrbayes_model
 from sampler.formats.definitions import NamedModel
 from sampler.formats.files import DataFile
 from sampler.formats.mrbayes import Analysis, Division
-from sampler.formats.names import fold, listing
 from sampler.formats.partition_models import named_substitution
 from sampler.formats.selection import Selection
 from sampler.links import LinkRules
 from sampler.model import Model, SiteClass, Substitution
+from sampler.names import fold
 from sampler.newick import from_newick
 from sampler.prior_syntax import parse_priors
 from sampler.priors import Prior, ProcessPriors, TreePriors
 from sampler.substitution import format_model, parse_model
 from sampler.trees import Trees
+from sampler.words import listing
 
 DEFAULT_MODELS = {"dna": "GTR+G", "protein": "LG+G", "binary": "GTR2+G"}
 PriorOptions = Iterable[str] | Mapping[str, str] | str | None

@@ -1,11 +1,19 @@
-"""Matching the taxon names of one file with those of another."""
+"""Names of taxa and sets: kept as they were written, and matched as NEXUS matches them."""
 
+import csv
+import io
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+import numpy as np
 
 from sampler.errors import InputError
+from sampler.words import some_of
+
+_CONTROLS = dict.fromkeys((*range(0x20), *range(0x7F, 0xA0)), " ")
 
 
 class NameIndex:
@@ -65,7 +73,30 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFC", name).strip()).casefold()
 
 
-def some_of(names: Iterable[str], most: int = 5) -> str:
-    """The first few names, for a message."""
-    listed = [repr(name[:60]) for name in names]
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+def tidy(name: str) -> str:
+    """The name with each run of white space or control characters as one blank, and accents in their composed form."""
+    return unicodedata.normalize("NFC", " ".join(name.translate(_CONTROLS).split()))
+
+
+def join_names(names: Iterable[str]) -> str:
+    """Names joined by commas. One that holds a comma or a double quote is quoted, as in a CSV file."""
+    text = io.StringIO()
+    csv.writer(text).writerow(names)
+    return text.getvalue().removesuffix("\r\n")
+
+
+def find_taxa(wanted: str | Iterable[str], taxa: Sequence[str], flag: str) -> np.ndarray:
+    """(taxa,) bool from names, or from one string as `join_names` writes it."""
+    if isinstance(wanted, str):
+        wanted = [wanted] if wanted in taxa else next(csv.reader(wanted.splitlines()[:1], skipinitialspace=True), [])
+    index = TaxonIndex(taxa)
+    members = np.zeros(len(taxa), bool)
+    for name in wanted:
+        if (row := index.find(name)) < 0:
+            close = get_close_matches(name, taxa, n=3)
+            hint = f"Did you mean {' or '.join(close)}?" if close else f"The taxa include {some_of(taxa)}."
+            raise InputError(f"{flag}: the alignment has no taxon named {name!r}. {hint}")
+        members[row] = True
+    if not members.any() or members.all():
+        raise InputError(f"{flag}: name at least one taxon, and not all of them.")
+    return members

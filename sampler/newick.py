@@ -173,14 +173,14 @@ def to_newick(trees: Trees, taxa: Sequence[str], *, row: int = 0, lengths: bool 
     return template % (tuple(trees.lengths[row, order].tolist()) if lengths else ())
 
 
-def numbered_newicks(trees: Trees, *, length_format: str = "%.6e") -> Iterator[str]:
+def numbered_newicks(trees: Trees) -> Iterator[str]:
     """Each tree with tips 1 to n, as under a NEXUS translate table. The layout is reused while the topology stays."""
     tips = [str(number + 1) for number in range(trees.n_taxa)]
     last_shape = b""
     for parents, lengths in zip(trees.parents, trees.lengths, strict=True):
         shape = parents.tobytes() + (lengths > 0).tobytes()
         if shape != last_shape:
-            template, order = _template(parents, lengths, tips, f":{length_format}")
+            template, order = _template(parents, lengths, tips, ":%.6e")
             last_shape = shape
         yield template % tuple(lengths[order].tolist())
 

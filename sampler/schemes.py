@@ -8,10 +8,10 @@ import numpy as np
 
 from sampler.errors import InputError
 from sampler.formats.definitions import Part, Partition, joined_name, scheme_groups
-from sampler.formats.names import fold, listing, suggestion
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import coverage_fault
-from sampler.names import NameIndex
+from sampler.names import NameIndex, fold
+from sampler.words import listing, suggestion
 
 BUILT_IN = ("none", "blocks", "codon", "blocks+codon")
 Classes = dict[str, np.ndarray]

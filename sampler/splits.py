@@ -1,15 +1,11 @@
 """The splits and the distinct topologies in a sample of trees."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 import numpy as np
 
-from sampler.errors import InputError
-from sampler.names import TaxonIndex, some_of
+from sampler.names import join_names
 from sampler.trees import Trees, taxon_keys
 
 _BYTES_PER_BATCH = 1 << 25
@@ -99,27 +95,3 @@ def edge_members(trees: Trees, rows: np.ndarray, nodes: np.ndarray) -> np.ndarra
 def split_key(members: np.ndarray) -> int:
     """The key of the split that has these taxa, as (taxa,) bool, on either side."""
     return int(np.bitwise_xor.reduce(taxon_keys(len(members))[members ^ members[0]]))
-
-
-def join_names(names: Iterable[str]) -> str:
-    """Names joined by commas. One that holds a comma or a double quote is quoted, as in a CSV file."""
-    text = io.StringIO()
-    csv.writer(text).writerow(names)
-    return text.getvalue().removesuffix("\r\n")
-
-
-def find_taxa(wanted: str | Iterable[str], taxa: Sequence[str], flag: str) -> np.ndarray:
-    """(taxa,) bool from names, or from one string as `join_names` writes it."""
-    if isinstance(wanted, str):
-        wanted = [wanted] if wanted in taxa else next(csv.reader(wanted.splitlines()[:1], skipinitialspace=True), [])
-    index = TaxonIndex(taxa)
-    members = np.zeros(len(taxa), bool)
-    for name in wanted:
-        if (row := index.find(name)) < 0:
-            close = get_close_matches(name, taxa, n=3)
-            hint = f"Did you mean {' or '.join(close)}?" if close else f"The taxa include {some_of(taxa)}."
-            raise InputError(f"{flag}: the alignment has no taxon named {name!r}. {hint}")
-        members[row] = True
-    if not members.any() or members.all():
-        raise InputError(f"{flag}: name at least one taxon, and not all of them.")
-    return members

@@ -8,7 +8,7 @@ from typing import Literal
 
 from sampler.alignment import STATES, Datatype
 from sampler.errors import InputError
-from sampler.model import KAPPA_GROUPS, Substitution
+from sampler.model import KAPPA_GROUPS, Substitution, group_numbers
 from sampler.protein import MATRICES, N_PAIRS
 
 DEFAULT_CATEGORIES = 4
@@ -139,18 +139,13 @@ def _base_model(name: str, datatype: Datatype | None) -> Substitution:
         return Substitution(name, "dna", mixed=True)
     model = _MODELS.get(_SPELLINGS.get(name, ""))
     if re.fullmatch(r"\d{6}", name):
-        groups = _renumbered([int(digit) for digit in name])
+        groups = group_numbers([int(digit) for digit in name])
         model = Substitution(name, "dna", rate_groups=groups) if any(groups) else _MODELS["F81"]
     if model is not None and datatype in (None, model.datatype):
         return model
     problem = f"{name} is not known" if model is None else f"{model.name} is for {model.datatype} data"
     scope = f"For {datatype} data choose" if datatype else "Choose"
     raise InputError(f"{problem}. {scope} from {', '.join(model_names(datatype))}")
-
-
-def _renumbered(labels: Sequence[int]) -> tuple[int, ...]:
-    order = list(dict.fromkeys(labels))
-    return tuple(order.index(label) for label in labels)
 
 
 def _free_groups(groups: Sequence[int]) -> list[int]:
@@ -239,7 +234,7 @@ def _format_rates(model: Substitution) -> tuple[str, Frequencies]:
         name = next((name for name, matrix in MATRICES.items() if rates and _same(rates, matrix[0])), "GTR20")
         values = rates if rates and name == "GTR20" else ()
     elif rates is None:
-        groups = _renumbered(model.rate_groups or ())
+        groups = group_numbers(model.rate_groups or ())
         if groups not in DNA_GROUPINGS:
             return "".join(map(str, groups)), "estimated"
         name = DNA_GROUPINGS[groups][not equal]

@@ -86,7 +86,8 @@ def test_each_gene_gets_a_verdict_and_its_reason(result):
 
 def test_the_concatenation_reads_back_as_the_same_genes(result, loci):
     assert (result.output / "adequate.txt").read_text().splitlines() == result.adequate == ["=uce 2", "uce-1"]
-    blocks = load_dataset(result.output / "adequate.nex").block_alignments()
+    dataset = load_dataset(result.output / "adequate.nex")
+    blocks = {name: dataset.alignment.take_sites(sites) for name, sites in dataset.blocks.items()}
     assert list(blocks) == result.adequate
     assert blocks["=uce 2"].taxa[:2] == ("Taxon A", "<b>B</b>")
     original = read_alignment(loci / "uce-1.fasta")

@@ -80,7 +80,7 @@ def test_sites_match_the_oracle(text, n_taxa, monkeypatch):
     arguments = alignment, model, trees, (fixed_parameters(substitution, 3.0), fixed_parameters(substitution, 0.5))
     expected = oracle.site_log_likelihoods(*arguments)
     assert np.isfinite(expected).all()
-    np.testing.assert_allclose(likelihood.site_log_likelihoods(*arguments), expected, rtol=1e-9)
+    np.testing.assert_allclose(likelihood.Likelihood(*arguments[:2]).sites(*arguments[2:]), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("median", [False, True])

@@ -1,8 +1,10 @@
-import numpy as np
+from pathlib import Path
+
 import pytest
 from input_files import FASTA, nexus, refusal, save
 
-from sampler.dataset import alignment_files, file_stem, load_dataset
+from sampler.dataset import load_dataset
+from sampler.formats.file_names import file_stem, is_alignment_name, natural_order
 from sampler.priors import Prior
 
 GENES = {"a": [1, 2, 3, 4, 5, 6], "b-1": [7, 10], "b-2": [8, 9, 11, 12]}
@@ -164,10 +166,6 @@ def test_bad_options_are_refused_or_noted(tmp_path):
     assert dataset.notes == ("--prior pinvar=beta(1,2) has no effect: the model has no free pinvar parameter.",)
 
 
-def test_blocks_and_folders_as_genes(tmp_path):
-    genes = load(tmp_path, "a = 5 11\nb = 1-4 6-10 12").block_alignments()
-    assert genes["a"].taxa == ("one", "two", "four")
-    assert np.array_equal(genes["a"].states(), [[0, 2]] * 3)
-    for name in ("g10.fa", "g2.v1.NEX.gz", ".g3.fa"):
-        save(tmp_path, FASTA, name)
-    assert [file_stem(path) for path in alignment_files([tmp_path])] == ["g2.v1", "g10"]
+def test_alignments_in_a_folder_are_known_by_suffix_and_sorted_by_number():
+    paths = map(Path, ("g10.fa", "g2.v1.NEX.gz", "g3.txt"))
+    assert [file_stem(path) for path in sorted(filter(is_alignment_name, paths), key=natural_order)] == ["g2.v1", "g10"]

@@ -13,7 +13,7 @@ from browser import CHROMIUM, open_browser
 from cladecheck._report import Finding, Plot, Report, Section, Step, Table, option_words
 from cladecheck._report.drawing import inline_svg
 from cladecheck._report.methods import describe_model
-from cladecheck._report.plots import tree_plot
+from cladecheck._report.tree import tree_plot
 from cladecheck._result import Result
 from cladecheck._tables import display_column
 from sampler.consensus import majority_rule

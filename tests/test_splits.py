@@ -10,8 +10,9 @@ from command_line import ROOT
 from sampler import splits as splits_module
 from sampler.consensus import consensus_newick, majority_rule, separates
 from sampler.errors import InputError
+from sampler.names import find_taxa, join_names
 from sampler.newick import from_newick, to_newick
-from sampler.splits import count_splits, count_topologies, find_taxa, join_names, split_key
+from sampler.splits import count_splits, count_topologies, split_key
 from sampler.trees import Trees, random_trees
 
 

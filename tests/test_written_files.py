@@ -18,11 +18,11 @@ from sampler.alignment import Alignment
 from sampler.dataset import load_dataset
 from sampler.errors import InputError
 from sampler.formats import read_alignment, write_alignment
-from sampler.formats.names import tidy
 from sampler.formats.nexus_syntax import split_words
 from sampler.formats.scheme_files import write_scheme
 from sampler.formats.site_sets import Universe, ranges
 from sampler.formats.symbols import masks_by_letter
+from sampler.names import tidy
 from sampler.posterior import ClassParameters, Convergence, Posterior
 from sampler.records import load_record, save_record
 from sampler.substitution import parse_model

@@ -15,8 +15,8 @@ from modelchoice.support.tree_length import check_tree_length, is_quick
 from ppc.agreement import Agreement
 from ppc.check import PredictiveCheck
 from sampler.jobs import Context
-from sampler.names import some_of
-from sampler.splits import join_names
+from sampler.names import join_names
+from sampler.words import some_of
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from cladecheck._report import Finding, Level
-from cladecheck._report.methods import counted, listed
 from cladecheck._tables import display
 from ppc.check import PredictiveCheck
 from ppc.plan import WHOLE, Column
 from ppc.verdicts import Verdict, replicates_needed
+from sampler.words import counted, listed
 
 MAX_CULPRITS_NAMED = 3
 # More replicates will not catch up with a value this many standard deviations away.

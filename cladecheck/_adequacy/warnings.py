@@ -3,10 +3,10 @@
 import numpy as np
 
 from cladecheck._adequacy.invocation import Invocation
-from cladecheck._report.methods import counted, listed
 from ppc.check import PredictiveCheck
 from ppc.plan import WHOLE
 from ppc.verdicts import replicates_needed
+from sampler.words import counted, listed
 
 _LONGER = "Raise --reanalysis-effort, or add --chains 4."
 

@@ -8,7 +8,7 @@ from cladecheck._cli.execution import execute
 from cladecheck._cli.options import option
 
 Source = Annotated[
-    Path | None, typer.Argument(metavar="[SOURCE]", help="As for `check`. Leave it out to simulate on --tree.")
+    Path | None, typer.Argument(metavar="SOURCE", help="As for `check`. Leave it out to simulate on --tree.")
 ]
 Tree = Annotated[
     Path | None, option("--tree", metavar="FILE", help="Newick or NEXUS trees with branch lengths, used in turn.")

@@ -15,17 +15,26 @@ from cladecheck._adequacy.remedies import next_steps
 from cladecheck._adequacy.tables import adequacy_table, family_table, replicate_table
 from cladecheck._adequacy.warnings import check_warnings
 from cladecheck._analysis import open_analysis
-from cladecheck._arguments import PathLike, positive_number, reanalysis_rule, sampler_settings, whole_number
+from cladecheck._arguments import (
+    PathLike,
+    changed_options,
+    positive_number,
+    reanalysis_rule,
+    sampler_settings,
+    whole_number,
+)
 from cladecheck._posterior_tables import split_table
 from cladecheck._report import Finding, Report, Step
-from cladecheck._report.methods import counted, describe_data, model_name, model_settings, sampling_settings
+from cladecheck._report.methods import describe_data
 from cladecheck._result import Result
+from cladecheck._settings import model_name, model_settings, sampling_settings
 from cladecheck._sources import Source, open_source
 from ppc.check import PredictiveCheck
 from ppc.plan import Plan, make_plan
 from ppc.registry import identify
 from ppc.replicates import measure
 from sampler.settings import Settings
+from sampler.words import counted
 
 SUMMARY_WIDTH = 100
 
@@ -182,8 +191,8 @@ def check(
         opened,
         None if output is None else Path(output),
         model_options=describing | {"prior": prior},
-        import_options=_changed(importing | {"allow_mismatch": allow_mismatch}),
-        check_options=_changed(measuring | checking),
+        import_options=changed_options(check, importing | {"allow_mismatch": allow_mismatch}),
+        check_options=changed_options(check, measuring | checking),
     )
     with open_analysis(
         "check",
@@ -220,12 +229,6 @@ def check(
                 _diagnoses=diagnoses,
             )
         )
-
-
-def _changed(options: dict[str, Any]) -> dict[str, Any]:
-    """Those that differ from their defaults."""
-    defaults = check.__kwdefaults__ or {}
-    return {name: value for name, value in options.items() if value != defaults[name]}
 
 
 def _settings(source: Source, plan: Plan, sampling: Settings, missing: str) -> dict[str, Any]:

@@ -22,8 +22,9 @@ from cladecheck._marginals import (
     side_by_side,
 )
 from cladecheck._report import Report
-from cladecheck._report.methods import describe_data, model_settings
+from cladecheck._report.methods import describe_data
 from cladecheck._result import Result
+from cladecheck._settings import model_settings
 from cladecheck._tables import to_text
 from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, BayesFactor, Choice, choose, explain_choice
 from modelchoice.evidence.estimators import HARMONIC_MEAN, METHODS, STEPPING_STONE

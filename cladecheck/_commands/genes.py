@@ -21,18 +21,19 @@ from cladecheck._genes.reading import ReadingOptions, read_genes
 from cladecheck._genes.tables import gene_table, statistic_table
 from cladecheck._genes.warnings import gene_warnings
 from cladecheck._report import Report, option_words
-from cladecheck._report.methods import counted, listed, sampling_settings
 from cladecheck._result import Result
+from cladecheck._settings import sampling_settings
 from cladecheck._tables import to_text
 from ppc.genes.checking import Design, GeneCheck, check_genes
 from ppc.genes.concatenation import Taxa
 from ppc.genes.criteria import Criteria, make_criteria
 from ppc.genes.gene import Failure, Gene, GeneData, GeneStore
-from ppc.plan import MISSING_CHOICES
+from ppc.plan import check_missing_choice
 from ppc.registry import identify
 from sampler.errors import InputError
 from sampler.prior_syntax import parse_priors, prior_warnings
 from sampler.substitution import parse_model
+from sampler.words import counted, listed
 
 VERDICTS = ("adequate", "inadequate", "failed")
 MAX_PRINTED_GENES = 30
@@ -155,8 +156,7 @@ def genes(
         "replicates": None if replicates is None else whole_number("--replicates", replicates, minimum=2),
         "exhaustive": bool(exhaustive),
     }
-    if missing not in MISSING_CHOICES:
-        raise InputError(f"--missing must be {' or '.join(MISSING_CHOICES)}, not {missing!r}.")
+    check_missing_choice(missing)
     if burnin != 0:
         positive_number("--burnin", burnin, below=1)
     modelling = {
@@ -264,6 +264,5 @@ def _conclude(
         _words=words,
     )
     if analysis.folder:
-        written = write_gene_sets(analysis.folder, sets, taxa, store)
-        analysis.folder.discard_all_but({*written, *result._tables(), "report.html", "result.json"})
+        write_gene_sets(analysis.folder, sets, taxa, store)
     return result

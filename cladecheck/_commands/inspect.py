@@ -9,17 +9,17 @@ import numpy as np
 
 from cladecheck._arguments import PathLike
 from cladecheck._json import to_json
-from cladecheck._report.methods import priors_in_use, unlinked_parameters
 from cladecheck._result import Result
+from cladecheck._settings import priors_in_use, unlinked_parameters
 from sampler.alignment import Alignment
 from sampler.dataset import Dataset, build_dataset, read_selection, require_enough_taxa
 from sampler.errors import InputError, UnsupportedModelError
-from sampler.formats.names import listing
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import ranges
 from sampler.formats.symbols import DESCRIPTIONS
 from sampler.model import Model
 from sampler.schemes import Schemes
+from sampler.words import listing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from cladecheck._analysis import open_analysis
-from cladecheck._arguments import PathLike, as_list, whole_number
+from cladecheck._arguments import PathLike, as_list, one_of, whole_number
 from cladecheck._marginals import (
     checked_effort,
     checked_rule,
     estimate_table,
     marginal_warnings,
-    one_of,
     power_table,
     run_table,
     side_by_side,
 )
 from cladecheck._partition_tables import class_table, scheme_table, screen_table, screen_warnings
 from cladecheck._report import Report
-from cladecheck._report.methods import counted, describe_data, model_settings
+from cladecheck._report.methods import describe_data
 from cladecheck._result import Result
+from cladecheck._settings import model_settings
 from cladecheck._tables import to_text
 from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, Choice, explain_choice
 from modelchoice.evidence.estimators import METHODS, STEPPING_STONE
@@ -38,6 +38,7 @@ from sampler.formats.scheme_files import scheme_files
 from sampler.mcmc import count_parameters
 from sampler.model import Substitution
 from sampler.substitution import format_model, parse_model
+from sampler.words import counted
 
 SEARCHES = ("auto", "all", "greedy")
 MOST_BLOCKS_FOR_AUTO = 4

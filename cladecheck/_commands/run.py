@@ -11,23 +11,17 @@ from cladecheck._analysis import open_analysis
 from cladecheck._arguments import PathLike, sampler_settings
 from cladecheck._posterior_tables import CREDIBLE_LEVEL, model_table, parameter_table, split_table, topology_table
 from cladecheck._report import Report, option_words
-from cladecheck._report.methods import (
-    convergence_warnings,
-    counted,
-    describe_data,
-    describe_diagnostics,
-    model_name,
-    model_settings,
-    sampling_settings,
-)
+from cladecheck._report.methods import convergence_warnings, describe_data, describe_diagnostics
 from cladecheck._result import Result
 from cladecheck._run_folder import StoredRun, save_run
+from cladecheck._settings import model_name, model_settings, sampling_settings
 from cladecheck._tables import to_text
 from sampler.consensus import consensus_newick, majority_rule, separates
 from sampler.dataset import load_dataset
-from sampler.formats.names import listing
+from sampler.names import find_taxa, join_names
 from sampler.prior_syntax import prior_warnings
-from sampler.splits import Topologies, count_topologies, find_taxa, join_names
+from sampler.splits import Topologies, count_topologies
+from sampler.words import counted, listing
 
 if TYPE_CHECKING:
     from ete3 import Tree

@@ -8,10 +8,19 @@ from typing import Any
 import pandas as pd
 
 from cladecheck._analysis import Analysis, open_analysis
-from cladecheck._arguments import PathLike, as_list, sampler_settings, whole_number
-from cladecheck._report.methods import counted, describe_data, model_name, model_settings, sampling_settings
+from cladecheck._arguments import (
+    PathLike,
+    as_list,
+    changed_options,
+    one_of,
+    refuse_options,
+    sampler_settings,
+    whole_number,
+)
+from cladecheck._report.methods import describe_data
 from cladecheck._result import Result
 from cladecheck._scenario import read_scenario
+from cladecheck._settings import model_name, model_settings, sampling_settings
 from cladecheck._sources import open_source
 from ppc.scenario import Scenario
 from ppc.simulation import Predictive
@@ -20,6 +29,7 @@ from sampler.formats.symbols import sequences
 from sampler.formats.writers import write_alignment
 from sampler.model import Model
 from sampler.newick import to_newick
+from sampler.words import counted
 
 PREDICTIVE_REPLICATES = 100
 _SUFFIXES = {"fasta": "fasta", "phylip": "phy", "nexus": "nex"}
@@ -92,8 +102,7 @@ def simulate(
     The keywords are the options of `cladecheck simulate`, and `tree` may also be Newick text. With a tree, `model` has
     every value in braces, and `model`, `sites` and `rate` may be lists, with an item per class.
     """
-    if format not in _SUFFIXES:
-        raise InputError(f"--format is {format!r}. Choose from {', '.join(_SUFFIXES)}.")
+    format = one_of("--format", format, list(_SUFFIXES))
     count = None if replicates is None else whole_number("--replicates", replicates)
     sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     stated: dict[str, Any] = {"tree": tree, "taxa": taxa, "mean_length": mean_length, "sites": sites, "rate": rate}
@@ -101,8 +110,10 @@ def simulate(
     fitted |= {"commands": commands, "mrbayes_version": mrbayes_version, "allow_mismatch": allow_mismatch}
     frame: dict[str, Any] = {"output": output, "force": force, "seed": seed, "jobs": jobs, "progress": progress}
 
+    tuning = changed_options(simulate, {"runs": runs, "chains": chains, "min_ess": min_ess, "samples": samples})
     if source is None:
-        _refuse(fitted | {"prior": prior, "name": name, "alignment": alignment, "samples": samples}, "it needs SOURCE")
+        others = changed_options(simulate, {"prior": prior, "name": name, "alignment": alignment, "burnin": burnin})
+        refuse_options(fitted | others | tuning, "it needs SOURCE")
         scenario, files = read_scenario(model=model, **stated)
         settings = {"model": model_name(scenario.model), "sites": [len(one.sites) for one in scenario.model.classes]}
         with open_analysis(
@@ -111,11 +122,13 @@ def simulate(
             count = count or (1 if scenario.trees is None else len(scenario.trees))
             return analysis.finish(_simulate(analysis, scenario, scenario.model, count, {}))
 
-    _refuse(stated, "the trees and the sites come from SOURCE")
+    refuse_options(stated, "the trees and the sites come from SOURCE")
     if len(models := as_list(model)) > 1:
         raise InputError("Give one --model with SOURCE. Classes come from --partitions and --scheme.")
     model = models[0] if models else None
     opened = open_source(source, burnin=burnin, names=name, alignments=alignment, model=model, priors=prior, **fitted)
+    if opened.finished is not None:
+        refuse_options(tuning, "the posterior is already sampled")
     settings = model_settings(opened.model) | (sampling_settings(sampling) if opened.finished is None else {})
     data = (opened.alignment, opened.model, opened.finished and (opened.finished.trees, opened.finished.classes))
     with open_analysis(
@@ -127,12 +140,6 @@ def simulate(
         result.converged = sample.convergence.converged
         result.warnings = [*opened.convergence_warnings(sample), *opened.warnings, *opened.notes]
         return analysis.finish(result)
-
-
-def _refuse(options: dict[str, Any], reason: str) -> None:
-    for name, value in options.items():
-        if value is not None and value is not False and as_list(value):
-            raise InputError(f"Leave out --{name.replace('_', '-')}: {reason}.")
 
 
 def _simulate(

@@ -13,10 +13,11 @@ from cladecheck._analysis import open_analysis
 from cladecheck._arguments import PathLike, as_list, sampler_settings
 from cladecheck._posterior_tables import MAX_SPLITS
 from cladecheck._report import Report, option_words
-from cladecheck._report.methods import describe_data, model_name, model_settings, sampling_settings
+from cladecheck._report.methods import describe_data
 from cladecheck._report.support import short_split, support_findings, support_report
 from cladecheck._report.tree_length import length_warnings
 from cladecheck._result import Result
+from cladecheck._settings import model_name, model_settings, sampling_settings
 from cladecheck._sources import Source, open_source
 from cladecheck._support_tables import clade_table, corrected_topology_table, prior_tables, support_table
 from cladecheck._tables import to_text
@@ -25,10 +26,11 @@ from modelchoice.support.sensitivity import STANDARD_ALTERNATIVES, Rerun, altern
 from modelchoice.support.tree_length import LengthCheck, check_tree_length
 from sampler.errors import InputError
 from sampler.imports import DEFAULT_BURNIN
+from sampler.names import find_taxa
 from sampler.posterior import Posterior
 from sampler.prior_syntax import prior_warnings
 from sampler.settings import Settings
-from sampler.splits import Topologies, count_splits, count_topologies, find_taxa
+from sampler.splits import Topologies, count_splits, count_topologies
 
 SUMMARY_WIDTH = 100
 MAX_PRINTED_SPLITS = 10

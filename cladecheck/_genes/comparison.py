@@ -13,7 +13,7 @@ from ppc.genes.disagreement import disagreements, sample_trees
 from ppc.genes.gene import Gene, GeneStore
 from sampler.dataset import MIN_TAXA
 from sampler.jobs import derive_seed, run_jobs
-from sampler.splits import join_names
+from sampler.names import join_names
 from sampler.trees import Trees
 
 VERDICTS = ("adequate", "inadequate")

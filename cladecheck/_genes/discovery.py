@@ -3,17 +3,16 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cladecheck._folder import STATE
 from cladecheck._run_folder import POSTERIOR_FILE
-from sampler.dataset import alignment_files, file_stem
 from sampler.errors import InputError
+from sampler.formats.file_names import file_stem, is_alignment_name, natural_order
 from sampler.formats.files import detect_format
-from sampler.formats.names import listing
 from sampler.formats.text import open_text
+from sampler.words import listing
 
 # The prefix that an analysis's files share, and whether this one holds parameters or trees.
 _SAMPLES = re.compile(r"(.+?)(?:[._]run_?\d+)?\.(?:(p|log)|t|trees)(?:\.txt)?(?:\.gz|\.bz2|\.xz)?", re.IGNORECASE)
@@ -57,7 +56,7 @@ def _in_folder(folder: Path, warnings: list[str]) -> list[Entry]:
     own, unread = _directly_in(folder, warnings)
     below = []
     if not (folder / STATE).exists():
-        for subfolder in sorted((path for path in _visible(folder) if path.is_dir()), key=_natural_order):
+        for subfolder in sorted((path for path in _visible(folder) if path.is_dir()), key=natural_order):
             found, _ = _directly_in(subfolder, warnings)
             if own and not any(entry.is_finished for entry in found):
                 unread += [subfolder] if found else []
@@ -76,9 +75,7 @@ def _directly_in(folder: Path, warnings: list[str]) -> tuple[list[Entry], list[P
     if (folder / STATE).exists():
         return [Entry(folder.resolve().name, folder)] if (folder / POSTERIOR_FILE).exists() else [], []
     files = [path for path in _visible(folder) if path.is_file()]
-    alignments: list[Path] = []
-    with suppress(InputError):
-        alignments = alignment_files([folder])
+    alignments = sorted(filter(is_alignment_name, files), key=natural_order)
     prefixes = _sample_prefixes(files)
     beast = {path.stem: path for path in files if path.suffix.lower() == ".xml" and path.stem in prefixes}
     entries = [Entry(stem, path, folder / stem) for stem, path in beast.items()]
@@ -99,7 +96,7 @@ def _directly_in(folder: Path, warnings: list[str]) -> tuple[list[Entry], list[P
         )
     known = {*alignments, *beast.values()}
     unread = [path for path in files if path not in known and _looks_like_alignment(path)]
-    return sorted(entries, key=lambda entry: _natural_order(entry.path)), sorted(unread)
+    return sorted(entries, key=lambda entry: natural_order(entry.path)), sorted(unread)
 
 
 def _visible(folder: Path) -> list[Path]:
@@ -135,10 +132,6 @@ def _executed_file(path: Path) -> Path | None:
     """The data file that a MrBayes command file starts by executing."""
     found = _EXECUTE.search(start := _opening(path))
     return path.parent / found[1] if found and not _DATA_BLOCK.search(start) else None
-
-
-def _natural_order(path: Path) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)
 
 
 def _with_distinct_names(entries: list[Entry], warnings: list[str]) -> list[Entry]:

@@ -12,8 +12,8 @@ def commonest_datatype(genes: Iterable[Gene]) -> str:
     return Counter(gene.datatype for gene in genes).most_common(1)[0][0]
 
 
-def write_gene_sets(folder: OutputFolder, sets: Mapping[str, Sequence[Gene]], taxa: Taxa, store: GeneStore) -> set[str]:
-    """Returns the names of the files. A matrix has one type of data, so rarer types get files of their own."""
+def write_gene_sets(folder: OutputFolder, sets: Mapping[str, Sequence[Gene]], taxa: Taxa, store: GeneStore) -> None:
+    """A matrix has one type of data, so rarer types get files of their own."""
     usual = commonest_datatype(gene for genes in sets.values() for gene in genes)
     files: dict[str, Iterable[str]] = {}
     for label, genes in sets.items():
@@ -25,4 +25,3 @@ def write_gene_sets(folder: OutputFolder, sets: Mapping[str, Sequence[Gene]], ta
     for name, pieces in files.items():
         with folder.writing(name) as path, path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
             file.writelines(pieces)
-    return set(files)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cladecheck._report.methods import describe_model, model_name
+from cladecheck._report.methods import describe_model
+from cladecheck._settings import model_name
 from ppc.genes.checking import Design, GeneCheck
 from ppc.genes.concatenation import Taxa
 from ppc.genes.criteria import Criteria

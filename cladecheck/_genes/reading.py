@@ -13,8 +13,8 @@ from cladecheck._sources import open_source
 from ppc.genes.gene import Failure, GeneData, screen
 from sampler.dataset import Dataset, build_dataset, read_selection
 from sampler.errors import InputError
-from sampler.formats.names import fold
 from sampler.formats.selection import Selection
+from sampler.names import fold
 from sampler.schemes import Schemes
 
 # Enough of a finished analysis for its consensus tree.

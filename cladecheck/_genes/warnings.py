@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-from cladecheck._report.methods import counted, listed
 from ppc.genes.checking import GeneCheck
 from ppc.genes.concatenation import Taxa
 from ppc.genes.gene import Failure
 from ppc.verdicts import replicates_needed
-from sampler.formats.names import listing
+from sampler.words import counted, listed, listing
 
 
 def gene_warnings(outcomes: Sequence[GeneCheck | Failure], taxa: Taxa) -> list[str]:

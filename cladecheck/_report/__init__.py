@@ -29,7 +29,6 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#8a939b",
 )
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
-LEVEL_COLOURS: dict[str, str] = {"good": GREEN, "bad": RED, "caution": ORANGE, "neutral": GREY}
 
 
 @dataclass(frozen=True)

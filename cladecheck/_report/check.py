@@ -13,20 +13,20 @@ from cladecheck._report import BLUE, GREY, RED, SKY, Level, Plot, Report, Sectio
 from cladecheck._report.methods import (
     PROGRAM,
     SAMPLING_CITATIONS,
-    counted,
     describe_data,
     describe_diagnostics,
     describe_model,
     describe_sampling,
-    listed,
 )
-from cladecheck._report.plots import panel_size, panels, trace_plot, tree_plot
+from cladecheck._report.plots import panel_size, panels, trace_plot
+from cladecheck._report.tree import tree_plot
 from ppc.agreement import Agreement
 from ppc.check import PredictiveCheck
 from ppc.data_statistics import taxon_chi2
 from ppc.plan import WHOLE, Column
 from ppc.verdicts import deciding_columns
 from sampler.consensus import majority_rule
+from sampler.words import counted, listed
 
 if TYPE_CHECKING:
     from cladecheck._commands.check import CheckResult

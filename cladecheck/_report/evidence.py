@@ -11,8 +11,9 @@ from cladecheck._report.marginals import (
     estimates_section,
     paths_section,
 )
-from cladecheck._report.methods import counted, describe_data, describe_model, listed
+from cladecheck._report.methods import describe_data, describe_model
 from modelchoice.evidence.estimators import HARMONIC_MEAN
+from sampler.words import counted, listed
 
 if TYPE_CHECKING:
     from cladecheck._commands.evidence import EvidenceResult

@@ -13,6 +13,7 @@ from ppc.plan import WHOLE
 MOST_NAMED_GENES = 60
 LONGEST_LABEL = 32
 STRONGEST_EFFECT = 6
+ROUGH_REPLICATES = 50
 
 
 def heat_map(genes: pd.DataFrame, statistics: pd.DataFrame) -> Plot:
@@ -58,8 +59,10 @@ def heat_map(genes: pd.DataFrame, statistics: pd.DataFrame) -> Plot:
 
     caption = (
         "Each gene's effect sizes, best gene first: red where the data lie above their replicates and blue where "
-        "below, in standard deviations. Effects from 10 re-analyses are rough."
+        "below, in standard deviations."
     )
+    if (fewest := statistics["replicates"].min()) < ROUGH_REPLICATES:
+        caption += f" Effects from as few as {fewest} replicates are rough."
     if 0 < adequate < count:
         caption += " The genes above the thick line are adequate."
     return Plot("effects", caption, draw, (9.0, 2.2 + 0.16 * min(count, MOST_NAMED_GENES)))

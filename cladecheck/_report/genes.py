@@ -7,8 +7,9 @@ import pandas as pd
 
 from cladecheck._report import Finding, Level, Plot, Report, Section, Step, Table
 from cladecheck._report.gene_plots import heat_map, tree_space
-from cladecheck._report.methods import PROGRAM, counted, listed
+from cladecheck._report.methods import PROGRAM
 from ppc.genes.disagreement import MIN_DIFFERENCE, STRONG_SUPPORT
+from sampler.words import counted, listed
 
 if TYPE_CHECKING:
     from cladecheck._commands.genes import GenesResult

@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 
 from cladecheck._marginals import UNSTABLE, side_by_side
 from cladecheck._report import BLUE, GREEN, GREY, ORANGE, Finding, Level, Plot, Section, Table
-from cladecheck._report.methods import PROGRAM, counted
+from cladecheck._report.methods import PROGRAM
 from cladecheck._report.plots import panel_size, panels
 from modelchoice.evidence.bayes_factors import Z95, Choice
 from modelchoice.evidence.estimators import HARMONIC_MEAN, STEPPING_STONE, THERMODYNAMIC
 from modelchoice.evidence.marginal import Effort, Marginal
+from sampler.words import counted
 
 CITATIONS = (
     "Xie et al. 2011",

@@ -1,19 +1,17 @@
-"""The model and the sampling in words, for a methods paragraph, and as values, for result.json."""
+"""The model and the sampling in words, for summaries and methods paragraphs."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
+from cladecheck._settings import model_name, priors_in_use, unlinked_parameters
 from cladecheck._version import __version__
 from sampler.alignment import Alignment
-from sampler.formats.mrbayes_model import free_parameters
-from sampler.model import LINKABLE, Model
+from sampler.model import Model
 from sampler.posterior import Convergence, Posterior
 from sampler.settings import Settings
 from sampler.substitution import format_model
+from sampler.words import counted, listed
 
 PROGRAM = f"cladecheck {__version__}"
 SAMPLING_CITATIONS = ("Ronquist et al. 2009", "Vehtari et al. 2021")
@@ -33,25 +31,9 @@ _PARAMETERS = {
 }
 
 
-def listed(items: Iterable[str]) -> str:
-    """`a, b and c`"""
-    *others, last = list(items) or [""]
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def counted(number: int, singular: str, plural: str = "") -> str:
-    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
-
-
 def describe_data(alignment: Alignment) -> str:
     """A phrase: `12 taxa and 898 nucleotide sites`."""
     return f"{alignment.n_taxa:,} taxa and {alignment.n_sites:,} {_DATATYPES[alignment.datatype]} sites"
-
-
-def model_name(model: Model) -> str:
-    """A phrase: `GTR+G`, or `HKY+G and GTR+G in 3 classes`."""
-    names = listed(dict.fromkeys(format_model(site_class.substitution) for site_class in model.classes))
-    return names if len(model.classes) == 1 else f"{names} in {len(model.classes)} classes"
 
 
 def describe_model(model: Model) -> str:
@@ -105,40 +87,3 @@ def convergence_warnings(convergence: Convergence, remedy: str, *, of: str = "")
     if convergence.converged:
         return []
     return [f"NOT CONVERGED{of and f' ({of})'}: {'; '.join(convergence.problems)}. {remedy}"]
-
-
-def model_settings(model: Model) -> dict[str, Any]:
-    """Entries for the settings of an analysis."""
-    settings: dict[str, Any] = {
-        "model": model_name(model),
-        "priors": {name: " or ".join(specs) for name, specs in priors_in_use(model).items()},
-    }
-    if len(model.classes) > 1:
-        settings["unlink"] = unlinked_parameters(model)
-        settings["classes"] = [
-            {"name": one.name, "sites": len(one.sites), "model": format_model(one.substitution)}
-            for one in model.classes
-        ]
-    return settings
-
-
-def sampling_settings(settings: Settings) -> dict[str, Any]:
-    return {name: value for name, value in asdict(settings).items() if name != "start_tree_lengths" or value}
-
-
-def unlinked_parameters(model: Model) -> list[str]:
-    free = {
-        "revmat" if name == "tratio" else name for one in model.classes for name in free_parameters(one.substitution)
-    }
-    return [name for name in LINKABLE if name in free | {"rate"} and len(set(model.link_labels(name))) > 1]
-
-
-def priors_in_use(model: Model) -> dict[str, list[str]]:
-    on_tree = {"topology": model.fixed_tree is None, "brlens": not model.fixed_lengths}
-    on_tree["ratemult"] = "rate" in unlinked_parameters(model)
-    priors = {name: [str(getattr(model.priors, name))] for name, used in on_tree.items() if used}
-    for site_class in model.classes:
-        for name in free_parameters(site_class.substitution):
-            if (spec := str(getattr(site_class.priors, name))) not in priors.setdefault(name, []):
-                priors[name].append(spec)
-    return priors

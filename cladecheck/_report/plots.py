@@ -1,7 +1,6 @@
 """Figures that several reports share."""
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cladecheck._report import WIDTH, Plot
-from cladecheck._report.tree import tree_plot as tree_plot
 
 if TYPE_CHECKING:
     from sampler.posterior import Posterior
@@ -42,9 +40,8 @@ def panels(figure: Figure, count: int, *, columns: int = 3) -> list[Axes]:
     return grid
 
 
-def trace_plot(posterior: "Posterior", names: Sequence[str] | None = None) -> Plot:
-    """Each run's samples of these columns; by default LnL, TL and those that mixed worst."""
-    shown = _slowest_columns(posterior) if names is None else list(names)
+def trace_plot(posterior: "Posterior") -> Plot:
+    shown = _slowest_columns(posterior)
     runs = np.unique(posterior.run)
 
     def draw(figure: Figure) -> None:
@@ -56,10 +53,9 @@ def trace_plot(posterior: "Posterior", names: Sequence[str] | None = None) -> Pl
             axes.set_title(name)
             axes.set_xlabel("sample", fontsize=8, labelpad=1)
 
-    which = " of the log-likelihood (LnL), the tree length (TL) and the slowest to mix of the other quantities"
     caption = (
-        f"Traces after warm-up{which if names is None else ''}, with a colour for each run. "
-        "Runs that have converged overlap in one level band."
+        "Traces after warm-up of the log-likelihood (LnL), the tree length (TL) and the slowest to mix of the other "
+        "quantities, with a colour for each run. Runs that have converged overlap in one level band."
     )
     return Plot("traces", caption, draw, panel_size(len(shown)))
 

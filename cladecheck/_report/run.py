@@ -11,7 +11,8 @@ from cladecheck._report.methods import (
     describe_model,
     describe_sampling,
 )
-from cladecheck._report.plots import trace_plot, tree_plot
+from cladecheck._report.plots import trace_plot
+from cladecheck._report.tree import tree_plot
 from cladecheck._tables import display
 
 if TYPE_CHECKING:

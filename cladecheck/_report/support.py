@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from cladecheck._report import GREY, RED, SERIES, Finding, Plot, Report, Section, Step, Table, tree_length
-from cladecheck._report.methods import PROGRAM, SAMPLING_CITATIONS, counted, describe_model, describe_sampling, listed
+from cladecheck._report.methods import PROGRAM, SAMPLING_CITATIONS, describe_model, describe_sampling
 from cladecheck._support_tables import MIN_DROP
 from modelchoice.evidence.bayes_factors import BayesFactor
 from modelchoice.support.corrections import CORRECTIONS, MIN_SAMPLES
 from modelchoice.support.sojourns import regeneration_quantiles
 from sampler.consensus import majority_rule
+from sampler.words import counted, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -146,7 +147,7 @@ def _steps(result: "SupportResult") -> list[Step]:
 
 
 def _split_section(result: "SupportResult") -> Section:
-    from cladecheck._report.plots import tree_plot
+    from cladecheck._report.tree import tree_plot
 
     posterior, table = result._posterior, result.support
     lost = table["lowered_by"].notna().to_numpy()

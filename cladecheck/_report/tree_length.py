@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cladecheck._report import BLUE, GREY, ORANGE, Finding, Plot, Section, Step, Table
-from cladecheck._report.methods import listed
 from modelchoice.support.tree_length import Interval, LengthCheck
+from sampler.words import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,14 +5,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from sampler.errors import InputError
-from sampler.names import some_of
+from sampler.formats.definitions import scheme_groups
+from sampler.words import some_of
 
 # Block numbers in increasing order, and classes in the order of their first blocks, so each scheme has one form.
 Group = tuple[int, ...]
 Scheme = tuple[Group, ...]
-
-_NAME = r"'(?:[^']|'')*'|[^(),'\s][^(),]*"
-_CLASS = rf"\(\s*((?:{_NAME})\s*(?:,\s*(?:{_NAME})\s*)*+)\)"
 
 
 def as_scheme(groups: Iterable[Iterable[int]]) -> Scheme:
@@ -40,10 +38,9 @@ def format_scheme(scheme: Scheme, blocks: Sequence[str]) -> str:
 
 def parse_scheme(text: str, blocks: Sequence[str], flag: str) -> Scheme:
     """Every block must be in exactly one class. Letter case matters only where it tells two blocks apart."""
-    if not re.fullmatch(rf"(?:\s*{_CLASS}\s*,?)++\s*", text):
+    if not (groups := scheme_groups(text)):
         example = format_scheme((tuple(range(len(blocks)))[:2], *((b,) for b in range(2, len(blocks)))), blocks)
         raise InputError(f'{flag} {text!r}: write each class\'s blocks in parentheses, such as "{example}".')
-    groups = [[_unquoted(name) for name in re.findall(_NAME, names)] for names in re.findall(_CLASS, text)]
     spellings = Counter(name.casefold() for name in blocks)
     numbers = {name.casefold(): number for number, name in enumerate(blocks) if spellings[name.casefold()] == 1}
     numbers |= {name: number for number, name in enumerate(blocks)}
@@ -65,7 +62,3 @@ def parse_scheme(text: str, blocks: Sequence[str], flag: str) -> Scheme:
 
 def _quoted(name: str) -> str:
     return "'" + name.replace("'", "''") + "'" if re.search(r"[(),']|^\s|\s$|^$", name) else name
-
-
-def _unquoted(name: str) -> str:
-    return name[1:-1].replace("''", "'") if name.startswith("'") else name.strip()

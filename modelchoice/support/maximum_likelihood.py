@@ -29,7 +29,6 @@ class Fit:
     log_likelihood: float
     lengths: np.ndarray
     rates: np.ndarray
-    processes: list[Process]
     converged: bool
 
     @property
@@ -207,5 +206,4 @@ class _Problem:
         lengths, processes = self.decode(result.x / self.scale)
         rates = np.array([process.rate for process in processes])
         mean = rates @ self.shares
-        processes = [replace(process, rate=process.rate / mean) for process in processes]
-        return Fit(-float(result.fun), lengths * mean, rates / mean, processes, result.nit < MAX_ITERATIONS)
+        return Fit(-float(result.fun), lengths * mean, rates / mean, result.nit < MAX_ITERATIONS)

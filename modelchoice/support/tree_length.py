@@ -17,6 +17,7 @@ from sampler.jobs import Context, derive_seed
 from sampler.mixing import effective_size, rhat
 from sampler.model import Model
 from sampler.posterior import Posterior
+from sampler.settings import reanalysis_settings
 
 # consistent: the interval holds the maximum-likelihood length. borderline: it does in fresh runs that agree with the
 # original. unexplained: it does not, and the priors are unknown. undetermined: there is no length to compare with.
@@ -132,7 +133,7 @@ def check_tree_length(
 def _sample_from(
     starts: tuple[float, ...], alignment: Alignment, model: Model, seed: int, context: Context
 ) -> Posterior:
-    from sampler.mcmc import reanalysis_settings, sample_posterior
+    from sampler.mcmc import sample_posterior
 
     # Only tree length is asked about, so the runs need not agree on splits.
     settings = replace(

@@ -9,9 +9,9 @@ import numpy as np
 
 from ppc.genes.gene import Gene, GeneStore
 from sampler.alignment import Alignment
-from sampler.formats.names import fold
 from sampler.formats.writers import block, interleaved_data_block, plain_names, plain_taxa, renaming_commands
 from sampler.model import LINKABLE, Model, SiteClass
+from sampler.names import fold
 from sampler.priors import TreePriors
 from sampler.serialise import alignment_from_record, model_from_record
 

@@ -23,7 +23,6 @@ class Outcome(NamedTuple):
 
     p_value: float
     replicates: int
-    as_extreme: int
     finished: bool
 
 
@@ -38,9 +37,9 @@ class StoppingRule:
 
     def test(self, observed: np.ndarray, replicates: np.ndarray) -> Outcome:
         """`replicates` is (replicates, statistics), in their numbered order. Rows past the stop change nothing."""
-        outcome = Outcome(1.0, 0, 0, False)
+        outcome = Outcome(1.0, 0, False)
         while not outcome.finished and (look := self.next_look(outcome.replicates)) <= len(replicates):
             count = count_as_extreme(observed, replicates[:look])
             p_value = min((count + 1) / (look + 1), self.enough_as_extreme / (outcome.replicates + 1))
-            outcome = Outcome(p_value, look, count, count >= self.enough_as_extreme or look == self.most)
+            outcome = Outcome(p_value, look, count >= self.enough_as_extreme or look == self.most)
         return outcome

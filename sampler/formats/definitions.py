@@ -7,10 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sampler.formats.matrix import Matrix
-from sampler.formats.names import fold
 from sampler.formats.nexus_syntax import Quoted, unquote
 from sampler.formats.site_sets import Universe
-from sampler.names import NameIndex
+from sampler.names import NameIndex, fold
 
 _NAME = r"(?:'(?:[^']|'')*+'|[^(),'\s][^(),]*+)"
 _GROUP = rf"\(\s*{_NAME}(?:\s*,\s*{_NAME})*+\s*\)"

@@ -8,8 +8,9 @@ import numpy as np
 
 from sampler import limits
 from sampler.errors import InputError
-from sampler.formats.names import listing, tidy
 from sampler.formats.symbols import DESCRIPTIONS, MORPHOLOGY, guess_datatype, masks_by_letter
+from sampler.names import tidy
+from sampler.words import listing
 
 _BYTES_PER_CELL = 12
 

@@ -8,11 +8,12 @@ import numpy as np
 from sampler.errors import InputError
 from sampler.formats.definitions import Definitions, Part, Partition
 from sampler.formats.matrix import Matrix
-from sampler.formats.names import fold, suggestion
 from sampler.formats.nexus_sets import assignment
 from sampler.formats.nexus_syntax import Command, is_mark, split_at
 from sampler.formats.site_sets import Universe
 from sampler.formats.text import shorten
+from sampler.names import fold
+from sampler.words import suggestion
 
 COMMANDS = """
     about acknowledgments calibrate charset charstat citations comparetree constraint ctype databreaks delete

@@ -9,13 +9,12 @@ from sampler.errors import InputError
 from sampler.formats.definitions import Definitions, NamedModel
 from sampler.formats.matrix import Matrix
 from sampler.formats.mrbayes import COMMANDS, Interpreter, expand_or_refuse
-from sampler.formats.names import fold
 from sampler.formats.nexus_matrix import character_labels, read_matrix
 from sampler.formats.nexus_sets import SET_COMMANDS, apply_set_command, assignment
 from sampler.formats.nexus_syntax import Block, Command, read_blocks, split_at
 from sampler.formats.symbols import MORPHOLOGY
 from sampler.formats.text import read_text
-from sampler.names import NameIndex
+from sampler.names import NameIndex, fold
 
 _SET_BLOCKS = ("sets", "assumptions", "codons")
 

@@ -8,12 +8,12 @@ import numpy as np
 from sampler import limits
 from sampler.errors import InputError
 from sampler.formats.matrix import Coding, Matrix, Row, build_matrix
-from sampler.formats.names import listing, tidy
 from sampler.formats.nexus_syntax import QUOTED, Block, Command, is_mark, split_at, unquote
 from sampler.formats.site_sets import Universe, coverage_fault
 from sampler.formats.symbols import MORPHOLOGY
 from sampler.formats.text import shorten
-from sampler.names import NameIndex
+from sampler.names import NameIndex, tidy
+from sampler.words import listing
 
 _DATATYPES = {
     **dict.fromkeys(("dna", "rna", "nucleotide", "nucleotides"), "dna"),

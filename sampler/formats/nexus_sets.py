@@ -9,9 +9,9 @@ import numpy as np
 
 from sampler.errors import InputError
 from sampler.formats.definitions import Definitions, NamedModel, Part, Partition
-from sampler.formats.names import fold
 from sampler.formats.nexus_syntax import Command, is_mark, split_at
 from sampler.formats.partition_models import are_models
+from sampler.names import fold
 
 SET_COMMANDS = ("charset", "taxset", "charpartition", "exset", "codonposset", "wtset")
 CODON_CLASSES = {"1": "pos1", "2": "pos2", "3": "pos3", "n": "noncoding", "?": "noncoding"}

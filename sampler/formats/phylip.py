@@ -8,8 +8,8 @@ from pathlib import Path
 from sampler import limits
 from sampler.errors import InputError
 from sampler.formats.matrix import Coding, Matrix, Row, build_matrix
-from sampler.formats.names import tidy
 from sampler.formats.text import numbered_lines
+from sampler.names import tidy
 
 HEADER = re.compile(r"\s*([0-9]{1,18})[ \t\xa0]+([0-9]{1,18})((?:[ \t]+[A-Za-z]+)*)[^\S\n]*(?:\n|$)")
 _STRICT_WIDTH = 10

@@ -10,7 +10,6 @@ from sampler.alignment import Alignment
 from sampler.dataset import Dataset, without_empty_taxa
 from sampler.formats import mrbayes_writer
 from sampler.formats.definitions import joined_name
-from sampler.formats.names import listing
 from sampler.formats.partition_models import named_substitution
 from sampler.formats.site_sets import ranges
 from sampler.formats.writers import (
@@ -25,6 +24,7 @@ from sampler.formats.writers import (
 from sampler.model import Model, SiteClass, Substitution
 from sampler.records import write_atomically
 from sampler.substitution import format_model
+from sampler.words import listing
 
 _RAXML_MATRICES = ("DAYHOFF", "JTT", "MTREV", "WAG", "RTREV", "CPREV", "VT", "BLOSUM62", "MTMAM", "LG")
 _HEADER = """#NEXUS

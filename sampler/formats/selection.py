@@ -10,9 +10,9 @@ from sampler.alignment import Alignment, Datatype
 from sampler.errors import InputError
 from sampler.formats.files import DataFile
 from sampler.formats.mrbayes import Analysis
-from sampler.formats.names import listing
 from sampler.formats.site_sets import describe_sites
 from sampler.formats.symbols import DESCRIPTIONS, MORPHOLOGY
+from sampler.words import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 
 from sampler import limits
 from sampler.errors import InputError
-from sampler.formats.names import fold, listing
 from sampler.formats.nexus_syntax import Quoted, is_mark
 from sampler.formats.text import shorten
-from sampler.names import NameIndex
+from sampler.names import NameIndex, fold
+from sampler.words import listing
 
 _OPERATOR = re.compile(r"([-\\/])")
 _DASHES = str.maketrans("\u2010\u2011\u2013\u2014\u2212", "-----")

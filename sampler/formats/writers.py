@@ -10,9 +10,9 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.errors import InputError
-from sampler.formats.names import fold
 from sampler.formats.site_sets import ranges
 from sampler.formats.symbols import sequences
+from sampler.names import fold
 from sampler.newick import quote_name
 from sampler.records import write_atomically
 

@@ -27,12 +27,12 @@ from sampler.imports.reading import (
 from sampler.imports.refusals import unsupported
 from sampler.imports.samples import Samples
 from sampler.imports.tree_reader import Branches
-from sampler.model import KAPPA_GROUPS, SiteClass, Substitution
-from sampler.names import some_of
+from sampler.model import KAPPA_GROUPS, SiteClass, Substitution, group_numbers
 from sampler.prior_syntax import parse_prior, parse_priors
 from sampler.priors import ProcessPriors
 from sampler.protein import MATRICES, read_matrices
 from sampler.substitution import MAX_CATEGORIES, equal_frequencies
+from sampler.words import some_of
 
 _OWN_MATRICES = MATRICES | read_matrices("imports/beast_matrices.txt")
 _PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
@@ -292,8 +292,7 @@ def _rate_groups(partition: Partition) -> tuple[int, ...]:
     rates = [one for one in partition.rates if isinstance(one, Parameter)]
     if len(rates) == 1:
         return tuple(range(len(_PAIRS)))
-    keys = [one.id if one.sampled else one.values for one in rates]
-    return tuple(map(list(dict.fromkeys(keys)).index, keys))
+    return group_numbers(one.id if one.sampled else one.values for one in rates)
 
 
 def _priors(partition: Partition, model: Substitution) -> ProcessPriors:

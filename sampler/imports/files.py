@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sampler.errors import InputError
+from sampler.formats.file_names import COMPRESSION_SUFFIXES, natural_order
 from sampler.formats.text import shorten
 from sampler.imports.tables import Table, open_table
-from sampler.names import some_of
 from sampler.tree_files import TreeText, nexus_preamble, nexus_trees, translation
+from sampler.words import some_of
 
 _ENDING = r"\.(?:p|t|log|trees?)(?:\.txt)?(?:\.gz|\.bz2|\.xz)?"
 _RUN = r"(?:^|[._])run_?\d+"
@@ -125,8 +126,8 @@ def _named_like(folder: Path, pattern: str) -> list[Path]:
     except OSError:
         return []
     # In order of run number, and one copy of a file that is there both compressed and not.
-    found.sort(key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(12), path.name))
-    return [path for path in found if path.suffix not in (".gz", ".bz2", ".xz") or path.with_suffix("") not in found]
+    found.sort(key=natural_order)
+    return [path for path in found if path.suffix not in COMPRESSION_SUFFIXES or path.with_suffix("") not in found]
 
 
 def _is_log_name(path: Path) -> bool:

@@ -12,13 +12,14 @@ from sampler.errors import InputError
 from sampler.imports.guesses import Guesses
 from sampler.imports.samples import Samples
 from sampler.imports.tree_reader import ReadTrees
-from sampler.model import KAPPA_GROUPS, LINKABLE, Model, SiteClass
+from sampler.model import KAPPA_GROUPS, LINKABLE, Model, SiteClass, group_numbers
 from sampler.model_rules import PriorOptions
-from sampler.names import TaxonIndex, some_of
+from sampler.names import TaxonIndex
 from sampler.posterior import ClassParameters
 from sampler.priors import TreePriors
 from sampler.substitution import format_model
 from sampler.trees import Trees
+from sampler.words import some_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,7 +134,7 @@ class Reading:
             substitution = replace(one.site_class.substitution, name=format_model(one.site_class.substitution))
             name = one.site_class.name if len(self.classes) > 1 else "all"
             classes.append(replace(one.site_class, name=name, substitution=substitution))
-        links = {name: _labels([self._source(one, name) for one in self.classes]) for name in LINKABLE}
+        links = {name: group_numbers([self._source(one, name) for one in self.classes]) for name in LINKABLE}
         return Model(tuple(classes), links, self.priors, self.fixed_tree, self.fixed_lengths)
 
     @staticmethod
@@ -143,11 +144,6 @@ class Reading:
 
 
 Reader = Callable[[Guesses], Reading]
-
-
-def _labels(sources: list[Hashable]) -> tuple[int, ...]:
-    numbers = {source: number for number, source in enumerate(dict.fromkeys(sources))}
-    return tuple(numbers[source] for source in sources)
 
 
 def shared_taxa(alignment: Alignment, samples: Samples) -> tuple[Alignment, list[str]]:

@@ -6,9 +6,9 @@ from itertools import permutations
 import numpy as np
 
 from sampler.alignment import Alignment
-from sampler.dataset import build_dataset, file_stem, load_dataset, read_selection
+from sampler.dataset import build_dataset, load_dataset, read_selection
 from sampler.errors import InputError
-from sampler.formats.names import suggestion
+from sampler.formats.file_names import file_stem
 from sampler.imports.files import RunFiles
 from sampler.imports.guesses import Guesses
 from sampler.imports.logged_models import Declared, disagreement, settle_model
@@ -26,8 +26,8 @@ from sampler.imports.revbayes_variables import ROLES, Variables
 from sampler.imports.samples import Samples
 from sampler.imports.tree_reader import Branches
 from sampler.model import SiteClass, Substitution
-from sampler.names import some_of
 from sampler.prior_syntax import parse_priors
+from sampler.words import some_of, suggestion
 
 _MAX_GENES_TO_REORDER = 4
 

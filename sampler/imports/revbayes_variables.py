@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sampler.errors import InputError
-from sampler.formats.names import suggestion
 from sampler.imports.reading import Logged
 from sampler.imports.samples import Samples
+from sampler.words import suggestion
 
 # The names that the tutorials and common scripts use, the likeliest first.
 USUAL_NAMES = {

@@ -79,9 +79,8 @@ class Samples:
                 )
         whole = [run for log, trees in pairs for run in _join(log, trees)]
         kept = [run.take(slice(int(burnin * len(run.generation)), None)) for run in whole]
-        self.n_joined, self.n_after_burnin = (sum(len(run.generation) for run in runs) for runs in (whole, kept))
         most = np.clip(MAX_TIPS_HELD // len(self.tips), MIN_SAMPLES_AFTER_THINNING, MAX_SAMPLES)
-        self.thinning = int(-(-self.n_after_burnin // most))
+        self.thinning = math.ceil(sum(len(run.generation) for run in kept) / most)
         self._runs = [run.take(slice(None, None, self.thinning)) for run in kept]
         self.run = np.concatenate([np.full(len(run.generation), number) for number, run in enumerate(self._runs)])
         self.generation = np.concatenate([run.generation for run in self._runs])

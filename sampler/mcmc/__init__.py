@@ -6,7 +6,6 @@ from sampler.mcmc.evaluation import log_likelihoods
 from sampler.mcmc.layout import count_parameters
 from sampler.mcmc.power import fit_reference, sample_power
 from sampler.mcmc.reference import Reference
-from sampler.settings import reanalysis_settings
 
 __all__ = [
     "Reference",
@@ -14,7 +13,6 @@ __all__ = [
     "fit_reference",
     "load_kernels",
     "log_likelihoods",
-    "reanalysis_settings",
     "sample_posterior",
     "sample_power",
 ]
