@@ -1,4 +1,4 @@
-"""A whole-tree pass against the CPU's peak arithmetic, and how a cycle's time and memory grow with the data.
+"""A whole-tree pass against the CPU's peak arithmetic, how time and memory grow, and the gain from two cores.
 
 python -m benchmarks.kernels
 """
@@ -6,17 +6,21 @@ python -m benchmarks.kernels
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ppc.simulation import simulate_alignment
+from sampler.jobs import Context
 from sampler.kernels.focus import trial_pass
 from sampler.kernels.linking import kernel
 from sampler.kernels.simd import LANES, all_singles, local_vectors, sum_lanes
 from sampler.kernels.state import Chain
+from sampler.mcmc import sample_posterior
 from sampler.mcmc.chain import Problem, set_tree
 from sampler.model import unpartitioned
 from sampler.posterior import ClassParameters
+from sampler.settings import Settings
 from sampler.substitution import parse_model
 from sampler.trees import random_trees
 
@@ -89,6 +93,14 @@ def cycle_cost(n_taxa: int, n_sites: int) -> str:
     )
 
 
+def gain_from_two_cores(n_taxa: int, n_sites: int) -> str:
+    """For one analysis with the default two runs."""
+    problem = simulated_chain(n_taxa, n_sites, "GTR+G")[0]
+    analysis = partial(sample_posterior, problem.alignment, problem.model, Settings(samples=20, starts=1), seed=1)
+    one, two = (best_seconds(partial(analysis, context=Context(jobs)), 1) for jobs in (1, 2))
+    return f"{n_taxa} taxa, {n_sites} sites: {one:.1f} s on one core and {two:.1f} s on two, {one / two:.2f} x"
+
+
 def main() -> None:
     count = 2_000_000
     per_operation = best_seconds(lambda: multiply_adds(count, 0.5), 20) * 1e9 / (count * SUMS * LANES)
@@ -96,8 +108,9 @@ def main() -> None:
     for text, n_sites, operations in (("GTR+G", 2000, DNA_OPERATIONS), ("LG+G", 500, PROTEIN_OPERATIONS)):
         nanoseconds, floor = pass_nanoseconds(40, n_sites, text), operations * per_operation
         print(f"{text} pass: {nanoseconds:.2f} ns per node and pattern, {nanoseconds / floor:.2f} x its floor")
-    for n_taxa, n_sites in ((50, 2000), (500, 2000), (50, 20_000)):
+    for n_taxa, n_sites in ((50, 2000), (250, 2000), (500, 2000), (1000, 2000), (50, 20_000)):
         print(cycle_cost(n_taxa, n_sites))
+    print(gain_from_two_cores(50, 20_000))
 
 
 if __name__ == "__main__":

@@ -2,9 +2,10 @@
 
     python -m benchmarks.time_to_accuracy FOLDER -o WORK
 
-FOLDER is that of `validation.golden_runs`. Our time is that of the whole `run` command with its default stopping rule.
-MrBayes runs its default two runs of four chains for --generations. Its time is the first from which its pooled sample,
-less a quarter as burn-in, stays within 0.05; if there is none, the ratio is a lower bound.
+FOLDER is that of `validation.golden_runs`. Each program's time is the first from which its pooled sample stays within
+0.05. Ours is that of a whole `run` command, among lengths that double. MrBayes runs its default two runs of four chains
+for --generations, less a quarter as burn-in; if it never gets there, the ratio is a lower bound. Nobody can stop at
+that moment without the answer, so `run` is also timed with its own stopping rule.
 """
 
 import argparse
@@ -16,19 +17,32 @@ import pandas as pd
 from benchmarks.programs import read_samples, run_cladecheck, run_mrbayes, write_for_mrbayes
 from sampler.dataset import load_dataset
 from sampler.jobs import Context, run_jobs
+from sampler.mcmc import load_kernels
 from sampler.records import Record
 from sampler.trees import Trees
 from validation.golden_runs import MODEL, TOLERANCE, golden_splits, worst_split_error
 
 LOOKS = 50
+SAMPLES = (125, 250, 500, 1000, 2000, 4000)
+
+
+def arrival(errors: list[float]) -> int:
+    """The first place from which all errors are within the tolerance, or else the last."""
+    return min(np.flatnonzero(np.array(errors) > TOLERANCE).max(initial=-1) + 1, len(errors) - 1)
 
 
 def compare(name: str, seed: int, options: argparse.Namespace) -> Record:
     dataset, folder = load_dataset(options.folder / f"{name}.fasta", **MODEL), options.output / f"{name}-{seed}"
     data, taxa = write_for_mrbayes(folder, dataset), dataset.alignment.taxa
     golden = golden_splits(options.folder, name, taxa)
-    ours = run_cladecheck(folder / "ours", "run", data, "--seed", seed, "--jobs", 1)
-    our_trees = Trees.concatenate([read_samples(folder / "ours" / f"run{run}", taxa)[1] for run in (1, 2)])
+
+    def ours(*arguments: object) -> tuple[float, float]:
+        cost = run_cladecheck(folder / "ours", "run", data, "--seed", seed, "--jobs", 1, *arguments)
+        trees = Trees.concatenate([read_samples(folder / "ours" / f"run{run}", taxa)[1] for run in (1, 2)])
+        return cost.cpu_seconds, worst_split_error(trees, golden)
+
+    fixed, by_rule = [ours("--samples", count) for count in SAMPLES], ours()
+    seconds, error = fixed[arrival([error for _, error in fixed])]
 
     mcmc = (
         f"mcmc ngen={options.generations} samplefreq=200 printfreq=100000 diagnfreq=100000 checkpoint=no filename=peer"
@@ -39,16 +53,18 @@ def compare(name: str, seed: int, options: argparse.Namespace) -> Record:
     errors = [
         worst_split_error(Trees.concatenate([run.take(slice(end // 4, end)) for run in runs]), golden) for end in ends
     ]
-    misses = np.flatnonzero(np.array(errors) > TOLERANCE)
-    peer_seconds = peer.cpu_seconds * min(misses.max(initial=-1) + 2, LOOKS) / LOOKS
+    peer_seconds = peer.cpu_seconds * (arrival(errors) + 1) / LOOKS
     return {
         "data": name,
-        "seconds": ours.cpu_seconds,
-        "worst_split": worst_split_error(our_trees, golden),
+        "seconds": seconds,
+        "arrived": error <= TOLERANCE,
+        "rule_seconds": by_rule[0],
+        "rule_worst_split": by_rule[1],
         "peer_seconds": peer_seconds,
-        "peer_worst_split": errors[-1],
         "peer_arrived": errors[-1] <= TOLERANCE,
-        "ratio": peer_seconds / ours.cpu_seconds,
+        "peer_whole_seconds": peer.cpu_seconds,
+        "peer_worst_split": errors[-1],
+        "ratio": peer_seconds / seconds,
     }
 
 
@@ -60,6 +76,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
+    load_kernels()
     tasks = {f"{name}-{seed}": (name, seed, options) for seed in range(1, options.seeds + 1) for name in ("DS1", "DS4")}
     results = run_jobs(compare, tasks, Context(options.jobs, store=options.output), label="races")
     print(pd.DataFrame(results.values()).round(3).to_string(index=False))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sampler.errors import InputError
+from sampler.names import join_names
 from sampler.settings import Settings, reanalysis_settings
 
 PathLike = str | Path
@@ -33,6 +34,11 @@ def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def joined_taxa(names: str | Iterable[str] | None) -> str | None:
+    """A list of taxa as the command line takes it."""
+    return (names if names is None or isinstance(names, str) else join_names(names)) or None
 
 
 def sampler_settings(

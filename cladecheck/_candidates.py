@@ -18,7 +18,6 @@ from sampler.alignment import Alignment
 from sampler.dataset import build_dataset, read_selection, require_enough_taxa
 from sampler.errors import InputError
 from sampler.model import LINKABLE, Model
-from sampler.model_rules import PriorOptions
 from sampler.posterior import Posterior
 from sampler.settings import Settings
 from sampler.substitution import format_model
@@ -26,7 +25,7 @@ from sampler.words import listed
 
 IMPORTED = "imported"
 _PROCESS = ",".join(name for name in LINKABLE if name != "rate")
-_SOURCE_KEYWORDS = {"name": "names", "alignment": "alignments"}
+_SOURCE_KEYWORDS = {"name": "names", "alignment": "alignments", "prior": "priors"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,20 +63,19 @@ def load_candidates(
     models: Sequence[str],
     schemes: Sequence[str],
     unlinks: Sequence[str],
-    partitions: PathLike | None,
-    prior: PriorOptions,
+    shared: Mapping[str, Any],
     posteriors: Sequence[PathLike],
     reading: Mapping[str, Any],
 ) -> Candidates:
-    """`reading` holds the options that say how `posteriors` are read."""
+    """`shared` holds the options that apply to every candidate, and `reading` those for reading `posteriors`."""
     if not posteriors:
         if words := option_words(**reading):
             raise InputError(f"Leave out {words[0]}: it is for output given with --posterior.")
-        return _from_options(path, models, schemes, unlinks, partitions, prior)
-    imported = _from_posterior(path, posteriors, reading, partitions, prior)
+        return _from_options(path, models, schemes, unlinks, shared)
+    imported = _from_posterior(path, posteriors, reading, shared)
     if not (models or schemes or unlinks):
         return imported
-    own = _from_options(path, models, schemes, unlinks, partitions, prior)
+    own = _from_options(path, models, schemes, unlinks, shared)
     candidate = imported.by_name[IMPORTED]
     moved = replace(candidate, model=_on_same_data(candidate.model, imported.alignment, own.alignment))
     return replace(
@@ -94,17 +92,16 @@ def _from_options(
     models: Sequence[str | None],
     schemes: Sequence[str | None],
     unlinks: Sequence[str | None],
-    partitions: PathLike | None,
-    prior: PriorOptions,
+    shared: Mapping[str, Any],
 ) -> Candidates:
     """Every combination, once. A scheme that leaves a site out or repeats one is refused when it is built."""
-    selection = read_selection(Path(path), partitions=None if partitions is None else Path(partitions))
+    selection = read_selection(Path(path), partitions=shared["partitions"], drop_taxa=shared["drop_taxa"])
     require_enough_taxa(selection)
     found: dict[str, Candidate] = {}
     notes: list[str] = []
     for model, scheme, unlink in product(models or [None], schemes or [None], unlinks or [None]):
-        dataset = build_dataset(selection, model=model, scheme=scheme, unlink=unlink, priors=prior)
-        words = option_words(model=model, partitions=partitions, scheme=scheme, unlink=unlink, prior=prior)
+        dataset = build_dataset(selection, model=model, scheme=scheme, unlink=unlink, priors=shared["prior"])
+        words = option_words(model=model, scheme=scheme, unlink=unlink, **shared)
         found.setdefault(_identity(dataset.model), Candidate(dataset.model, dataset.scheme, words))
         notes += dataset.notes
     return Candidates(
@@ -136,13 +133,12 @@ def _from_posterior(
     path: PathLike,
     posteriors: Sequence[PathLike],
     reading: Mapping[str, Any],
-    partitions: PathLike | None,
-    prior: PriorOptions,
+    shared: Mapping[str, Any],
 ) -> Candidates:
-    keywords = {_SOURCE_KEYWORDS.get(flag, flag): value for flag, value in reading.items()}
-    source = open_source(path, posteriors, partitions=partitions, priors=prior, **keywords)
+    keywords = {_SOURCE_KEYWORDS.get(flag, flag): value for flag, value in {**reading, **shared}.items()}
+    source = open_source(path, posteriors, **keywords)
     posterior = source.posterior(Settings(), seed=0)
-    words = option_words(posterior=posteriors, **reading, partitions=partitions, prior=prior)
+    words = option_words(posterior=posteriors, **reading, **shared)
     warnings = [*source.warnings, *source.notes]
     if source.clock or not source.priors_known:
         warnings.append(

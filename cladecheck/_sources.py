@@ -105,6 +105,7 @@ def open_source(
     partitions: PathLike | None = None,
     scheme: str | None = None,
     unlink: str | None = None,
+    drop_taxa: str | None = None,
     priors: PriorOptions = None,
 ) -> Source:
     """Read and validate SOURCE, without sampling. An option that could have no effect is an error."""
@@ -120,6 +121,7 @@ def open_source(
     importing: dict[str, Any] = {"names": names, "alignments": as_list(alignments), "allow_mismatch": allow_mismatch}
     if posteriors:
         refuse_options({"unlink": unlink}, "the log in --posterior shows which parameters were unlinked")
+        refuse_options({"drop_taxa": drop_taxa}, "the trees in --posterior have their own taxa")
         burnin = DEFAULT_BURNIN if burnin is None else burnin
         found = read_posterior(path, posteriors, burnin=burnin, **importing, **describing)
         used = found.posterior.model
@@ -133,11 +135,12 @@ def open_source(
     if path.is_dir():
         run = load_run(path)
         refuse_options(describing | {"unlink": unlink}, f"{path} has its own model. To try another, give the alignment")
+        refuse_options({"drop_taxa": drop_taxa}, f"{path} has its own taxa. To leave some out, give the alignment")
         if run.settings.prior_only:
             raise prior_only_error(path, "--prior-only")
         used, files = run.posterior.model, (path / POSTERIOR_FILE,)
         warnings = tuple(prior_warnings(used.priors))
         return Source("run", run.alignment, used, files, run.notes, warnings, run.posterior, run.settings)
-    dataset = load_dataset(path, unlink=unlink, **describing)
+    dataset = load_dataset(path, unlink=unlink, drop_taxa=drop_taxa, **describing)
     warnings = tuple(prior_warnings(dataset.model.priors))
     return Source("alignment", dataset.alignment, dataset.model, dataset.files, dataset.notes, warnings)

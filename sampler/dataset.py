@@ -1,6 +1,6 @@
 """An analysis's input: the alignment and the model that its files and options describe."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -92,13 +92,15 @@ def read_selection(
     path: str | Path,
     *,
     partitions: str | Path | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     commands: str | Path | None = None,
     as_mrbayes: bool = False,
     analysis: int = -1,
 ) -> Selection:
     """The data alone, of any number of taxa."""
     data = read_data_file(path, commands=commands, as_mrbayes=as_mrbayes)
-    return select(data, None if partitions is None else read_partition_file(partitions, data, analysis), analysis)
+    layout = None if partitions is None else read_partition_file(partitions, data, analysis)
+    return select(data, layout, analysis, drop_taxa)
 
 
 def load_dataset(
@@ -106,6 +108,7 @@ def load_dataset(
     *,
     model: str | Substitution | None = None,
     partitions: str | Path | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     priors: PriorOptions = None,
@@ -119,7 +122,9 @@ def load_dataset(
     `mrbayes_version` the files are read as that version read them: its default priors, and no SETS or ASSUMPTIONS.
     """
     as_mrbayes = mrbayes_version is not None
-    selection = read_selection(path, partitions=partitions, commands=commands, as_mrbayes=as_mrbayes, analysis=analysis)
+    selection = read_selection(
+        path, partitions=partitions, drop_taxa=drop_taxa, commands=commands, as_mrbayes=as_mrbayes, analysis=analysis
+    )
     require_enough_taxa(selection)
     return build_dataset(
         selection, model=model, scheme=scheme, unlink=unlink, priors=priors, mrbayes_version=mrbayes_version

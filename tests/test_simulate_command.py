@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from command_line import cli, read_tsv
+from command_line import EXAMPLES, cli, read_tsv
 
 import cladecheck
 from sampler.dataset import load_dataset
 from sampler.formats import read_alignment
 
+FINISHED = EXAMPLES / "mrbayes/primates.nex"
 TREE = "(('a b':0.1,c:0.2):0.05,(d:0.1,e:0):0.05);"
 
 
@@ -27,6 +28,13 @@ def test_files_are_read_back(tmp_path, format, model):
     assert list(table["tree_length"]) == pytest.approx([0.5, 1.2])
     alignment = read_alignment(tmp_path / "out" / table["file"][1])
     assert (alignment.taxa, alignment.n_sites) == (("a b", "c", "d", "e"), 50)
+
+
+def test_a_repeat_with_fewer_replicates_leaves_no_alignment_without_its_tree(tmp_path):
+    cladecheck.simulate(taxa=5, model="JC", sites=10, replicates=3, output=tmp_path)
+    (tmp_path / "mine.fasta").write_text(">a\nA\n")
+    cladecheck.simulate(taxa=5, model="JC", sites=10, replicates=1, output=tmp_path)
+    assert sorted(path.name for path in tmp_path.glob("*.fasta")) == ["mine.fasta", "replicate1.fasta"]
 
 
 def test_nexus_holds_the_classes(tmp_path):
@@ -60,6 +68,9 @@ def test_a_posterior_gives_the_replicates_that_check_tests(tmp_path):
         (["--taxa", 5, "-m", "JC", "--sites", 10**13], "GB is free"),
         (["--taxa", 5, "-m", "JC", "--scheme", "codon"], "Leave out --scheme"),
         (["--taxa", 5, "-m", "JC", "--format", "xml"], "Choose from fasta"),
+        (["--taxa", 5, "-m", "JC", "--runs", 3], "Leave out --runs"),
+        (["--taxa", 5, "-m", "JC", "--burnin", 0], "Leave out --burnin"),
+        ([FINISHED, "--posterior", FINISHED, "--min-ess", 50], "already sampled"),
         (["data.fasta", "--sites", 5], "Leave out --sites"),
     ],
 )

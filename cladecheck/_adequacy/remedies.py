@@ -15,10 +15,12 @@ from cladecheck._arguments import as_list
 from cladecheck._report import Step
 from ppc.check import PredictiveCheck
 from ppc.verdicts import replicates_needed
+from sampler.dataset import MIN_TAXA
 from sampler.model import Model, Substitution
+from sampler.names import join_names
 from sampler.substitution import DEFAULT_CATEGORIES, format_model, parse_model
 
-_NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version"))
+_NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version", "drop_taxa"))
 
 
 def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
@@ -27,7 +29,7 @@ def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
     if failed & {"patterns", "topology"} or ("composition" in failed and not drifts_in_composition(check)):
         steps += _enrich_the_model(check, invocation)
     if drifts_in_composition(check):
-        steps.append(_handle_composition(check))
+        steps.append(_handle_composition(check, invocation))
     if "tree_length" in failed:
         steps.append(_change_the_length_prior(check, invocation))
     if failed & {"topology", "composition"} or not steps:
@@ -103,13 +105,16 @@ def _without_rates(substitution: Substitution) -> Substitution:
     return Substitution("", **{name: getattr(substitution, name) for name in kept})
 
 
-def _handle_composition(check: PredictiveCheck) -> Step:
-    classes = failing_classes(check.verdicts["composition"])
-    sites = f", or the sites of {classes[0]} (`exclude`)," if classes else ""
-    return Step(
-        f"No model here lets composition change along the tree. Leave out {check.most_deviant_taxon()} (`delete` in a "
-        f"mrbayes block){sites} and see whether the clades that matter to you hold."
+def _handle_composition(check: PredictiveCheck, invocation: Invocation) -> Step:
+    classes, taxon = failing_classes(check.verdicts["composition"]), check.most_deviant_taxon()
+    sites = f", or the sites of {classes[0]} (`exclude` in a mrbayes block)," if classes else ""
+    text = (
+        f"No model here lets composition change along the tree. Leave out {taxon}{sites} and see whether the clades "
+        "that matter to you hold."
     )
+    dropped = ",".join([*as_list(invocation.model_options.get("drop_taxa")), join_names([taxon])])
+    enough_left = check.plan.alignment.n_taxa > MIN_TAXA
+    return Step(text, invocation.anew("check", "fewer-taxa", drop_taxa=dropped) if enough_left else ())
 
 
 def _change_the_length_prior(check: PredictiveCheck, invocation: Invocation) -> Step:

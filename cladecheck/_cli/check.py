@@ -20,6 +20,7 @@ def check(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    drop_taxa: options.DropTaxa = None,
     posterior: options.Posterior = None,
     burnin: options.Burnin = 0.25,
     name: source_options.Names = None,

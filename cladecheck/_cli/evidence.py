@@ -26,6 +26,7 @@ def evidence(
     scheme: options.Schemes = None,
     unlink: _Unlinks = None,
     prior: options.Priors = None,
+    drop_taxa: options.DropTaxa = None,
     prior_only: options.PriorOnly = False,
     posterior: options.Posterior = None,
     burnin: options.Burnin = DEFAULT_BURNIN,

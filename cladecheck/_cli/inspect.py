@@ -16,12 +16,15 @@ def inspect(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    drop_taxa: options.DropTaxa = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, with every name and block.")] = False,
 ) -> None:
     """What did you read in this file?"""
     from cladecheck._commands.inspect import inspect
 
-    result = inspect(file, model=model, partitions=partitions, scheme=scheme, unlink=unlink, prior=prior)
+    result = inspect(
+        file, model=model, partitions=partitions, scheme=scheme, unlink=unlink, prior=prior, drop_taxa=drop_taxa
+    )
     if json:
         typer.echo(result.to_json(), nl=False)
         for warning in result.warnings:

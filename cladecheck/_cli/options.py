@@ -50,6 +50,9 @@ Priors = Annotated[
     list[str] | None,
     option("--prior", metavar="NAME=SPEC", help="Repeatable, such as 'brlens=exp(10)'.  [default: MrBayes 3.2.7's]"),
 ]
+DropTaxa = Annotated[
+    str | None, option("--drop-taxa", metavar="TAXA", help="Leave these taxa out of the alignment, joined by commas.")
+]
 PriorOnly = Annotated[bool, option("--prior-only", help="Ignore the data and sample the prior.")]
 Runs = Annotated[int, option("--runs", metavar="N", help="Independent runs.")]
 Chains = Annotated[int, option("--chains", metavar="N", help="Chains per run; all but one are heated.")]

@@ -51,6 +51,7 @@ def partition(
     finalists: _Finalists = 4,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    drop_taxa: options.DropTaxa = None,
     method: marginal_options.Method = "stepping-stone",
     threshold: marginal_options.Threshold = 10,
     path: marginal_options.PathEnd = "reference",

@@ -10,6 +10,7 @@ def run(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    drop_taxa: options.DropTaxa = None,
     prior_only: options.PriorOnly = False,
     runs: options.Runs = 2,
     chains: options.Chains = 1,

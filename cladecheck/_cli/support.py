@@ -30,6 +30,7 @@ def support(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    drop_taxa: options.DropTaxa = None,
     runs: options.Runs = 2,
     chains: options.Chains = 1,
     min_ess: options.MinEss = 200,

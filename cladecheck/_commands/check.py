@@ -18,6 +18,7 @@ from cladecheck._analysis import open_analysis
 from cladecheck._arguments import (
     PathLike,
     changed_options,
+    joined_taxa,
     positive_number,
     reanalysis_rule,
     sampler_settings,
@@ -133,6 +134,7 @@ def check(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float = 0.25,
     name: Mapping[str, str] | Iterable[str] | None = None,
@@ -168,7 +170,7 @@ def check(
     sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     rule = reanalysis_rule(reanalysis_effort, sampling.chains)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
-    describing |= {"commands": commands, "mrbayes_version": mrbayes_version}
+    describing |= {"commands": commands, "mrbayes_version": mrbayes_version, "drop_taxa": joined_taxa(drop_taxa)}
     opened = open_source(
         source,
         posterior,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cladecheck._analysis import open_analysis
-from cladecheck._arguments import PathLike, as_list
+from cladecheck._arguments import PathLike, as_list, joined_taxa
 from cladecheck._candidates import Candidates, load_candidates
 from cladecheck._marginals import (
     checked_effort,
@@ -98,6 +98,7 @@ def evidence(
     scheme: str | Iterable[str] | None = None,
     unlink: str | Iterable[str] | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     prior_only: bool = False,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float | None = None,
@@ -134,8 +135,7 @@ def evidence(
         models=as_list(model),
         schemes=as_list(scheme),
         unlinks=as_list(unlink),
-        partitions=partitions,
-        prior=prior,
+        shared={"partitions": partitions, "prior": prior, "drop_taxa": joined_taxa(drop_taxa)},
         posteriors=as_list(posterior),
         reading={
             "burnin": burnin,

@@ -110,12 +110,13 @@ def inspect(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
 ) -> InspectResult:
     """Read a file as an analysis with these options would, and say what was found. Nothing is written.
 
     Too few taxa, or a model in the file that cannot be used, is a warning here and an error in an analysis.
     """
-    selection = read_selection(Path(file), partitions=None if partitions is None else Path(partitions))
+    selection = read_selection(Path(file), partitions=partitions, drop_taxa=drop_taxa)
     alignment, matrix = selection.alignment, selection.data.matrix
     dataset = None
     try:

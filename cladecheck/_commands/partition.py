@@ -144,6 +144,7 @@ def partition(
     finalists: int = 4,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     method: str = STEPPING_STONE,
     threshold: float = DEFAULT_THRESHOLD,
     path: str = Effort.path,
@@ -176,6 +177,7 @@ def partition(
         scheme=scheme,
         unlink=unlink,
         priors=prior,
+        drop_taxa=drop_taxa,
     )
     blocks = Blocks(dataset.model)
     substitutions = _substitutions(dataset, blocks, models)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from cladecheck._analysis import open_analysis
-from cladecheck._arguments import PathLike, sampler_settings
+from cladecheck._arguments import PathLike, joined_taxa, sampler_settings
 from cladecheck._posterior_tables import CREDIBLE_LEVEL, model_table, parameter_table, split_table, topology_table
 from cladecheck._report import Report, option_words
 from cladecheck._report.methods import convergence_warnings, describe_data, describe_diagnostics
@@ -121,6 +121,7 @@ def run(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     prior_only: bool = False,
     runs: int = 2,
     chains: int = 1,
@@ -138,7 +139,9 @@ def run(
     again resumes there. Bad input raises `InputError` before sampling starts.
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples, prior_only=prior_only)
-    dataset = load_dataset(alignment, model=model, partitions=partitions, scheme=scheme, unlink=unlink, priors=prior)
+    describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
+    describing["drop_taxa"] = joined_taxa(drop_taxa)
+    dataset = load_dataset(alignment, priors=prior, **describing)
     taxa = dataset.alignment.taxa
     outgroup = dataset.outgroup if outgroup is None else outgroup
     root = None if outgroup is None else find_taxa(outgroup, taxa, "--outgroup")
@@ -174,6 +177,8 @@ def run(
                 warnings.append(f"The outgroup is no clade of the consensus, which is rooted on {names[0]} instead.")
         if len(dataset.model.classes) > 1:
             analysis.settings["scheme"] = dataset.scheme
+        if describing["drop_taxa"]:
+            analysis.settings["drop_taxa"] = describing["drop_taxa"]
         topologies = count_topologies(posterior.trees)
         result = RunResult(
             converged=posterior.convergence.converged,
@@ -187,6 +192,6 @@ def run(
             _run=stored,
             _topologies=topologies,
             _alignment_path=Path(alignment),
-            _model_words=option_words(model=model, partitions=partitions, scheme=scheme, unlink=unlink, prior=prior),
+            _model_words=option_words(**describing, prior=prior),
         )
         return analysis.finish(result)

@@ -12,6 +12,7 @@ from cladecheck._arguments import (
     PathLike,
     as_list,
     changed_options,
+    joined_taxa,
     one_of,
     refuse_options,
     sampler_settings,
@@ -81,6 +82,7 @@ def simulate(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float = 0.25,
     name: Mapping[str, str] | Iterable[str] | None = None,
@@ -108,6 +110,7 @@ def simulate(
     stated: dict[str, Any] = {"tree": tree, "taxa": taxa, "mean_length": mean_length, "sites": sites, "rate": rate}
     fitted: dict[str, Any] = {"partitions": partitions, "scheme": scheme, "unlink": unlink, "posterior": posterior}
     fitted |= {"commands": commands, "mrbayes_version": mrbayes_version, "allow_mismatch": allow_mismatch}
+    fitted["drop_taxa"] = joined_taxa(drop_taxa)
     frame: dict[str, Any] = {"output": output, "force": force, "seed": seed, "jobs": jobs, "progress": progress}
 
     tuning = changed_options(simulate, {"runs": runs, "chains": chains, "min_ess": min_ess, "samples": samples})

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cladecheck._analysis import open_analysis
-from cladecheck._arguments import PathLike, as_list, sampler_settings
+from cladecheck._arguments import PathLike, as_list, joined_taxa, sampler_settings
 from cladecheck._posterior_tables import MAX_SPLITS
 from cladecheck._report import Report, option_words
 from cladecheck._report.methods import describe_data
@@ -125,6 +125,7 @@ def support(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     runs: int = 2,
     chains: int = 1,
     min_ess: float = 200,
@@ -159,6 +160,7 @@ def support(
         "partitions": partitions,
         "scheme": scheme,
         "unlink": unlink,
+        "drop_taxa": joined_taxa(drop_taxa),
     }
     opened = open_source(source, names=name, alignments=alignment, priors=prior, **shared)
     data, method = opened.alignment, _pbf_method(pbf, opened)

@@ -111,7 +111,7 @@ def _iqtree_partition(dataset: Dataset, model: Model, names: list[str], notes: l
     if set(model.links) - {"rate"}:
         notes.append("IQ-TREE and RAxML give each class its own substitution parameters, including the linked ones.")
     if dataset.alignment.n_taxa < len(dataset.selection.data.matrix.taxa):
-        notes.append("IQ-TREE ignores `delete`, so it uses every taxon of best_scheme.nex.")
+        notes.append("IQ-TREE ignores the `delete` in best_scheme.nex, so it also uses the taxa left out here.")
     if dataset.alignment.datatype == "binary":
         notes.append("IQ-TREE cannot read MrBayes's binary data: give it -s best_scheme.phy -p best_scheme.txt.")
     classes = dict(zip(names, model.classes, strict=True))

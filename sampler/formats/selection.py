@@ -1,5 +1,6 @@
 """The part of a file's matrix that is analysed: one data type, without excluded sites and deleted taxa."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -12,6 +13,7 @@ from sampler.formats.files import DataFile
 from sampler.formats.mrbayes import Analysis
 from sampler.formats.site_sets import describe_sites
 from sampler.formats.symbols import DESCRIPTIONS, MORPHOLOGY
+from sampler.names import find_taxa
 from sampler.words import listing
 
 
@@ -47,7 +49,9 @@ class Selection:
         return columns[columns >= 0]
 
 
-def select(data: DataFile, layout: DataFile | None = None, analysis: int = -1) -> Selection:
+def select(
+    data: DataFile, layout: DataFile | None = None, analysis: int = -1, drop_taxa: str | Iterable[str] | None = None
+) -> Selection:
     """`analysis` says which of the file's `mcmc` commands counts."""
     matrix, chosen = data.matrix, data.analyses[analysis]
     final = layout.analyses[-1] if layout else chosen
@@ -58,10 +62,13 @@ def select(data: DataFile, layout: DataFile | None = None, analysis: int = -1) -
         notes.append(f"{data.path}: excluded by EXSET or `exclude`: {describe_sites(np.flatnonzero(final.excluded))}.")
     if final.deleted.any():
         notes.append(f"Taxa deleted by the mrbayes block: {listing(np.array(matrix.taxa)[final.deleted].tolist())}.")
+    dropped = find_taxa(drop_taxa, matrix.taxa, "--drop-taxa") if drop_taxa else np.zeros(len(matrix.taxa), bool)
+    if dropped.any():
+        notes.append(f"Taxa left out by --drop-taxa: {listing(np.array(matrix.taxa)[dropped].tolist())}.")
 
     kept = {name: left for name, sites in matrix.datatypes.items() if len(left := sites[~final.excluded[sites]])}
     morphology = kept.pop(MORPHOLOGY, None)
-    rows = np.flatnonzero(~final.deleted)
+    rows = np.flatnonzero(~(final.deleted | dropped))
     if len(kept) != 1 or not len(rows):
         raise _nothing_to_analyse(data, kept, morphology)
     if morphology is not None:
