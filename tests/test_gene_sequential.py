@@ -26,10 +26,10 @@ def test_batches_of_one_give_besag_and_cliffords_value(monkeypatch):
     monkeypatch.setattr("ppc.genes.sequential.count_as_extreme", lambda observed, rows: int((rows >= observed).sum()))
     replicates = np.zeros((99, 1))
     replicates[[3, 10, 16, 17]] = 2
-    assert StoppingRule(1, 99, 3).test(1, replicates) == (3 / 17, 17, 3, True)
-    assert StoppingRule(1, 99, 5).test(1, replicates) == (5 / 100, 99, 4, True)
-    assert StoppingRule(10, 99, 3).test(1, replicates) == (5 / 21, 20, 4, True)
-    assert StoppingRule(10, 99, 3).test(1, replicates[:19]) == (2 / 11, 10, 1, False)
+    assert StoppingRule(1, 99, 3).test(1, replicates) == (3 / 17, 17, True)
+    assert StoppingRule(1, 99, 5).test(1, replicates) == (5 / 100, 99, True)
+    assert StoppingRule(10, 99, 3).test(1, replicates) == (5 / 21, 20, True)
+    assert StoppingRule(10, 99, 3).test(1, replicates[:19]) == (2 / 11, 10, False)
 
 
 def test_ordinary_data_stop_early_and_outliers_are_flagged():

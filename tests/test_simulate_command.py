@@ -67,7 +67,7 @@ def test_a_posterior_gives_the_replicates_that_check_tests(tmp_path):
         (["--taxa", 5, "-m", "JC", "-m", "JC", "--sites", 1, "--sites", 2, "--sites", 3], "once per class"),
         (["--taxa", 5, "-m", "JC", "--sites", 10**13], "GB is free"),
         (["--taxa", 5, "-m", "JC", "--scheme", "codon"], "Leave out --scheme"),
-        (["--taxa", 5, "-m", "JC", "--format", "xml"], "Choose from fasta"),
+        (["--taxa", 5, "-m", "JC", "--format", "xml"], "Choose from: fasta"),
         (["--taxa", 5, "-m", "JC", "--runs", 3], "Leave out --runs"),
         (["--taxa", 5, "-m", "JC", "--burnin", 0], "Leave out --burnin"),
         ([FINISHED, "--posterior", FINISHED, "--min-ess", 50], "already sampled"),

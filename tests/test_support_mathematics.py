@@ -12,7 +12,7 @@ import pytest
 from command_line import EXAMPLES
 from scipy import stats
 
-from modelchoice.support import corrections, derivatives
+from modelchoice.support import corrections, derivatives, information
 from modelchoice.support.derivatives import Gradient, Process, branch_information, class_data
 from modelchoice.support.maximum_likelihood import fit_best_topology
 from modelchoice.support.monophyly import log_split_prior, weigh_monophyly
@@ -119,7 +119,7 @@ def test_correlations_of_suskos_table_2(short, topology, correlation):
     ],
 )
 def test_orthant_probabilities(covariance, probability):
-    assert corrections.log_orthant_probability(np.array(covariance)) == pytest.approx(np.log(probability), abs=0.01)
+    assert information.log_orthant_probability(np.array(covariance)) == pytest.approx(np.log(probability), abs=0.01)
 
 
 @pytest.mark.skipif(not shutil.which("iqtree2"), reason="needs IQ-TREE")
@@ -190,7 +190,7 @@ def test_the_error_of_averaged_likelihoods_is_honest():
 def test_mean_tree_matches_edges_however_the_tree_is_written():
     texts = "((A:1,B:2):3,C:4,(D:5,E:6):7);", "(E:8,D:7,(C:6,(B:4,A:3):5):9);"
     trees = [from_newick(text, names(5)) for text in texts]
-    mean = corrections.mean_tree(Trees.concatenate(trees))
+    mean = information.mean_tree(Trees.concatenate(trees))
     np.testing.assert_allclose(mean.lengths[0, :-1], trees[0].lengths[0, :-1] + 1)
 
 
