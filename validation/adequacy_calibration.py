@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 import cladecheck
+from ppc.verdicts import LEVEL
 from sampler.jobs import Context, derive_seed, run_jobs
 from sampler.records import Record, safe_name
-from validation.adequacy_study import LEVEL, share
+from validation.intervals import share
 
 LARGEST_GAP = 0.4
 AMBIGUOUS = 0.02

@@ -18,11 +18,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from ete3 import Tree
-from scipy.stats import binomtest
 
 import cladecheck
 from sampler.jobs import Context, derive_seed, run_jobs
 from sampler.records import Record
+from validation.adequacy_tables import report
 from validation.brown_parameters import TABLE_2_1, model_text
 
 TAXA = 29
@@ -30,22 +30,7 @@ BRANCH_RATE = 442.44
 SCALES = (1, 10, 50)
 TRUE_MODEL = "GTR+I+G"
 WRONG_RATES = {"long prior": 50, "short prior": 1200}
-LEVEL = 0.05
-# From 0 outwards, so that data which cannot tell give 0.
-DECAY_GRID = np.array(sorted(np.arange(-1000, 1001) / 10, key=abs))
-# His two-tailed rates of decay, from table 4.1.
-PUBLISHED_DECAY = {
-    "rf_q0.25": 0.776,
-    "rf_q0.5": 1.310,
-    "rf_q0.75": 2.421,
-    "rf_iqr": 1.726,
-    "rf_q0.99": 3.910,
-    "rf_q0.999": 4.212,
-    "rf_q0.9999": 4.348,
-    "rf_max": 4.173,
-    "entropy": 3.325,
-    "tree_length_mean": 0.022,
-}
+CONDITIONS = ("JC", "true", *WRONG_RATES)
 
 
 class Size(NamedTuple):
@@ -136,79 +121,24 @@ def analyse(analysis: Analysis, size: Size, seed: int) -> Record:
     }
 
 
-def share(rejected: pd.Series) -> str:
-    """A count with its exact 95% binomial interval."""
-    if not len(known := rejected.dropna()):
-        return "-"
-    low, high = binomtest(int(known.sum()), len(known)).proportion_ci()
-    return f"{int(known.sum())}/{len(known)} ({low:.0%}-{high:.0%})"
-
-
-def decay(errors: np.ndarray, p_values: np.ndarray) -> float:
-    """r in p = p0 exp(-r x error), by least squares. A grid cannot fail, and p0 has a closed form for each r."""
-    curves = np.exp(-np.outer(DECAY_GRID, errors))
-    explained = (curves @ p_values) ** 2 / (curves**2).sum(axis=1)
-    return DECAY_GRID[explained.round(12).argmax()]
-
-
-def decay_table(errors: pd.Series, p_values: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """Intervals, and the comparison with the median, come from resampling the data sets."""
-    resamples = np.random.default_rng(seed).integers(len(errors), size=(300, len(errors)))
-    x = errors.to_numpy()
-    again = {name: np.array([decay(x[r], p.to_numpy()[r]) for r in resamples]) for name, p in p_values.items()}
-    rows = {
-        name: {
-            "Brown": PUBLISHED_DECAY.get(str(name), np.nan),
-            "decay": decay(x, p.to_numpy()),
-            "low": np.quantile(again[name], 0.025),
-            "high": np.quantile(again[name], 0.975),
-            "beats median": np.mean(again[name] > again["rf_q0.5"]),
-        }
-        for name, p in p_values.items()
-    }
-    return pd.DataFrame(rows).T.round(2)
-
-
-def report(results: dict[Analysis, Record], seed: int) -> None:
-    index = pd.MultiIndex.from_tuples(
-        [(one.condition, one.scale, one.dataset) for one in results], names=["condition", "scale", "dataset"]
-    )
-    p_values, families, verdicts = (
-        pd.DataFrame([record[part] for record in results.values()], index)
-        for part in ("p_values", "families", "verdicts")
-    )
-    totals = pd.DataFrame(results.values(), index)
-    rejected = pd.concat(
-        [(p_values < LEVEL).mask(p_values.isna()), (verdicts == "inadequate").mask(verdicts.isna())], axis=1
-    )
-    print("Rejections: two-tailed p < 0.05 for a statistic, the verdict for a family\n")
-    for grouping in (["condition", "scale"], "condition"):
-        print(rejected.groupby(grouping).agg(share).T.to_string(), end="\n\n")
-    support = totals["support"].unstack("condition")
-    errors = support["true"] - support["JC"]
-    print("Topological error of JC\n", errors.groupby("scale").describe().round(3).to_string(), "\n", sep="")
-    under_jc = p_values.loc["JC"].filter(regex="rf_|entropy|tree_length_mean")
-    under_jc = under_jc.assign(topology=families.loc["JC"]["topology"]).loc[errors.index]
-    print("Decay of JC's p-values with topological error\n", decay_table(errors, under_jc, seed).to_string(), sep="")
-    print(f"\n{(~totals['converged']).sum()} of {len(totals)} checks had an unconverged part; ", end="")
-    print(f"{totals['seconds'].sum() / 60:.1f} CPU minutes")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--size", choices=SIZES, default="quick")
     for name in Size._fields:
         parser.add_argument(f"--{name}", type=int, help="overrides the size's own")
+    parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=CONDITIONS)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     overrides = {name: value for name in Size._fields if (value := getattr(options, name)) is not None}
     size = SIZES[options.size]._replace(**overrides)
-    named = {"-".join(map(str, vars(one).values())): one for one in analyses(size)}
+    chosen = [one for one in analyses(size) if one.condition in options.conditions]
+    named = {"-".join(map(str, vars(one).values())): one for one in chosen}
     context = Context(options.jobs, store=options.folder / f"{options.seed}-{size.replicates}-{size.sites}")
     records = run_jobs(analyse, {name: (one, size, options.seed) for name, one in named.items()}, context, label="")
-    report({named[name]: record for name, record in records.items()}, options.seed)
+    rows = [vars(named[name]) | record for name, record in records.items()]
+    report(pd.DataFrame(rows).set_index(["condition", "scale", "dataset"]), options.seed)
 
 
 if __name__ == "__main__":

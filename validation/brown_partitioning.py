@@ -17,7 +17,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 import cladecheck
 from modelchoice.partition.schemes import all_schemes, format_scheme
@@ -25,6 +24,7 @@ from sampler.jobs import Context, derive_seed, run_jobs
 from sampler.newick import to_newick
 from sampler.trees import random_trees
 from validation.brown_parameters import TABLE_2_1, model_text
+from validation.intervals import out_of
 
 SEED = 2007
 TAXA = [f"t{number}" for number in range(1, 30)]
@@ -98,23 +98,17 @@ def outcome(chosen: str, truth: str) -> str:
     return "correct" if chosen == truth else "over" if extra > 0 else "under" if extra < 0 else "misplaced"
 
 
-def share(count: int, total: int) -> str:
-    """With the exact 95% binomial interval."""
-    low, high = binomtest(int(count), total).proportion_ci()
-    return f"{count}/{total} ({low:.0%} to {high:.0%})"
-
-
 def report(halved: pd.DataFrame, blind: pd.DataFrame) -> None:
-    print(f"False positives. Brown: {share(*HIS_FALSE_POSITIVES)}")
+    print(f"False positives. Brown: {out_of(*HIS_FALSE_POSITIVES)}")
     for method in METHODS:
         factors = halved[method]
         spread = f"2 ln BF from {factors.min():.1f} to {factors.max():.1f}, median {factors.median():.1f}"
-        print(f"  {method}: {share((factors > 10).sum(), len(factors))}; {spread}")
+        print(f"  {method}: {out_of((factors > 10).sum(), len(factors))}; {spread}")
     for distance, rows in blind.groupby("distance", sort=False):
-        print(f"Correct at a distance of {distance}%. Brown: {share(*HIS_CORRECT[distance])}")
+        print(f"Correct at a distance of {distance}%. Brown: {out_of(*HIS_CORRECT[distance])}")
         for method in METHODS:
             counts = Counter(map(outcome, rows[method], rows["truth"]))
-            print(f"  {method}: {share(counts.pop('correct', 0), len(rows))}; wrong: {dict(counts)}")
+            print(f"  {method}: {out_of(counts.pop('correct', 0), len(rows))}; wrong: {dict(counts)}")
     converged = [*halved["converged"], *blind["converged"]]
     print(f"{converged.count(False)} of {len(converged)} data sets had an unconverged estimate; all are counted.")
 
