@@ -72,5 +72,6 @@ def _effective_size(chains: np.ndarray) -> float:
     correlations[0] = 1
     pairs = correlations[: (length - 3) // 2 * 2].reshape(-1, 2).sum(axis=1)
     n_pairs = np.append(pairs > 0, False).argmin()
-    time = 2 * np.minimum.accumulate(pairs[:n_pairs]).sum() - 1 + max(correlations[2 * n_pairs], 0)
+    even, odd = correlations[2 * n_pairs : 2 * n_pairs + 2]
+    time = 2 * np.minimum.accumulate(pairs[:n_pairs]).sum() - 1 + (even if even + odd >= 0 else max(even, 0))
     return float(chains.size / max(time, 1 / math.log10(chains.size)))

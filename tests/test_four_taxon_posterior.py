@@ -2,14 +2,18 @@
 
 import numpy as np
 import pytest
-from sampler_cases import assert_means, assert_shares, make_model
+from sampler_cases import assert_means, assert_shares, make_model, started_chain
 from scipy.special import roots_sh_jacobi
 
 from sampler.alignment import Alignment
-from sampler.mcmc import sample_posterior
+from sampler.kernels import state
+from sampler.mcmc import reference, sample_posterior
+from sampler.mcmc.chain import Problem
 from sampler.settings import Settings
 
 COLUMNS = ["AAAA"] * 12 + ["AACC"] * 2 + ["ACAC"] * 2 + ["CAAA", "CAAA", "AACA", "AAAC", "ACCG", "AACG"]
+CELLS = np.array([[1 << "ACGT".index(base) for base in column] for column in COLUMNS], np.uint32).T
+ALIGNMENT = Alignment(tuple("abcd"), CELLS, "dna")
 RATE = 6.0
 PAIRINGS = [(0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2)]
 
@@ -31,17 +35,29 @@ def integrate(order, star=False):
     return integrand.sum(), np.einsum("abcde,a,b,c,d,e->", integrand, *[nodes] * 4, inner_nodes) / integrand.sum()
 
 
-@pytest.mark.parametrize(("topology", "chains"), [("uniform", 1), ("uniform", 3), ("polytomy(2)", 1)])
-def test_topologies_and_tree_length(topology, chains):
-    cells = np.array([[1 << "ACGT".index(base) for base in column] for column in COLUMNS], np.uint32).T
-    model = make_model("JC", len(COLUMNS), [f"brlens=exp({RATE})", f"topology={topology}"])
-    settings = Settings(runs=1, chains=chains, samples=40_000)
-    posterior = sample_posterior(Alignment(tuple("abcd"), cells, "dna"), model, settings, seed=1)
-
+def assert_matches_integration(trees, star_weight):
     marginals, decays = np.array([*map(integrate, PAIRINGS), integrate(PAIRINGS[0], star=True)]).T
-    shares = marginals * [1, 1, 1, 0 if topology == "uniform" else 2]
+    shares = marginals * [1, 1, 1, star_weight]
     shares /= shares.sum()
-    keys = posterior.trees.split_keys()[:, 0]
+    keys = trees.split_keys()[:, 0]
     labels = np.select([keys == 0b1100, keys == 0b1010, keys == 0b0110], [0, 1, 2], 3)
     assert_shares(labels, shares[shares > 0])
-    assert_means(np.exp(-4 / 3 * posterior.columns["TL"]), shares @ decays)
+    assert_means(np.exp(-4 / 3 * trees.tree_lengths()), shares @ decays)
+
+
+@pytest.mark.parametrize(("topology", "chains"), [("uniform", 1), ("uniform", 3), ("polytomy(2)", 1)])
+def test_topologies_and_tree_length(topology, chains):
+    model = make_model("JC", len(COLUMNS), [f"brlens=exp({RATE})", f"topology={topology}"])
+    posterior = sample_posterior(ALIGNMENT, model, Settings(runs=1, chains=chains, samples=40_000), seed=1)
+    assert_matches_integration(posterior.trees, 0 if topology == "uniform" else 2)
+
+
+@pytest.mark.parametrize("move", [state.CLADE_JUMP, state.TOPOLOGY_JUMP])
+def test_a_jump_as_the_only_move_between_topologies(move):
+    problem = Problem(ALIGNMENT, make_model("JC", len(COLUMNS), [f"brlens=exp({RATE})"]))
+    chain = started_chain(problem, 1)
+    pilot = problem.draw([chain], 300)
+    chain.reference = reference.fit(problem.layout, pilot.trees, pilot.coordinates).for_kernels()
+    chain.n_blocks = chain.effort[:] = 0
+    chain.effort[[move, state.MULTIPLIED_LENGTH, state.LOCAL_ROUND]] = 1
+    assert_matches_integration(problem.draw([chain], 60_000).trees, 0)

@@ -32,6 +32,12 @@ def test_agreement_with_arviz(series):
     assert rhat(series) == pytest.approx(array_stats.rhat(series))
 
 
+def test_agreement_where_the_sum_reaches_the_end_of_a_short_series():
+    for seed in range(100):
+        series = autoregressive(2, 10 + seed % 11, 0, seed)
+        assert effective_size(series) == pytest.approx(array_stats.ess(series, method="bulk"))
+
+
 def test_runs_stuck_on_different_values_are_far_from_converged():
     stuck = np.repeat([[0.0], [1.0]], 100, axis=1)
     assert rhat(stuck) > 100

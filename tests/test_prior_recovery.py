@@ -43,7 +43,9 @@ def broadened(fitted):
     """A reference from few trees is far from the prior. This gives every topology and length enough draws for the
     Monte Carlo error to be known, and makes much use of unlisted divisions."""
     shapes = np.minimum(fitted.tree["shapes"], 0.7)
-    rates = fitted.tree["rates"] * shapes / fitted.tree["shapes"] / 1.5
+    # Under JC the lengths' scale is 1, where a missing one would not show. The rates make up for it.
+    fitted.tree["scale_intercept"] = math.log(2)
+    rates = 2 * fitted.tree["rates"] * shapes / fitted.tree["shapes"] / 1.5
     normalisers = shapes * np.log(rates) - special.gammaln(shapes)
     # Unequal stretches show a fault in their Jacobian. One below 1 would undo the broadening.
     fitted.tree["stretches"][:] = np.random.default_rng(0).uniform(1, 1.5, fitted.tree["stretches"].shape)
@@ -104,6 +106,14 @@ def test_topology_moves(moves):
     assert_topology_shares(trees, BINARY)
     assert_follows(trees.lengths[:, 2], stats.expon(scale=1 / 10))
     assert_follows(trees.lengths[:, 6:-1].sum(axis=1), stats.gamma(3, scale=1 / 30))
+
+
+@pytest.mark.parametrize("move", [CLADE, TOPOLOGY])
+def test_jumps_under_a_bounded_prior(move):
+    trees = run_moves([move, MULTIPLIER], ["brlens=uniform(0.02,0.5)"], 100_000)
+    assert_topology_shares(trees, BINARY)
+    assert_follows(trees.lengths[:, 2], stats.uniform(0.02, 0.48))
+    assert_means(trees.lengths[:, 6:-1].sum(axis=1), 3 * 0.26)
 
 
 @pytest.mark.parametrize(
@@ -224,6 +234,12 @@ def test_reversible_jump_among_dna_models():
 def test_reversible_jump_among_protein_matrices():
     model = unpartitioned(parse_model("MIXED", "protein"), 16)
     assert_shares(prior_sample(model, 1500).columns["aamodel"].astype(int), np.full(10, 0.1))
+
+
+def test_a_reference_that_is_part_of_the_target_is_not_stretched():
+    model = make_model("JC", 16)
+    alignment = six_taxa(model)
+    assert (fit_reference(alignment, model, prior_sample(model, 300)).tree["stretches"] == 1).all()
 
 
 @pytest.mark.parametrize("priors", [[], ["topology=geometric(0.3)", "brlens=hierarchical(5,1)"]])
