@@ -2,7 +2,7 @@
 
     python -m validation.peer_agreement ALIGNMENT -o WORK [--scheme blocks]
 
-Both programs read one NEXUS file, with the default priors.
+Both programs read one NEXUS file, with the default priors or those of --prior.
 """
 
 import argparse
@@ -38,11 +38,13 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--model", default="GTR+G")
     parser.add_argument("--scheme")
+    parser.add_argument("--prior", action="append", default=[])
     parser.add_argument("--generations", type=int, default=500_000)
     parser.add_argument("--samples", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    dataset, folder = load_dataset(options.alignment, model=options.model, scheme=options.scheme), options.output
+    dataset = load_dataset(options.alignment, model=options.model, scheme=options.scheme, priors=options.prior)
+    folder = options.output
     data, taxa = write_for_mrbayes(folder, dataset), dataset.alignment.taxa
     if not (folder / "peer.done").exists():
         mcmc = (
