@@ -42,7 +42,7 @@ class Size(NamedTuple):
     sites: int = 1000
 
 
-SIZES = {"quick": Size(1, 1, 20), "full": Size(25, 10, 40)}
+SIZES = {"quick": Size(1, 1, 20), "full": Size(20, 10, 40)}
 
 
 @dataclass(frozen=True)

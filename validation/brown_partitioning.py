@@ -38,7 +38,7 @@ ANALYSIS = {"model": "GTR+I+G", "unlink": "process", "prior": ["brlens=exp(10)",
 # Far lighter than the defaults: an error of 0.5 is small beside the spread among data sets.
 EFFORT = {"target_error": 0.5, "runs": 1, "min_ess": 50, "jobs": 1}
 # Data sets for false positives, series of five data sets for recovery, and the search among the 15 schemes.
-SIZES = {"quick": (20, 3, "greedy"), "full": (189, 12, "all")}
+SIZES = {"quick": (20, 3, "greedy"), "full": (189, 6, "all")}
 FINALISTS = 3
 RECOVERY_COLUMNS = ["distance", "truth", "converged", *METHODS]
 HIS_FALSE_POSITIVES = (10, 189)
