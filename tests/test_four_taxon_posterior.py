@@ -35,21 +35,21 @@ def integrate(order, star=False):
     return integrand.sum(), np.einsum("abcde,a,b,c,d,e->", integrand, *[nodes] * 4, inner_nodes) / integrand.sum()
 
 
-def assert_matches_integration(trees, star_weight):
+def assert_matches_integration(trees, tree_lengths, star_weight):
     marginals, decays = np.array([*map(integrate, PAIRINGS), integrate(PAIRINGS[0], star=True)]).T
     shares = marginals * [1, 1, 1, star_weight]
     shares /= shares.sum()
     keys = trees.split_keys()[:, 0]
     labels = np.select([keys == 0b1100, keys == 0b1010, keys == 0b0110], [0, 1, 2], 3)
     assert_shares(labels, shares[shares > 0])
-    assert_means(np.exp(-4 / 3 * trees.tree_lengths()), shares @ decays)
+    assert_means(np.exp(-4 / 3 * tree_lengths), shares @ decays)
 
 
 @pytest.mark.parametrize(("topology", "chains"), [("uniform", 1), ("uniform", 3), ("polytomy(2)", 1)])
 def test_topologies_and_tree_length(topology, chains):
     model = make_model("JC", len(COLUMNS), [f"brlens=exp({RATE})", f"topology={topology}"])
     posterior = sample_posterior(ALIGNMENT, model, Settings(runs=1, chains=chains, samples=40_000), seed=1)
-    assert_matches_integration(posterior.trees, 0 if topology == "uniform" else 2)
+    assert_matches_integration(posterior.trees, posterior.columns["TL"], 0 if topology == "uniform" else 2)
 
 
 @pytest.mark.parametrize("move", [state.CLADE_JUMP, state.TOPOLOGY_JUMP])
@@ -60,4 +60,5 @@ def test_a_jump_as_the_only_move_between_topologies(move):
     chain.reference = reference.fit(problem.layout, pilot.trees, pilot.coordinates).for_kernels()
     chain.n_blocks = chain.effort[:] = 0
     chain.effort[[move, state.MULTIPLIED_LENGTH, state.LOCAL_ROUND]] = 1
-    assert_matches_integration(problem.draw([chain], 60_000).trees, 0)
+    trees = problem.draw([chain], 60_000).trees
+    assert_matches_integration(trees, trees.tree_lengths(), 0)

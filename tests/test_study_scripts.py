@@ -1,15 +1,14 @@
 """The long studies are run seldom, so a change elsewhere must not break them unseen."""
 
 import importlib
-from pathlib import Path
 
 import numpy as np
 import pytest
+from command_line import ROOT
 
 from validation import adequacy_study
 from validation.adequacy_tables import decay
 
-ROOT = Path(__file__).parent.parent
 SCRIPTS = sorted(
     f"{folder}.{path.stem}" for folder in ("benchmarks", "validation") for path in (ROOT / folder).glob("*.py")
 )

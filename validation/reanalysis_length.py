@@ -19,10 +19,10 @@ from ppc.ranking import compare
 LONGER = 10
 
 
-def study(options: argparse.Namespace, effort: int) -> tuple[cladecheck.CheckResult, pd.DataFrame, pd.DataFrame]:
+def study(
+    posterior: Path, options: argparse.Namespace, effort: int
+) -> tuple[cladecheck.CheckResult, pd.DataFrame, pd.DataFrame]:
     """The check, and for each repeat of the observed data's re-analysis the p-values and their stated errors."""
-    posterior = options.folder / "posterior"
-    cladecheck.run(options.alignment, model=options.model, seed=options.seed, jobs=options.jobs, output=posterior)
 
     def check(repeat: int, replicates: int) -> cladecheck.CheckResult:
         return cladecheck.check(
@@ -52,7 +52,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
-    (usual, p, _), (long, p_long, stated) = (study(options, effort) for effort in (1, LONGER))
+    posterior = options.folder / "posterior"
+    cladecheck.run(options.alignment, model=options.model, seed=options.seed, jobs=options.jobs, output=posterior)
+    (usual, p, _), (long, p_long, stated) = (study(posterior, options, effort) for effort in (1, LONGER))
     table = pd.DataFrame({"p": p.mean(), "spread": p.std(), "p_long": p_long.mean(), "spread_long": p_long.std()})
     table["error"] = np.sqrt(stated.mean() ** 2 + p.sem() ** 2 + p_long.sem() ** 2)
     table["gap / error"] = (table["p"] - table["p_long"]).abs() / table["error"]
