@@ -12,8 +12,8 @@ import pandas as pd
 
 from benchmarks.programs import run_cladecheck
 from benchmarks.race import add_data_arguments, race
-from sampler.jobs import Context, run_jobs
-from sampler.records import Record
+from sampler.runtime.jobs import Context, run_jobs
+from sampler.runtime.records import Record
 
 FULL = 100
 

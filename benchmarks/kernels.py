@@ -11,18 +11,18 @@ from functools import partial
 import numpy as np
 
 from ppc.simulation import simulate_alignment
-from sampler.jobs import Context
-from sampler.kernels.focus import trial_pass
-from sampler.kernels.linking import kernel
-from sampler.kernels.simd import LANES, all_singles, local_vectors, sum_lanes
+from sampler.kernels.likelihood.focus import trial_pass
+from sampler.kernels.lowlevel.linking import kernel
+from sampler.kernels.lowlevel.simd import LANES, all_singles, local_vectors, sum_lanes
 from sampler.kernels.state import Chain
 from sampler.mcmc import sample_posterior
 from sampler.mcmc.chain import Problem, set_tree
-from sampler.model import unpartitioned
-from sampler.posterior import ClassParameters
-from sampler.settings import Settings
-from sampler.substitution import parse_model
-from sampler.trees import random_trees
+from sampler.models.model import unpartitioned
+from sampler.models.syntax import parse_model
+from sampler.posterior.samples import ClassParameters
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context
+from sampler.trees.arrays import random_trees
 
 # With tips looked up, a node has one inner child on average: 4 categories x (16 multiply-adds + 4 products).
 DNA_OPERATIONS = 80

@@ -21,12 +21,12 @@ from sampler.formats import write_alignment
 from sampler.imports import read_posterior
 from sampler.imports.files import find_runs
 from sampler.imports.tree_reader import Branches, read_sampled_trees
-from sampler.likelihood import Likelihood
-from sampler.model import unpartitioned
-from sampler.newick import numbered_newicks
-from sampler.posterior import ClassParameters
-from sampler.substitution import parse_model
-from sampler.trees import random_trees
+from sampler.models.likelihood import Likelihood
+from sampler.models.model import unpartitioned
+from sampler.models.syntax import parse_model
+from sampler.posterior.samples import ClassParameters
+from sampler.trees.arrays import random_trees
+from sampler.trees.newick import numbered_newicks
 
 DISTINCT_TREES = 23
 SITES = 200

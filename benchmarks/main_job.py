@@ -17,7 +17,7 @@ import psutil
 from benchmarks.programs import measured, run_cladecheck
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "primates.fasta"
-START = "import cladecheck._commands.run, sampler.mcmc; sampler.mcmc.load_kernels()"
+START = "import cladecheck._commands.run.command, sampler.mcmc; sampler.mcmc.load_kernels()"
 
 
 def watch_memory(peak: list[float], stop: threading.Event) -> None:

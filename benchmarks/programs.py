@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from sampler.dataset import Dataset
-from sampler.formats.scheme_files import write_scheme
-from sampler.tree_files import read_trees
-from sampler.trees import Trees
+from sampler.dataset.loading import Dataset
+from sampler.dataset.scheme_files import write_scheme
+from sampler.formats.tree_files import read_trees
+from sampler.trees.arrays import Trees
 
 BEAGLE = "set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic"
 

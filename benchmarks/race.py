@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.programs import read_samples, run_cladecheck, run_mrbayes, write_for_mrbayes
-from sampler.dataset import Dataset, load_dataset
-from sampler.jobs import Context, run_jobs
+from sampler.dataset.loading import Dataset, load_dataset
 from sampler.mcmc import load_kernels
-from sampler.mixing import effective_size
-from sampler.newick import numbered_newicks
-from sampler.records import Record
-from sampler.trees import Trees
+from sampler.posterior.mixing import effective_size
+from sampler.runtime.jobs import Context, run_jobs
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees
+from sampler.trees.newick import numbered_newicks
 
 MRBAYES_SAMPLES, MRBAYES_BURNIN = 4000, 0.1
 # A default MrBayes analysis is two runs of four chains for a million generations.

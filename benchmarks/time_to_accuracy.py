@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.programs import read_samples, run_cladecheck, run_mrbayes, write_for_mrbayes
-from sampler.dataset import load_dataset
-from sampler.jobs import Context, run_jobs
+from sampler.dataset.loading import load_dataset
 from sampler.mcmc import load_kernels
-from sampler.records import Record
-from sampler.trees import Trees
+from sampler.runtime.jobs import Context, run_jobs
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees
 from validation.golden_runs import MODEL, TOLERANCE, golden_splits, worst_split_error
 
 LOOKS = 50

@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from cladecheck._version import __version__ as __version__
 
 if _TYPE_CHECKING:
-    from cladecheck._result import ConvergenceWarning as ConvergenceWarning
+    from cladecheck._output.result import ConvergenceWarning as ConvergenceWarning
     from sampler.errors import CladecheckError as CladecheckError
     from sampler.errors import InputError as InputError
 
 _EXPORTS = {
-    "cladecheck._commands.run": ("run", "RunResult"),
-    "cladecheck._commands.check": ("check", "CheckResult"),
-    "cladecheck._commands.evidence": ("evidence", "EvidenceResult"),
-    "cladecheck._commands.partition": ("partition", "PartitionResult"),
-    "cladecheck._commands.genes": ("genes", "GenesResult"),
-    "cladecheck._commands.support": ("support", "SupportResult"),
-    "cladecheck._commands.simulate": ("simulate", "SimulateResult"),
-    "cladecheck._commands.inspect": ("inspect", "InspectResult"),
+    "cladecheck._commands.run.command": ("run", "RunResult"),
+    "cladecheck._commands.check.command": ("check", "CheckResult"),
+    "cladecheck._commands.evidence.command": ("evidence", "EvidenceResult"),
+    "cladecheck._commands.partition.command": ("partition", "PartitionResult"),
+    "cladecheck._commands.genes.command": ("genes", "GenesResult"),
+    "cladecheck._commands.support.command": ("support", "SupportResult"),
+    "cladecheck._commands.simulate.command": ("simulate", "SimulateResult"),
+    "cladecheck._commands.inspect.command": ("inspect", "InspectResult"),
     "cladecheck._statistics": ("register_statistic",),
-    "ppc.sites": ("Sites",),
-    "ppc.tree_sample": ("TreeSample",),
-    "cladecheck._result": ("ConvergenceWarning",),
+    "ppc.statistics.sites": ("Sites",),
+    "ppc.statistics.tree_sample": ("TreeSample",),
+    "cladecheck._output.result": ("ConvergenceWarning",),
     "modelchoice.support.fair_balance": ("fair_balance_density", "fair_balance_posterior"),
     "modelchoice.support.three_taxon": ("three_taxon_counts", "three_taxon_posterior", "ThreeTaxonPosterior"),
     "sampler.errors": ("CladecheckError", "InputError"),

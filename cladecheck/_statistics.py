@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Literal
 
-from ppc.registry import Statistic, register
+from ppc.statistics.registry import Statistic, register
 from sampler.errors import InputError
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sampler.splits import count_splits
-from sampler.trees import Trees
+from sampler.trees.arrays import Trees
+from sampler.trees.splits import count_splits
 
 MIN_SPLIT_PROBABILITY = 0.1
 # A re-analysis has an effective size of about 100, so one split's error is up to 0.05. This is four times that.

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ppc.agreement import Agreement, compare_samples
-from ppc.data_statistics import taxon_chi2
 from ppc.plan import WHOLE, Column, Plan
 from ppc.ranking import Comparison, compare, joint_p_value
 from ppc.replicates import Measurements
-from ppc.sites import Sites
+from ppc.statistics.data_statistics import taxon_chi2
+from ppc.statistics.sites import Sites
 from ppc.verdicts import Verdict, deciding_columns, judge
 from sampler.alignment import STATES
-from sampler.posterior import Posterior
-from sampler.splits import count_splits
+from sampler.posterior.samples import Posterior
+from sampler.trees.splits import count_splits
 
 # A branch with about this many substitutions is supported, but not beyond doubt.
 DOUBTFUL_SUBSTITUTIONS = 2

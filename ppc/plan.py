@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ppc.missing import blank_ambiguities
-from ppc.registry import Statistic, select
+from ppc.statistics.registry import Statistic, select
 from sampler.alignment import MISSING, Alignment
 from sampler.errors import InputError
-from sampler.jobs import derive_seed
-from sampler.model import Model
-from sampler.settings import Settings
+from sampler.models.model import Model
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import derive_seed
 
 WHOLE = "all"
 MISSING_CHOICES = ("keep", "drop")

@@ -9,16 +9,16 @@ import numpy as np
 
 from ppc.missing import blank_other_sites
 from ppc.plan import WHOLE, Plan
-from ppc.registry import Statistic
 from ppc.simulation import predictive_draws, simulate_replicate
-from ppc.sites import Sites
-from ppc.tree_sample import TreeSample
+from ppc.statistics.registry import Statistic
+from ppc.statistics.sites import Sites
+from ppc.statistics.tree_sample import TreeSample
 from sampler.alignment import STATES, Alignment
 from sampler.errors import InputError
-from sampler.jobs import Context, derive_seed, run_jobs
-from sampler.posterior import Posterior
-from sampler.records import Record
-from sampler.trees import Trees
+from sampler.posterior.samples import Posterior
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees
 
 # Values that differ only by the order of a sum must tie.
 SIGNIFICANT_DIGITS = 10

@@ -8,10 +8,10 @@ import numpy as np
 from ppc.simulation import simulate_alignment
 from sampler.alignment import Alignment
 from sampler.errors import InputError
-from sampler.jobs import derive_seed
-from sampler.model import Model, SiteClass, Substitution
-from sampler.posterior import ClassParameters
-from sampler.trees import Trees, random_trees
+from sampler.models.model import Model, SiteClass, Substitution
+from sampler.posterior.samples import ClassParameters
+from sampler.runtime.jobs import derive_seed
+from sampler.trees.arrays import Trees, random_trees
 
 
 @dataclass(frozen=True, eq=False)

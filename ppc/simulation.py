@@ -7,11 +7,11 @@ import numpy as np
 
 from ppc.missing import copy_missing
 from sampler.alignment import Alignment
-from sampler.jobs import derive_seed
-from sampler.likelihood import category_rates, eigensystem
-from sampler.model import Model, SiteClass
-from sampler.posterior import ClassParameters, Posterior
-from sampler.trees import Trees
+from sampler.models.likelihood import category_rates, eigensystem
+from sampler.models.model import Model, SiteClass
+from sampler.posterior.samples import ClassParameters, Posterior
+from sampler.runtime.jobs import derive_seed
+from sampler.trees.arrays import Trees
 
 
 def simulate_alignment(
@@ -32,7 +32,7 @@ def simulate_alignment(
 def _simulate_class(
     site_class: SiteClass, trees: Trees, parameters: ClassParameters, row: int, rng: np.random.Generator
 ) -> np.ndarray:
-    from ppc.kernels.evolve import evolve
+    from sampler.models.kernels.evolve import evolve
 
     n_sites = len(site_class.sites)
     frequencies = parameters.frequencies[row] / parameters.frequencies[row].sum()

@@ -16,8 +16,8 @@ import pandas as pd
 
 import cladecheck
 from ppc.verdicts import LEVEL
-from sampler.jobs import Context, derive_seed, run_jobs
-from sampler.records import Record, safe_name
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.records import Record, safe_name
 from validation.intervals import share
 
 LARGEST_GAP = 0.4

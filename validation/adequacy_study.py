@@ -20,8 +20,8 @@ import pandas as pd
 from ete3 import Tree
 
 import cladecheck
-from sampler.jobs import Context, derive_seed, run_jobs
-from sampler.records import Record
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.records import Record
 from validation.adequacy_tables import report
 from validation.brown_parameters import TABLE_2_1, model_text
 

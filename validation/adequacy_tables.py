@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ppc.inference_statistics import STATISTICS
 from ppc.ranking import joint_p_value
+from ppc.statistics.inference_statistics import STATISTICS
 from ppc.verdicts import LEVEL
 from validation.intervals import share
 

@@ -20,9 +20,9 @@ import pandas as pd
 
 import cladecheck
 from modelchoice.partition.schemes import all_schemes, format_scheme
-from sampler.jobs import Context, derive_seed, run_jobs
-from sampler.newick import to_newick
-from sampler.trees import random_trees
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.trees.arrays import random_trees
+from sampler.trees.newick import to_newick
 from validation.brown_parameters import TABLE_2_1, model_text
 from validation.intervals import out_of
 

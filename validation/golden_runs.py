@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sampler.dataset import load_dataset
-from sampler.jobs import Context, run_jobs
+from sampler.dataset.loading import load_dataset
+from sampler.formats.tree_files import read_trees
 from sampler.mcmc import load_kernels, sample_posterior
-from sampler.records import Record
-from sampler.settings import Settings
-from sampler.tree_files import read_trees
-from sampler.trees import Trees
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, run_jobs
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees
 
 MODEL = {"model": "JC", "priors": ["brlens=exp(10)"]}
 TOLERANCE = 0.05

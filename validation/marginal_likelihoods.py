@@ -16,7 +16,7 @@ from scipy.stats import binomtest, t
 
 import cladecheck
 from benchmarks.mrbayes_ss import finished_runs, stepping_stone
-from sampler.jobs import Context, run_jobs
+from sampler.runtime.jobs import Context, run_jobs
 
 METHODS = ["stepping-stone", "thermodynamic"]
 BRANCH_PRIOR = "brlens=exp(10)"

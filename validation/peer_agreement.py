@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.programs import read_samples, run_cladecheck, run_mrbayes, write_for_mrbayes
-from sampler.dataset import load_dataset
-from sampler.mixing import effective_size
-from sampler.trees import Trees
+from sampler.dataset.loading import load_dataset
+from sampler.posterior.mixing import effective_size
+from sampler.trees.arrays import Trees
 
 RUNS = (1, 2)
 # A split that one program hardly ever leaves or visits has no usable estimate of its error.

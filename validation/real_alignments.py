@@ -8,10 +8,10 @@ import csv
 from pathlib import Path
 
 from sampler.alignment import Alignment
-from sampler.dataset import read_selection
+from sampler.dataset.loading import read_selection
 from sampler.errors import InputError
+from sampler.formats.alignments.symbols import sequences
 from sampler.formats.selection import has_data
-from sampler.formats.symbols import sequences
 
 
 def differences(path: Path, row: dict[str, str]) -> list[str]:

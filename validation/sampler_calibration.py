@@ -14,15 +14,15 @@ import pandas as pd
 from scipy import stats
 
 from ppc.simulation import simulate_alignment
-from sampler.jobs import Context, derive_seed, run_jobs
 from sampler.mcmc import log_likelihoods, sample_posterior
-from sampler.model import Model, SiteClass
-from sampler.posterior import ClassParameters
-from sampler.priors import Prior, ProcessPriors, TreePriors
-from sampler.records import Record
-from sampler.settings import Settings
-from sampler.substitution import parse_model
-from sampler.trees import Trees, random_trees
+from sampler.models.model import Model, SiteClass
+from sampler.models.priors import Prior, ProcessPriors, TreePriors
+from sampler.models.syntax import parse_model
+from sampler.posterior.samples import ClassParameters
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees, random_trees
 
 TAXA, RATE, DRAWS, BINS = tuple("abcdefg"), 10.0, 39, 10
 CLASS_SIZES = {"single": [150], "partitioned": [40, 60, 100], "polytomy": [100]}

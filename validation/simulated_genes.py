@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ppc.kernels.evolve import evolve
 from sampler.alignment import GAP_FLAG, Alignment
 from sampler.formats import write_alignment
-from sampler.jobs import derive_seed
-from sampler.likelihood import eigensystem, gamma_rates
-from sampler.trees import Trees, random_trees
+from sampler.models.kernels.evolve import evolve
+from sampler.models.likelihood import eigensystem, gamma_rates
+from sampler.runtime.jobs import derive_seed
+from sampler.trees.arrays import Trees, random_trees
 
 KINDS = ("fits", "drift", "rates", "mixture")
 TAXA = tuple(f"taxon_{letter}" for letter in "ABCDEFGHIJ")

@@ -11,15 +11,15 @@ import pandas as pd
 
 from modelchoice.support.corrections import CORRECTIONS, correct
 from ppc.simulation import simulate_alignment
-from sampler.jobs import Context, derive_seed, run_jobs
 from sampler.mcmc import sample_posterior
-from sampler.model import unpartitioned
-from sampler.newick import from_newick
-from sampler.posterior import ClassParameters
-from sampler.priors import Prior, TreePriors
-from sampler.settings import Settings
-from sampler.splits import count_topologies, edge_members
-from sampler.substitution import parse_model
+from sampler.models.model import unpartitioned
+from sampler.models.priors import Prior, TreePriors
+from sampler.models.syntax import parse_model
+from sampler.posterior.samples import ClassParameters
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.trees.newick import from_newick
+from sampler.trees.splits import count_topologies, edge_members
 
 MEASURES = ("probability", *CORRECTIONS)
 JC = ClassParameters(np.ones((1, 6)), np.full((1, 4), 0.25), np.ones(1), np.zeros(1), np.ones(1))

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from modelchoice.support.sensitivity import split_support
-from sampler.dataset import load_dataset
-from sampler.jobs import Context, derive_seed, run_jobs
+from sampler.dataset.loading import load_dataset
 from sampler.mcmc import sample_posterior
-from sampler.priors import Prior
-from sampler.settings import Settings
-from sampler.splits import count_topologies, split_key
+from sampler.models.priors import Prior
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.trees.splits import count_topologies, split_key
 from validation.support_long_branches import star_data
 
 # The probabilities of edges 7 and 11.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cladecheck import three_taxon_counts, three_taxon_posterior
-from sampler.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
 
 # Sites, the prior's keywords, and the published standard deviation where the text gives one.
 CASES = [

@@ -9,12 +9,12 @@ import typer
 import cladecheck
 
 if TYPE_CHECKING:
-    from cladecheck._result import Result
+    from cladecheck._output.result import Result
 
 
 def execute(command: str, given: Mapping[str, Any], *, named_after: Path) -> None:
     """Call the public function, whose keywords are the options. The default folder is as in `primates-check`."""
-    from cladecheck._progress import make_progress
+    from cladecheck._output.progress import make_progress
 
     keywords = dict(given)
     keywords["progress"] = not keywords.pop("quiet")

@@ -20,7 +20,7 @@ def inspect(
     json: Annotated[bool, typer.Option("--json", help="Print JSON, with every name and block.")] = False,
 ) -> None:
     """What did you read in this file?"""
-    from cladecheck._commands.inspect import inspect
+    from cladecheck._commands.inspect.command import inspect
 
     result = inspect(
         file, model=model, partitions=partitions, scheme=scheme, unlink=unlink, prior=prior, drop_taxa=drop_taxa

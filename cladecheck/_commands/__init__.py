@@ -1,1 +1,1 @@
-"""One module per command: its public function and its result class."""
+"""A package per command: its public function, result, tables, findings and report."""

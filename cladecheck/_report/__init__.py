@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from cladecheck._arguments import as_list
+from cladecheck._inputs.arguments import as_list
 
 if TYPE_CHECKING:
     import pandas as pd

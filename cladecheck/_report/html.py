@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from cladecheck._output.tables import display_column, is_numeric
 from cladecheck._report import Plot, Report, Table
 from cladecheck._report.citations import REFERENCES
 from cladecheck._report.drawing import file_stem, inline_svg
-from cladecheck._tables import display_column, is_numeric
 
 if TYPE_CHECKING:
-    from cladecheck._result import Result
+    from cladecheck._output.result import Result
 
 
 def render(report: Report, result: "Result") -> str:

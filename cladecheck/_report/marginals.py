@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cladecheck._marginals import UNSTABLE, side_by_side
+from cladecheck._output.marginals import UNSTABLE, side_by_side
 from cladecheck._report import BLUE, GREEN, GREY, ORANGE, Finding, Level, Plot, Section, Table
 from cladecheck._report.methods import PROGRAM
 from cladecheck._report.plots import panel_size, panels

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from cladecheck._settings import model_name, priors_in_use, unlinked_parameters
+from cladecheck._output.settings import model_name, priors_in_use, unlinked_parameters
 from cladecheck._version import __version__
 from sampler.alignment import Alignment
-from sampler.model import Model
-from sampler.posterior import Convergence, Posterior
-from sampler.settings import Settings
-from sampler.substitution import format_model
+from sampler.models.model import Model
+from sampler.models.syntax import format_model
+from sampler.posterior.samples import Convergence, Posterior
+from sampler.posterior.settings import Settings
 from sampler.words import counted, listed
 
 PROGRAM = f"cladecheck {__version__}"

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from cladecheck._report import WIDTH, Plot
 
 if TYPE_CHECKING:
-    from sampler.posterior import Posterior
+    from sampler.posterior.samples import Posterior
 
 MAX_TRACES = 9
 MAX_TRACE_POINTS = 400
@@ -61,8 +61,8 @@ def trace_plot(posterior: "Posterior") -> Plot:
 
 
 def _slowest_columns(posterior: "Posterior") -> list[str]:
-    from sampler.diagnostics import by_run
-    from sampler.mixing import effective_size
+    from sampler.posterior.diagnostics import by_run
+    from sampler.posterior.mixing import effective_size
 
     others = {
         name: effective_size(by_run(values, posterior.run))

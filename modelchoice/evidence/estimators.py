@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sampler.mixing import effective_size_of_mean
+from sampler.posterior.mixing import effective_size_of_mean
 
 HARMONIC_MEAN, THERMODYNAMIC, STEPPING_STONE = METHODS = ("harmonic-mean", "thermodynamic", "stepping-stone")
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from modelchoice.evidence.estimators import STEPPING_STONE, THERMODYNAMIC, Estimate, claimed_error, combine
 from modelchoice.evidence.ladder import MAX_POWERS, Ladder
-from sampler.jobs import Context, derive_seed, run_jobs
-from sampler.records import Record
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.records import Record
 
 PATH_METHODS = (THERMODYNAMIC, STEPPING_STONE)
 # The part of the target error that thermodynamic integration may spend on discretisation.

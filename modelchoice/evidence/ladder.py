@@ -14,7 +14,7 @@ from modelchoice.evidence.estimators import (
     thermodynamic,
 )
 from sampler.errors import NumericalError
-from sampler.records import Record
+from sampler.runtime.records import Record
 
 FIRST_CYCLES = 150
 # A shorter chain cannot tell its own autocorrelation.

@@ -11,11 +11,11 @@ from modelchoice.evidence.integration import PATH_METHODS, Integration, Path, in
 from modelchoice.evidence.ladder import Ladder
 from modelchoice.evidence.pilots import sample_pilots, split_runs
 from sampler.alignment import Alignment
-from sampler.jobs import Context, derive_seed
 from sampler.mcmc import count_parameters, fit_reference, sample_power
-from sampler.model import Model
-from sampler.posterior import Posterior
-from sampler.settings import Settings
+from sampler.models.model import Model
+from sampler.posterior.samples import Posterior
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed
 
 # The ladder adds powers where these leave gaps. The exponent for the prior is that of Xie et al. (2011).
 FIRST_POWERS = {"reference": np.linspace(0, 1, 7) ** 2, "prior": np.linspace(0, 1, 13) ** (1 / 0.3)}

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from sampler.alignment import Alignment
-from sampler.jobs import Context, derive_seed, run_jobs
 from sampler.mcmc import sample_posterior
-from sampler.model import Model
-from sampler.posterior import Posterior
-from sampler.records import Record, save_record
-from sampler.serialise import posterior_from_record, posterior_to_record
-from sampler.settings import Settings
+from sampler.models.model import Model
+from sampler.posterior.samples import Posterior
+from sampler.posterior.serialise import posterior_from_record, posterior_to_record
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.records import Record, save_record
 
 MAX_SAMPLES_PER_RUN = 2000
 

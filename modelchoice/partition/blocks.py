@@ -8,7 +8,7 @@ import numpy as np
 
 from modelchoice.partition.schemes import Group, Scheme, format_scheme
 from sampler.errors import InputError
-from sampler.model import LINKABLE, Model, SiteClass, Substitution
+from sampler.models.model import LINKABLE, Model, SiteClass, Substitution
 
 _LONGEST_CLASS_NAME = 40
 

@@ -19,15 +19,15 @@ from modelchoice.evidence.pilots import sample_pilots, split_runs
 from modelchoice.partition.blocks import Blocks
 from modelchoice.partition.schemes import Group, Scheme
 from sampler.alignment import Alignment
-from sampler.jobs import Context, derive_seed, run_jobs
 from sampler.mcmc import fit_reference, sample_posterior, sample_power
-from sampler.model import Model, Substitution
-from sampler.posterior import ClassParameters, Posterior
-from sampler.priors import Prior
-from sampler.records import Record
-from sampler.settings import Settings
-from sampler.splits import count_topologies
-from sampler.trees import Trees
+from sampler.models.model import Model, Substitution
+from sampler.models.priors import Prior
+from sampler.posterior.samples import ClassParameters, Posterior
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees
+from sampler.trees.splits import count_topologies
 
 TREE_SETTINGS = Settings(runs=2, starts=2, samples=100)
 CLASS_SETTINGS = Settings(runs=1, samples=250)

@@ -11,9 +11,9 @@ from modelchoice.partition.greedy import merge_greedily, pick_finalists
 from modelchoice.partition.schemes import Scheme
 from modelchoice.partition.screen import Screen
 from sampler.alignment import Alignment
-from sampler.jobs import Context, derive_seed
 from sampler.mcmc import count_parameters
-from sampler.model import Model, Substitution
+from sampler.models.model import Model, Substitution
+from sampler.runtime.jobs import Context, derive_seed
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,15 +17,15 @@ import numpy as np
 
 from modelchoice.support.information import information_factors
 from sampler.alignment import Alignment
-from sampler.diagnostics import by_run
-from sampler.jobs import Context, derive_seed
-from sampler.mixing import effective_size
-from sampler.model import Model
-from sampler.posterior import Posterior
-from sampler.priors import Prior
-from sampler.settings import Settings
-from sampler.splits import Topologies
-from sampler.trees import Trees
+from sampler.models.model import Model
+from sampler.models.priors import Prior
+from sampler.posterior.diagnostics import by_run
+from sampler.posterior.mixing import effective_size
+from sampler.posterior.samples import Posterior
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed
+from sampler.trees.arrays import Trees
+from sampler.trees.splits import Topologies
 
 CORRECTIONS = ("pbf", "prior_corrected", "boundary_corrected")
 PbfMethod = Literal["auto", "average", "doubling"]

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelchoice.support.derivatives import ClassData, Process, branch_information, class_data
 from sampler.alignment import Alignment
-from sampler.jobs import Context, run_jobs
-from sampler.posterior import ClassParameters, Posterior
-from sampler.records import Record
-from sampler.trees import Trees
+from sampler.models.derivatives import ClassData, Process, branch_information, class_data
+from sampler.posterior.samples import ClassParameters, Posterior
+from sampler.runtime.jobs import Context, run_jobs
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees
 
 _ORTHANT_POINTS = 4096
 

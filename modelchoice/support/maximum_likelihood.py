@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from modelchoice.support.derivatives import ClassData, Gradient, Process, class_data
 from sampler.alignment import STATES, Alignment
-from sampler.model import Model
-from sampler.posterior import ClassParameters, Posterior
+from sampler.models.derivatives import ClassData, Gradient, Process, class_data
+from sampler.models.model import Model
+from sampler.posterior.samples import ClassParameters, Posterior
 
 # IQ-TREE's limits. A branch of this length says only that its two sides look unrelated.
 MAX_BRANCH_LENGTH = 10.0

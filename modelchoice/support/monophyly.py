@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from modelchoice.support.sensitivity import split_support
-from sampler.posterior import Posterior
-from sampler.priors import Prior
-from sampler.splits import count_splits, split_key
-from sampler.tree_counts import log_class_priors, log_tree_counts
+from sampler.models.priors import Prior, log_class_priors
+from sampler.posterior.samples import Posterior
+from sampler.trees.counts import log_tree_counts
+from sampler.trees.splits import count_splits, split_key
 
 
 @dataclass(frozen=True)

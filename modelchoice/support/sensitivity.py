@@ -7,13 +7,13 @@ import numpy as np
 
 from modelchoice.support.tree_length import Interval, tree_lengths
 from sampler.alignment import Alignment
-from sampler.diagnostics import by_run
-from sampler.jobs import Context, derive_seed
-from sampler.mixing import effective_size
-from sampler.model import Model
-from sampler.posterior import Posterior
-from sampler.prior_syntax import parse_priors
-from sampler.settings import Settings
+from sampler.models.model import Model
+from sampler.models.prior_syntax import parse_priors
+from sampler.posterior.diagnostics import by_run
+from sampler.posterior.mixing import effective_size
+from sampler.posterior.samples import Posterior
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed
 
 STANDARD_ALTERNATIVES = (
     "brlens=exp(10)",

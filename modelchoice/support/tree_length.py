@@ -11,13 +11,13 @@ import numpy as np
 
 from modelchoice.support.maximum_likelihood import Fit, fit_best_topology, has_free_rates, site_shares
 from sampler.alignment import Alignment
-from sampler.diagnostics import by_run
-from sampler.intervals import highest_density_interval
-from sampler.jobs import Context, derive_seed
-from sampler.mixing import effective_size, rhat
-from sampler.model import Model
-from sampler.posterior import Posterior
-from sampler.settings import reanalysis_settings
+from sampler.models.model import Model
+from sampler.posterior.diagnostics import by_run
+from sampler.posterior.intervals import highest_density_interval
+from sampler.posterior.mixing import effective_size, rhat
+from sampler.posterior.samples import Posterior
+from sampler.posterior.settings import reanalysis_settings
+from sampler.runtime.jobs import Context, derive_seed
 
 # consistent: the interval holds the maximum-likelihood length. borderline: it does in fresh runs that agree with the
 # original. unexplained: it does not, and the priors are unknown. undetermined: there is no length to compare with.

@@ -17,10 +17,10 @@ from ppc.genes.gene import Failure, Gene, GeneStore
 from ppc.genes.verdict import FamilyTest, Values, comparisons, effect_sizes, flagged_families, judge_family
 from ppc.plan import Column, Plan, make_plan
 from sampler.errors import InputError
-from sampler.jobs import WORKER_DIED, derive_seed, stream_jobs
-from sampler.records import Record
-from sampler.serialise import alignment_from_record, model_from_record
-from sampler.settings import Settings
+from sampler.posterior.serialise import alignment_from_record, model_from_record
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import WORKER_DIED, derive_seed, stream_jobs
+from sampler.runtime.records import Record
 
 # Small jobs keep many workers busy when few genes are left, and lose little when they are interrupted.
 REANALYSES_PER_JOB = 2

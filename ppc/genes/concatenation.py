@@ -10,10 +10,10 @@ import numpy as np
 from ppc.genes.gene import Gene, GeneStore
 from sampler.alignment import Alignment
 from sampler.formats.writers import block, interleaved_data_block, plain_names, plain_taxa, renaming_commands
-from sampler.model import LINKABLE, Model, SiteClass
+from sampler.models.model import LINKABLE, Model, SiteClass
+from sampler.models.priors import TreePriors
 from sampler.names import fold
-from sampler.priors import TreePriors
-from sampler.serialise import alignment_from_record, model_from_record
+from sampler.posterior.serialise import alignment_from_record, model_from_record
 
 
 class Taxa:

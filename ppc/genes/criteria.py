@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import floor
 
 from ppc.genes.sequential import StoppingRule
-from ppc.registry import Statistic, select
+from ppc.statistics.registry import Statistic, select
 from ppc.verdicts import replicates_needed
 from sampler.errors import InputError
 

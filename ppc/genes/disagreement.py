@@ -7,11 +7,11 @@ import numpy as np
 
 from ppc.genes.gene import prune
 from sampler.alignment import Alignment
-from sampler.model import Model
-from sampler.records import Record
-from sampler.settings import Settings
-from sampler.splits import count_splits
-from sampler.trees import Trees
+from sampler.models.model import Model
+from sampler.posterior.settings import Settings
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees
+from sampler.trees.splits import count_splits
 
 MIN_DIFFERENCE = 0.5
 STRONG_SUPPORT = 0.95

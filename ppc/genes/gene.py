@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sampler.alignment import MISSING, Alignment, Datatype
-from sampler.dataset import MIN_TAXA
+from sampler.dataset.loading import MIN_TAXA
 from sampler.errors import CladecheckError
-from sampler.jobs import Context
-from sampler.model import Model
+from sampler.models.model import Model
 from sampler.names import TaxonIndex
-from sampler.newick import from_nodes, parse_newick, to_newick
-from sampler.posterior import Posterior
-from sampler.records import Record, save_record
-from sampler.serialise import alignment_to_record, model_to_record
-from sampler.trees import Trees
+from sampler.posterior.samples import Posterior
+from sampler.posterior.serialise import alignment_to_record, model_to_record
+from sampler.runtime.jobs import Context
+from sampler.runtime.records import Record, save_record
+from sampler.trees.arrays import Trees
+from sampler.trees.newick import from_nodes, parse_newick, to_newick
 
 MIN_SITES = 20
 

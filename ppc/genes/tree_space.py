@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.trees import Trees
+from sampler.trees.arrays import Trees
 
 # The picture aims at this many trees, but has one per gene up to `MOST_GENES`. Its cost grows with their square.
 POINTS = 600

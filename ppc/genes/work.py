@@ -10,12 +10,17 @@ from ppc.genes.sequential import StoppingRule
 from ppc.plan import Plan
 from ppc.replicates import measure_observed, measure_replicates
 from ppc.verdicts import deciding_columns
-from sampler.consensus import consensus_newick, majority_rule
 from sampler.errors import CladecheckError
-from sampler.posterior import Posterior
-from sampler.records import Record
-from sampler.serialise import alignment_from_record, model_from_record, posterior_from_record, posterior_to_record
-from sampler.settings import Settings
+from sampler.posterior.samples import Posterior
+from sampler.posterior.serialise import (
+    alignment_from_record,
+    model_from_record,
+    posterior_from_record,
+    posterior_to_record,
+)
+from sampler.posterior.settings import Settings
+from sampler.runtime.records import Record
+from sampler.trees.consensus import consensus_newick, majority_rule
 
 # The posterior samples that are kept for each gene: twice the effective size that the default rule asks for.
 DRAWS = 400

@@ -1,1 +1,1 @@
-"""Compiled loops of the simulator and the statistics. Callers import them on first use."""
+"""Compiled loops of the statistics. Callers import them on first use."""

@@ -1,4 +1,4 @@
-"""Reading and writing users' files. `sampler.dataset` turns what is read here into an analysis."""
+"""Reading and writing users' files. `sampler.dataset.loading` turns what is read here into an analysis."""
 
 from pathlib import Path
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sampler.formats.matrix import Matrix
-from sampler.formats.nexus_syntax import Quoted, unquote
+from sampler.formats.alignments.matrix import Matrix
+from sampler.formats.nexus.syntax import Quoted, unquote
 from sampler.formats.site_sets import Universe
 from sampler.names import NameIndex, fold
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sampler.errors import InputError
-from sampler.formats import phylip
-from sampler.formats.clustal import clustal_rows
+from sampler.formats.alignments import phylip
+from sampler.formats.alignments.clustal import clustal_rows
+from sampler.formats.alignments.fasta import fasta_rows
+from sampler.formats.alignments.matrix import Matrix, build_matrix
 from sampler.formats.definitions import Definitions
-from sampler.formats.fasta import fasta_rows
-from sampler.formats.matrix import Matrix, build_matrix
-from sampler.formats.mrbayes import Analysis
-from sampler.formats.nexus import NexusReader
-from sampler.formats.nexus_syntax import Command
+from sampler.formats.mrbayes.commands import Analysis
+from sampler.formats.nexus.reader import NexusReader
+from sampler.formats.nexus.syntax import Command
 from sampler.formats.partition_files import PARTITIONFINDER, read_partitionfinder, read_raxml
 from sampler.formats.text import has_legacy_bytes, read_text, shorten
 

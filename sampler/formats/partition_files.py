@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sampler.errors import InputError
 from sampler.formats.definitions import Definitions, NamedModel, Partition, scheme_groups
-from sampler.formats.nexus_syntax import Quoted, split_words
+from sampler.formats.nexus.syntax import Quoted, split_words
 from sampler.formats.text import numbered_lines, shorten
 
 PARTITIONFINDER = re.compile(r"^\s*\[data_blocks\]", re.IGNORECASE | re.MULTILINE)

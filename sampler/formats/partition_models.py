@@ -4,9 +4,9 @@ import re
 
 from sampler.alignment import Datatype
 from sampler.errors import InputError
-from sampler.formats.symbols import DESCRIPTIONS
-from sampler.model import Substitution
-from sampler.substitution import parse_model
+from sampler.formats.alignments.symbols import DESCRIPTIONS
+from sampler.models.model import Substitution
+from sampler.models.syntax import parse_model
 
 # RAxML's words for a data type, which leave the model to the command line.
 _DATA_TYPES = {

@@ -9,10 +9,10 @@ import numpy as np
 
 from sampler.alignment import Alignment, Datatype
 from sampler.errors import InputError
+from sampler.formats.alignments.symbols import DESCRIPTIONS, MORPHOLOGY
 from sampler.formats.files import DataFile
-from sampler.formats.mrbayes import Analysis
+from sampler.formats.mrbayes.commands import Analysis
 from sampler.formats.site_sets import describe_sites
-from sampler.formats.symbols import DESCRIPTIONS, MORPHOLOGY
 from sampler.names import find_taxa
 from sampler.words import listing
 

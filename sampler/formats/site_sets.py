@@ -8,7 +8,7 @@ import numpy as np
 
 from sampler import limits
 from sampler.errors import InputError
-from sampler.formats.nexus_syntax import Quoted, is_mark
+from sampler.formats.nexus.syntax import Quoted, is_mark
 from sampler.formats.text import shorten
 from sampler.names import NameIndex, fold
 from sampler.words import listing

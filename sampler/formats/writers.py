@@ -10,11 +10,11 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.errors import InputError
+from sampler.formats.alignments.symbols import sequences
 from sampler.formats.site_sets import ranges
-from sampler.formats.symbols import sequences
 from sampler.names import fold
-from sampler.newick import quote_name
-from sampler.records import write_atomically
+from sampler.runtime.records import write_atomically
+from sampler.trees.newick import quote_name
 
 FORMATS = ("fasta", "phylip", "nexus")
 SUFFIXES = {

@@ -8,8 +8,8 @@ from pathlib import Path
 from sampler.errors import InputError
 from sampler.formats.file_names import COMPRESSION_SUFFIXES, natural_order
 from sampler.formats.text import shorten
+from sampler.formats.tree_files import TreeText, nexus_preamble, nexus_trees, translation
 from sampler.imports.tables import Table, open_table
-from sampler.tree_files import TreeText, nexus_preamble, nexus_trees, translation
 from sampler.words import some_of
 
 _ENDING = r"\.(?:p|t|log|trees?)(?:\.txt)?(?:\.gz|\.bz2|\.xz)?"

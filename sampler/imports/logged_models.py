@@ -7,9 +7,9 @@ import numpy as np
 from sampler.errors import InputError
 from sampler.imports.guesses import Guesses
 from sampler.imports.reading import Logged
-from sampler.model import KAPPA_GROUPS, Substitution
-from sampler.protein import MATRICES
-from sampler.substitution import Frequencies, equal_frequencies, format_model
+from sampler.models.model import KAPPA_GROUPS, Substitution
+from sampler.models.protein import MATRICES
+from sampler.models.syntax import Frequencies, equal_frequencies, format_model
 
 _USUAL_CATEGORIES = (4, 5, 6, 8, 10, 2, 3, 12, 16)
 

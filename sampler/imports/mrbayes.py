@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sampler.alignment import STATES, Alignment
-from sampler.dataset import Dataset, build_dataset, require_enough_taxa
+from sampler.dataset.loading import Dataset, build_dataset, require_enough_taxa
 from sampler.errors import InputError
-from sampler.formats import mrbayes_model
 from sampler.formats.files import read_data_file, read_partition_file
-from sampler.formats.mrbayes import Analysis
+from sampler.formats.mrbayes import model as mrbayes_model
+from sampler.formats.mrbayes.commands import Analysis
 from sampler.formats.selection import Selection, select
 from sampler.imports.files import RunFiles, TreeFile
 from sampler.imports.guesses import Guesses
@@ -20,7 +20,7 @@ from sampler.imports.refusals import prior_only_error, stepping_stone_error, uns
 from sampler.imports.samples import Samples
 from sampler.imports.tables import Table
 from sampler.imports.tree_reader import Branches
-from sampler.protein import MATRICES, MIXED_MATRICES
+from sampler.models.protein import MATRICES, MIXED_MATRICES
 
 _UNSUPPORTED_COLUMNS = {
     r"omega.*|pi\([ACGTU]{3}\)": "a codon model",

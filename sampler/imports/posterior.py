@@ -10,19 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from sampler.alignment import Alignment
-from sampler.dataset import MIN_TAXA
-from sampler.diagnostics import assess
+from sampler.dataset.loading import MIN_TAXA
+from sampler.dataset.model_rules import PriorOptions
 from sampler.errors import InputError
-from sampler.imports.beast import BeastReader
+from sampler.imports.beast.reader import BeastReader
 from sampler.imports.files import find_runs
 from sampler.imports.mrbayes import MrBayesReader
 from sampler.imports.reading import Reader, Reading, Request
-from sampler.imports.revbayes import RevBayesReader
+from sampler.imports.revbayes.reader import RevBayesReader
 from sampler.imports.verification import LikelihoodCheck, verified_reading
-from sampler.model_rules import PriorOptions
-from sampler.posterior import Posterior
-from sampler.settings import IMPORTED_SPLIT_ERROR, Settings
-from sampler.trees import Trees
+from sampler.posterior.diagnostics import assess
+from sampler.posterior.samples import Posterior
+from sampler.posterior.settings import IMPORTED_SPLIT_ERROR, Settings
+from sampler.trees.arrays import Trees
 
 DEFAULT_BURNIN = 0.25
 # Above this tolerance, in log units, the check could miss a slightly wrong model.

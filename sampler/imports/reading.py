@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from sampler.alignment import Alignment
+from sampler.dataset.model_rules import PriorOptions
 from sampler.errors import InputError
 from sampler.imports.guesses import Guesses
 from sampler.imports.samples import Samples
 from sampler.imports.tree_reader import ReadTrees
-from sampler.model import KAPPA_GROUPS, LINKABLE, Model, SiteClass, group_numbers
-from sampler.model_rules import PriorOptions
+from sampler.models.model import KAPPA_GROUPS, LINKABLE, Model, SiteClass, group_numbers
+from sampler.models.priors import TreePriors
+from sampler.models.syntax import format_model
 from sampler.names import TaxonIndex
-from sampler.posterior import ClassParameters
-from sampler.priors import TreePriors
-from sampler.substitution import format_model
-from sampler.trees import Trees
+from sampler.posterior.samples import ClassParameters
+from sampler.trees.arrays import Trees
 from sampler.words import some_of
 
 

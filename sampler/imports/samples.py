@@ -15,13 +15,13 @@ import numpy as np
 
 from sampler.errors import InputError
 from sampler.formats.text import shorten
+from sampler.formats.tree_files import TreeText
 from sampler.imports.files import TreeFile
 from sampler.imports.refusals import refuse_other_samples
 from sampler.imports.rounding import Rounding
 from sampler.imports.tables import Table, to_number
 from sampler.imports.tree_reader import Branches, ReadTrees, read_sampled_trees, tip_names
-from sampler.newick import parse_newick
-from sampler.tree_files import TreeText
+from sampler.trees.newick import parse_newick
 
 MAX_SAMPLES = 10_000
 MIN_SAMPLES_AFTER_THINNING = 1_000

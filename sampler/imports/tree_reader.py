@@ -8,12 +8,12 @@ import numpy as np
 
 from sampler import limits
 from sampler.errors import InputError
+from sampler.formats.tree_files import TreeText
 from sampler.imports.files import TreeFile
 from sampler.imports.rounding import Rounding
 from sampler.names import TaxonIndex
-from sampler.newick import parse_newick
-from sampler.tree_files import TreeText
-from sampler.trees import Trees
+from sampler.trees.arrays import Trees
+from sampler.trees.newick import parse_newick
 
 # For the trees and, at the peak, for counting their splits.
 _BYTES_PER_TIP = 140

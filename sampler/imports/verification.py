@@ -9,10 +9,10 @@ from sampler.errors import InputError
 from sampler.imports.guesses import Guesses, in_words
 from sampler.imports.reading import Reader, Reading
 from sampler.imports.refusals import stamp_of
-from sampler.likelihood import Likelihood
-from sampler.model import LINKABLE
-from sampler.posterior import ClassParameters
-from sampler.trees import Trees
+from sampler.models.likelihood import Likelihood
+from sampler.models.model import LINKABLE
+from sampler.posterior.samples import ClassParameters
+from sampler.trees.arrays import Trees
 
 CHECKED_SAMPLES = 20
 # The error of the other program's own arithmetic, as a share of the log-likelihood. Programs that work in double

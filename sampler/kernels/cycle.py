@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from sampler.kernels.branch_moves import collapse_or_resolve, fitted_length, multiplied_length
-from sampler.kernels.clade_moves import clade_jump
 from sampler.kernels.density import log_reference, log_resolutions, log_tree_prior
-from sampler.kernels.draws import below, repeats, uniform
-from sampler.kernels.focus import log_likelihood, refresh, restart_classes, settle, step
-from sampler.kernels.jump_moves import reference_jump, swap_states
-from sampler.kernels.linking import inlined, kernel
-from sampler.kernels.parameter_moves import axis_proposal, independent_proposal, model_jump, walk_proposal
+from sampler.kernels.likelihood.focus import log_likelihood, refresh, restart_classes, settle, step
+from sampler.kernels.lowlevel.draws import below, repeats, uniform
+from sampler.kernels.lowlevel.linking import inlined, kernel
+from sampler.kernels.lowlevel.simd import FLUSH_DENORMALS, exchange_denormal_mode
+from sampler.kernels.moves.branches import collapse_or_resolve, fitted_length, multiplied_length
+from sampler.kernels.moves.clades import clade_jump
+from sampler.kernels.moves.jumps import reference_jump, swap_states
+from sampler.kernels.moves.parameters import axis_proposal, independent_proposal, model_jump, walk_proposal
+from sampler.kernels.moves.topology import interchange, regraft
 from sampler.kernels.parameters import copy_floats, decode_all
 from sampler.kernels.reference import length_scale
-from sampler.kernels.simd import FLUSH_DENORMALS, exchange_denormal_mode
 from sampler.kernels.state import (
     AXIS,
     CLADE_JUMP,
@@ -32,7 +33,6 @@ from sampler.kernels.state import (
     Run,
     Samples,
 )
-from sampler.kernels.topology_moves import interchange, regraft
 from sampler.kernels.tree import root_at
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from sampler.kernels.draws import accepts
-from sampler.kernels.linking import inlined, kernel
+from sampler.kernels.lowlevel.draws import accepts
+from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.reference import log_reference_of_coordinates, log_reference_of_tree
 from sampler.kernels.state import Chain
 from sampler.kernels.tree import root_at

@@ -6,10 +6,10 @@ number's is the logit of its place in the interval.
 
 import math
 
-from sampler.kernels.linking import kernel
-from sampler.kernels.simd import shifted
+from sampler.kernels.lowlevel.linking import kernel
+from sampler.kernels.lowlevel.simd import shifted
+from sampler.kernels.lowlevel.structs import Floats, FloatTable
 from sampler.kernels.state import Chain, Parameter
-from sampler.kernels.structs import Floats, FloatTable
 
 SIMPLEX, GROUPED_SIMPLEX, MATRIX_CHOICE, GAMMA, INVERSE_GAMMA, LOGNORMAL, BETA_PRIME, INTERVAL = range(8)
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from sampler.kernels.linking import kernel, unrolled
-from sampler.kernels.simd import all_words, count_bits, local_words, shifted, sum_lanes
+from sampler.kernels.lowlevel.linking import kernel, unrolled
+from sampler.kernels.lowlevel.simd import all_words, count_bits, local_words, shifted, sum_lanes
+from sampler.kernels.lowlevel.structs import WordVectors
 from sampler.kernels.state import Parsimony, Rooting
-from sampler.kernels.structs import WordVectors
 
 
 @unrolled

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from sampler.kernels.draws import below, gamma, normal, uniform
-from sampler.kernels.linking import inlined, kernel
+from sampler.kernels.lowlevel.draws import below, gamma, normal, uniform
+from sampler.kernels.lowlevel.linking import inlined, kernel
+from sampler.kernels.lowlevel.structs import Floats, FloatTable, Key, Keys
 from sampler.kernels.state import WHOLE, Chain, Reference, Tree
-from sampler.kernels.structs import Floats, FloatTable, Key, Keys
 from sampler.kernels.tree import connect, root_at, slot_of, tally
 
 

@@ -1,6 +1,6 @@
 """The records that the kernels work on. `sampler.mcmc` builds them."""
 
-from sampler.kernels.structs import (
+from sampler.kernels.lowlevel.structs import (
     Floats,
     FloatTable,
     Int32Table,
@@ -322,7 +322,7 @@ class Chain(Struct):
 
 
 class Samples(Struct):
-    """Where a run writes its cold chain. Trees are laid out as in `sampler.trees.Trees`."""
+    """Where a run writes its cold chain. Trees are laid out as in `sampler.trees.arrays.Trees`."""
 
     parents: Int32Table
     lengths: FloatTable

@@ -1,8 +1,8 @@
 """Reading and editing the sampler's tree."""
 
-from sampler.kernels.linking import inlined, kernel
+from sampler.kernels.lowlevel.linking import inlined, kernel
+from sampler.kernels.lowlevel.structs import Floats, Ints
 from sampler.kernels.state import Rooting, Tree
-from sampler.kernels.structs import Floats, Ints
 
 
 @inlined

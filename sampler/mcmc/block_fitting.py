@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sampler.kernels.parameter_moves import probe
+from sampler.kernels.moves.parameters import probe
 from sampler.kernels.state import AXIS, INDEPENDENT, WALK, Block, Chain
 from sampler.mcmc.layout import Layout
 

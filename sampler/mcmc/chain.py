@@ -7,18 +7,18 @@ import numpy as np
 from sampler.alignment import Alignment
 from sampler.kernels import state
 from sampler.kernels.cycle import advance
+from sampler.kernels.lowlevel.simd import LANES
+from sampler.kernels.lowlevel.structs import Struct, aligned_zeros
 from sampler.kernels.parameters import decode_samples
-from sampler.kernels.simd import LANES
-from sampler.kernels.structs import Struct, aligned_zeros
 from sampler.kernels.tree import read_tree
 from sampler.limits import require_memory
 from sampler.mcmc.blocks import build_blocks, build_choices
 from sampler.mcmc.layout import Layout
 from sampler.mcmc.patterns import Patterns, fitch_sets, log_rate_table, pack_patterns, padded_states
 from sampler.mcmc.tree_prior import build_tree_prior
-from sampler.model import Model
-from sampler.records import Record
-from sampler.trees import Trees, taxon_keys
+from sampler.models.model import Model
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees, taxon_keys
 
 # Log odds that topology proposals give to one parsimony step, for an unheated chain. Among more states, a shared one
 # is less often chance.

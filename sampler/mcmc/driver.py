@@ -9,16 +9,16 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from sampler.alignment import Alignment
-from sampler.diagnostics import assess
 from sampler.errors import NumericalError
-from sampler.jobs import Context, derive_seed
-from sampler.kernels.linking import load_all
+from sampler.kernels.lowlevel.linking import load_all
 from sampler.mcmc.chain import Draws, Problem
 from sampler.mcmc.runs import Run
-from sampler.model import Model
-from sampler.posterior import Convergence, Posterior
-from sampler.records import save_record
-from sampler.settings import Settings
+from sampler.models.model import Model
+from sampler.posterior.diagnostics import assess
+from sampler.posterior.samples import Convergence, Posterior
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context, derive_seed
+from sampler.runtime.records import save_record
 
 CHECKPOINT_FORMAT = 1
 CHECKPOINT_SECONDS = 10.0

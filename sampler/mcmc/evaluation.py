@@ -8,10 +8,10 @@ import numpy as np
 from sampler.alignment import Alignment
 from sampler.kernels.cycle import evaluate_state
 from sampler.mcmc.chain import Problem, set_tree
-from sampler.model import Model
-from sampler.posterior import ClassParameters
-from sampler.priors import TreePriors
-from sampler.trees import Trees
+from sampler.models.model import Model
+from sampler.models.priors import TreePriors
+from sampler.posterior.samples import ClassParameters
+from sampler.trees.arrays import Trees
 
 
 def log_likelihoods(alignment: Alignment, model: Model, trees: Trees, classes: Sequence[ClassParameters]) -> np.ndarray:

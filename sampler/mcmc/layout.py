@@ -11,10 +11,10 @@ import numpy as np
 from sampler.alignment import STATES, Alignment
 from sampler.errors import InputError
 from sampler.kernels import parameters as kinds
-from sampler.model import KAPPA_GROUPS, Model, SiteClass
-from sampler.posterior import ClassParameters
-from sampler.priors import Prior
-from sampler.protein import MATRICES, MIXED_MATRICES
+from sampler.models.model import KAPPA_GROUPS, Model, SiteClass
+from sampler.models.priors import Prior
+from sampler.models.protein import MATRICES, MIXED_MATRICES
+from sampler.posterior.samples import ClassParameters
 
 AMINO_ACID_NAMES = "Ala Arg Asn Asp Cys Gln Glu Gly His Ile Leu Lys Met Phe Pro Ser Thr Trp Tyr Val"
 _COLUMN_ORDER = ("kappa", "r(", "gtrsubmodel", "k_revmat", "pi(", "alpha", "pinvar", "m{", "aamodel")

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from sampler.alignment import MISSING, Alignment
-from sampler.kernels.process import LOG_SHAPE_HIGH, LOG_SHAPE_LOW, SHAPE_KNOTS, SMALLEST_RATE
-from sampler.kernels.simd import LANES
-from sampler.likelihood import allowed_states, gamma_rates
+from sampler.kernels.likelihood.process import LOG_SHAPE_HIGH, LOG_SHAPE_LOW, SHAPE_KNOTS, SMALLEST_RATE
+from sampler.kernels.lowlevel.simd import LANES
+from sampler.models.likelihood import allowed_states, gamma_rates
 
 SITES_PER_WORD = 32 * LANES
 

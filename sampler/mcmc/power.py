@@ -3,16 +3,16 @@
 import numpy as np
 
 from sampler.alignment import Alignment
-from sampler.jobs import derive_seed
 from sampler.kernels import state
 from sampler.mcmc import reference as references
 from sampler.mcmc.chain import GUIDANCE, Draws, Problem, restore_chain, save_chain, set_tree
 from sampler.mcmc.layout import Layout
 from sampler.mcmc.reference import Reference
 from sampler.mcmc.tuning import acceptance, clear_counts, refit_blocks
-from sampler.model import Model
-from sampler.posterior import Posterior
-from sampler.records import Record
+from sampler.models.model import Model
+from sampler.posterior.samples import Posterior
+from sampler.runtime.jobs import derive_seed
+from sampler.runtime.records import Record
 
 # Warm-up is spent in stages of these shares, each followed by a refit if it is long enough to fit to.
 WARMUP_SHARES, SHORTEST_FITTED_STAGE = (0.2, 0.3, 0.5), 30

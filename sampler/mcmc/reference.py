@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from sampler.kernels import state
 from sampler.mcmc.layout import Layout
-from sampler.trees import Trees
+from sampler.trees.arrays import Trees
 
 # In samples: what each clade reserves for arbitrary divisions, and what each interchange of a sampled pair of nodes
 # gets. The second covers the trees just outside the sample, which the first would make far too improbable.

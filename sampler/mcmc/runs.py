@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sampler.jobs import derive_seed
 from sampler.mcmc import reference
 from sampler.mcmc.chain import Draws, Problem, restore_chain, save_chain, set_tree
 from sampler.mcmc.tuning import clear_counts, follow_cold_chain, plan_jumps, refit_blocks, start_tree
-from sampler.records import Record
+from sampler.runtime.jobs import derive_seed
+from sampler.runtime.records import Record
 
 GREEDY_CYCLES = 3
 # Trees that a reference is fitted to, at most.

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import gammaln
 
 from sampler.alignment import Alignment
-from sampler.distances import brown_rate
 from sampler.kernels.state import TreePrior
-from sampler.model import Model
-from sampler.priors import Prior
-from sampler.tree_counts import log_class_priors, log_rooted_counts, log_tree_counts
+from sampler.models.model import Model
+from sampler.models.priors import Prior, log_class_priors
+from sampler.trees.counts import log_rooted_counts, log_tree_counts
+from sampler.trees.distances import brown_rate
 
 # Only guards against overflow; no usable prior has mass beyond them.
 SHORTEST_BRANCH, LONGEST_BRANCH = 1e-100, 1e20

@@ -4,12 +4,12 @@ import numpy as np
 
 from sampler.kernels import state
 from sampler.kernels.cycle import evaluate_state
+from sampler.kernels.moves.topology import climb_by_parsimony
 from sampler.kernels.parameters import decode_all
-from sampler.kernels.topology_moves import climb_by_parsimony
 from sampler.mcmc.block_fitting import block_positions, fit_block
 from sampler.mcmc.chain import Problem, set_tree
 from sampler.mcmc.patterns import rough_tree_length
-from sampler.trees import Trees, random_trees
+from sampler.trees.arrays import Trees, random_trees
 
 CLIMB_TOURS, CLIMB_GUIDANCE = 3, 1.5
 # Per inner edge and tour. Clade jumps make the known interchanges, and two swaps at one edge tend to undo each other.

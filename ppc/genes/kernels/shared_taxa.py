@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sampler.compiling import compiled
+from sampler.runtime.compiling import compiled
 
 
 @compiled

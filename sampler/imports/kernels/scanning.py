@@ -1,8 +1,8 @@
-"""A Newick scanner for posterior files. `sampler.newick` is its plain counterpart, and explains what it rejects."""
+"""A Newick scanner for posterior files. `sampler.trees.newick`, its plain counterpart, explains what it rejects."""
 
 import numpy as np
 
-from sampler.compiling import compiled
+from sampler.runtime.compiling import compiled
 
 # Columns of the integer and the real table of nodes, which are in the order written.
 PARENT, LABEL_START, LABEL_END, LABEL_HASH, JOINED = range(5)

@@ -1,1 +1,0 @@
-"""A predictive check as tables, plain words and next steps."""

@@ -1,0 +1,248 @@
+"""`check`: does the model fit, and does the misfit matter?"""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cladecheck._commands.check.diagnoses import DIAGNOSES, Diagnosis
+from cladecheck._commands.check.findings import family_finding, overall_finding
+from cladecheck._commands.check.invocation import Invocation, describe_invocation
+from cladecheck._commands.check.remedies import next_steps
+from cladecheck._commands.check.tables import adequacy_table, family_table, replicate_table
+from cladecheck._commands.check.warnings import check_warnings
+from cladecheck._inputs.arguments import (
+    PathLike,
+    changed_options,
+    joined_taxa,
+    positive_number,
+    reanalysis_rule,
+    sampler_settings,
+    whole_number,
+)
+from cladecheck._inputs.sources import Source, open_source
+from cladecheck._output.analysis import open_analysis
+from cladecheck._output.posterior_tables import split_table
+from cladecheck._output.result import Result
+from cladecheck._output.settings import model_name, model_settings, sampling_settings
+from cladecheck._report import Finding, Report, Step
+from cladecheck._report.methods import describe_data
+from ppc.check import PredictiveCheck
+from ppc.plan import Plan, make_plan
+from ppc.replicates import measure
+from ppc.statistics.registry import identify
+from sampler.posterior.settings import Settings
+from sampler.words import counted
+
+SUMMARY_WIDTH = 100
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CheckResult(Result):
+    """A posterior predictive check.
+
+    `verdicts` maps each family to `adequate`, `inadequate` or `uninformative`, and `families` adds their p-values.
+    `p_value` is one test of all the families together. `adequacy`, `replicates` and `splits` (of the posterior
+    that was checked) are the tables of those names.
+    """
+
+    verdicts: dict[str, str]
+    families: pd.DataFrame
+    p_value: float
+    adequacy: pd.DataFrame
+    replicates: pd.DataFrame
+    splits: pd.DataFrame
+    _check: PredictiveCheck
+    _sampling: Settings
+    _invocation: Invocation
+    _diagnoses: list[Diagnosis]
+
+    def summary(self) -> str:
+        lines = [self._subject()]
+        for finding in self._findings():
+            lines += ["", finding.headline, *_wrapped(finding.detail, "  ")]
+        lines += ["", "Next:"]
+        for step in self._steps():
+            lines += [*_wrapped(step.text, "- "), *([f"    {step.command_line}"] if step.command else [])]
+        return "\n".join(lines)
+
+    def _subject(self) -> str:
+        plan = self._check.plan
+        replicates = counted(len(self._check.measurements.replicates), "replicate")
+        data = f"{describe_data(plan.alignment)}, under {model_name(plan.model)}"
+        return f"{self._invocation.path.absolute().name}: {data}; {replicates}"
+
+    def _findings(self) -> list[Finding]:
+        check = self._check
+        diagnosed = [diagnosis.finding for diagnosis in self._diagnoses if diagnosis.finding]
+        families = [family_finding(check, verdict) for verdict in check.verdicts.values()]
+        return [overall_finding(check, diagnosed), *families, *diagnosed]
+
+    def _steps(self) -> list[Step]:
+        steps = [*(step for one in self._diagnoses for step in one.steps), *next_steps(self._check, self._invocation)]
+        return list({step.text: step for step in steps}.values())
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"adequacy.tsv": self.adequacy, "replicates.tsv": self.replicates, "splits.tsv": self.splits}
+
+    def _details(self) -> dict[str, Any]:
+        check = self._check
+        families = {
+            family: {
+                "p_value": verdict.p_value,
+                "p_std_error": verdict.p_std_error,
+                "misfits": [{"statistic": one.statistic.name, "partition": one.partition} for one in verdict.culprits],
+                "uninformative_because": verdict.blindness,
+                "verdict_without_unconverged": verdict.without_unconverged,
+            }
+            for family, verdict in check.verdicts.items()
+        }
+        details = {
+            "verdicts": self.verdicts,
+            "families": families,
+            "p_value": self.p_value,
+            "most_deviant_taxon": check.most_deviant_taxon() if "composition" in check.verdicts else None,
+            "convergence": check.posterior.convergence,
+            "unconverged_reanalyses": {
+                "observed": bool(check.measurements.observed.problems),
+                "replicates": (~check.measurements.converged).nonzero()[0] + 1,
+            },
+        }
+        for diagnosis in self._diagnoses:
+            details |= diagnosis.details
+        return details | self._invocation.source.summary()
+
+    def _report(self) -> Report:
+        from cladecheck._commands.check.report import check_report
+
+        return check_report(self)
+
+
+def _wrapped(text: str, marker: str) -> list[str]:
+    return textwrap.wrap(text, SUMMARY_WIDTH, initial_indent=marker, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def check(
+    source: PathLike,
+    *,
+    output: PathLike | None = None,
+    model: str | None = None,
+    partitions: PathLike | None = None,
+    scheme: str | None = None,
+    unlink: str | None = None,
+    prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
+    posterior: PathLike | Iterable[PathLike] | None = None,
+    burnin: float = 0.25,
+    name: Mapping[str, str] | Iterable[str] | None = None,
+    alignment: PathLike | Iterable[PathLike] | None = None,
+    commands: PathLike | None = None,
+    mrbayes_version: str | None = None,
+    allow_mismatch: bool = False,
+    replicates: int = 100,
+    statistics: str | Sequence[str] = "all",
+    missing: str = "keep",
+    level: float = 0.05,
+    subset_sites: int | None = None,
+    subsets: int = 3,
+    reanalysis_effort: float = 1,
+    runs: int = 2,
+    chains: int = 1,
+    min_ess: float = 200,
+    samples: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> CheckResult:
+    """Test a model by posterior predictive simulation.
+
+    `source` is an alignment, a folder written by `run`, or an alignment or BEAST XML with `posterior`. The keywords
+    are the options of `cladecheck check`. With `output`, results are written to that folder, and calling again
+    resumes there, even with more `replicates` or another `level`. Bad input raises `InputError` before long work.
+    """
+    replicates, level = whole_number("--replicates", replicates), positive_number("--level", level, below=1)
+    subset_sites = None if subset_sites is None else whole_number("--subset-sites", subset_sites)
+    sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
+    rule = reanalysis_rule(reanalysis_effort, sampling.chains)
+    describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
+    describing |= {"commands": commands, "mrbayes_version": mrbayes_version, "drop_taxa": joined_taxa(drop_taxa)}
+    opened = open_source(
+        source,
+        posterior,
+        burnin=burnin,
+        names=name,
+        alignments=alignment,
+        allow_mismatch=allow_mismatch,
+        priors=prior,
+        **describing,
+    )
+    measuring: dict[str, Any] = {"statistics": statistics, "missing": missing, "subset_sites": subset_sites}
+    measuring["subsets"] = whole_number("--subsets", subsets)
+    # The seed may come from the output folder, which must not be touched until the options are known to be good.
+    draft = make_plan(opened.alignment, opened.model, settings=rule, seed=0, **measuring)
+    importing = {"posterior": posterior, "burnin": burnin, "name": name, "alignment": alignment}
+    checking: dict[str, Any] = {"replicates": replicates, "level": level, "reanalysis_effort": reanalysis_effort}
+    checking |= {"runs": runs, "chains": chains, "min_ess": min_ess, "samples": samples, "seed": seed}
+    invocation = describe_invocation(
+        Path(source),
+        opened,
+        None if output is None else Path(output),
+        model_options=describing | {"prior": prior},
+        import_options=changed_options(check, importing | {"allow_mismatch": allow_mismatch}),
+        check_options=changed_options(check, measuring | checking),
+    )
+    with open_analysis(
+        "check",
+        inputs=opened.files,
+        data=(opened.alignment, opened.model, opened.finished and (opened.finished.trees, opened.finished.classes)),
+        settings=_settings(opened, draft, sampling, missing),
+        output=output,
+        force=force,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    ) as analysis:
+        analysis.settings |= {"replicates": replicates, "level": level}
+        context = analysis.context
+        sample = opened.posterior(sampling, seed=analysis.seed, context=context.within("posterior"))
+        plan = make_plan(opened.alignment, opened.model, settings=rule, seed=analysis.seed, **measuring)
+        measurements = measure(plan, sample, replicates, context.within("replicates"))
+        checked = PredictiveCheck(plan, sample, measurements, level)
+        diagnoses = [found for diagnose in DIAGNOSES if (found := diagnose(checked, invocation, context))]
+        return analysis.finish(
+            CheckResult(
+                converged=checked.converged,
+                warnings=[*check_warnings(checked, invocation), *(text for one in diagnoses for text in one.warnings)],
+                verdicts={family: verdict.outcome for family, verdict in checked.verdicts.items()},
+                families=family_table(checked),
+                p_value=checked.overall_p_value,
+                adequacy=adequacy_table(checked),
+                replicates=replicate_table(checked),
+                splits=split_table(sample),
+                _check=checked,
+                _sampling=opened.settings or sampling,
+                _invocation=invocation,
+                _diagnoses=diagnoses,
+            )
+        )
+
+
+def _settings(source: Source, plan: Plan, sampling: Settings, missing: str) -> dict[str, Any]:
+    """Everything that stored work depends on."""
+    return {
+        **model_settings(source.model),
+        **(sampling_settings(sampling) if source.finished is None else {}),
+        **({"burnin": source.imported.burnin} if source.imported else {}),
+        "statistics": [statistic.name for statistic in plan.statistics],
+        "own_statistics": identify(plan.statistics),
+        "missing": missing,
+        "subset_sites": len(plan.subsets[0]) if plan.subsets else None,
+        "subsets": len(plan.subsets) or None,
+        "reanalysis": sampling_settings(plan.settings) | {"trees": plan.trees} if plan.reanalyses else None,
+    }

@@ -1,0 +1,118 @@
+"""Findings about the posterior itself, beside the predictive verdicts. A new one is a function in `DIAGNOSES`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cladecheck._commands.check.invocation import Invocation
+from cladecheck._output.tables import display
+from cladecheck._report import Finding, Step
+from cladecheck._report.methods import describe_diagnostics
+from cladecheck._report.tree_length import length_findings, length_steps, length_warnings
+from modelchoice.support.tree_length import check_tree_length, is_quick
+from ppc.agreement import Agreement
+from ppc.check import PredictiveCheck
+from sampler.names import join_names
+from sampler.runtime.jobs import Context
+from sampler.words import some_of
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """`details` are merged into result.json. The finding and the steps go in the summary and in the report."""
+
+    finding: Finding | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    steps: Sequence[Step] = ()
+    warnings: Sequence[str] = ()
+
+
+def imported_convergence(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
+    if invocation.source.kind != "imported":
+        return None
+    posterior = check.posterior
+    detail = f"{invocation.source.describe()} Diagnostics: {describe_diagnostics(posterior.convergence)}."
+    if not posterior.convergence.converged:
+        return Diagnosis(Finding("bad", "The imported analysis misses the convergence rules", detail))
+    if len(np.unique(posterior.run)) == 1:
+        detail += " A single run cannot show that it is stuck on a wrong peak."
+    return Diagnosis(Finding("good", "The imported analysis meets the convergence rules", detail))
+
+
+def reanalysis_agreement(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
+    """The inference statistics describe our re-analysis, so they speak for the posterior only if the two agree."""
+    if (agreement := check.agreement) is None:
+        return None
+    details = {"reanalysis_agreement": _agreement_details(agreement, check.posterior.taxa)}
+    detail = _describe_agreement(agreement, check.posterior.taxa)
+    is_imported = invocation.source.kind == "imported"
+    which = "the imported analysis" if is_imported else "the posterior"
+    if agreement.splits_agree and agreement.lengths_agree:
+        return Diagnosis(
+            Finding("good", f"Our re-analysis agrees with {which}", detail) if is_imported else None, details
+        )
+    causes = "ambiguity codes, which it leaves out, matter"
+    if invocation.source.clock:
+        causes = "the clock, which it does not assume, matters"
+    elif is_imported:
+        causes = "their priors differ"
+    headline = f"Our re-analysis disagrees with {which}"
+    meaning = (
+        f"Either one of the two has not converged, or {causes}. The verdicts on tree length and topology describe "
+        "the re-analysis."
+    )
+    heated = Step("Re-analyse with heated chains, which cross between peaks.", invocation.again("heated", chains=4))
+    steps = [heated] if not agreement.splits_agree and check.plan.settings.chains == 1 else []
+    return Diagnosis(Finding("caution", headline, f"{detail} {meaning}"), details, steps, [f"{headline}. {meaning}"])
+
+
+def _agreement_details(agreement: Agreement, taxa: tuple[str, ...]) -> dict[str, Any]:
+    gaps = agreement.split_gaps
+    return {
+        "agrees": agreement.splits_agree and agreement.lengths_agree,
+        "max_split_difference": gaps.max(initial=0),
+        "mean_split_difference": gaps.sum() / max(len(gaps), 1),
+        "worst_split": join_names(np.array(taxa)[agreement.members[gaps.argmax()]]) if gaps.any() else None,
+        "tree_length": dict(zip(("posterior", "reanalysis"), agreement.length_means, strict=True)),
+    }
+
+
+def _describe_agreement(agreement: Agreement, taxa: tuple[str, ...]) -> str:
+    gaps = agreement.split_gaps
+    text = f"Split probabilities differ by at most {gaps.max(initial=0):.2f}"
+    if not agreement.splits_agree:
+        side = agreement.members[gaps.argmax()]
+        theirs, ours = agreement.probabilities[gaps.argmax()]
+        names = np.array(taxa)[side if side.mean() <= 0.5 else ~side].tolist()
+        text += f" ({some_of(names)}: {theirs:.2f}, re-analysed {ours:.2f})"
+    theirs, ours = map(display, agreement.length_means)
+    return f"{text}. The mean tree length is {theirs}, re-analysed {ours}."
+
+
+def tree_length(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
+    """Replicates inherit a tree length that the prior has inflated, so the likelihood is asked directly."""
+    alignment, posterior = invocation.source.alignment, check.posterior
+    support = invocation.on_posterior("support")
+    if posterior.model.fixed_lengths:
+        return None
+    if not check.plan.reanalyses and not is_quick(alignment):
+        step = Step("Compare the tree length with its maximum-likelihood value, which takes longer.", support)
+        return Diagnosis(steps=[step])
+    found = check_tree_length(
+        alignment, posterior, priors_known=invocation.source.priors_known, seed=check.plan.seed, context=context
+    )
+    finding, *runaways = length_findings(found)
+    for one in runaways:
+        finding = Finding(one.level, f"{finding.headline}. {one.headline}", f"{finding.detail} {one.detail}")
+    return Diagnosis(
+        finding, {"tree_length": found.summary()}, length_steps(found, support[1:]), length_warnings(found)
+    )
+
+
+DIAGNOSES: tuple[Callable[[PredictiveCheck, Invocation, Context], Diagnosis | None], ...] = (
+    imported_convergence,
+    reanalysis_agreement,
+    tree_length,
+)

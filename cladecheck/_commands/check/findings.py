@@ -1,0 +1,198 @@
+"""The verdicts in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cladecheck._output.tables import display
+from cladecheck._report import Finding, Level
+from ppc.check import PredictiveCheck
+from ppc.plan import WHOLE, Column
+from ppc.verdicts import Verdict, replicates_needed
+from sampler.words import counted, listed
+
+MAX_CULPRITS_NAMED = 3
+# More replicates will not catch up with a value this many standard deviations away.
+BEYOND_DOUBT = 5
+
+_TITLES = {
+    "patterns": "Site patterns",
+    "composition": "Composition",
+    "tree_length": "Tree length",
+    "topology": "Topology",
+}
+_LEVELS: dict[str, Level] = {"adequate": "good", "inadequate": "bad", "uninformative": "caution"}
+_OUTCOMES = {"adequate": "no misfit detected", "inadequate": "misfit", "uninformative": "could not be tested"}
+_AFFECTED = {"topology": "the topology", "tree_length": "branch lengths"}
+
+# What it means when the observed value is (below, above) the predicted ones.
+_SPREAD = ("the data settle the tree more firmly", "the data leave the tree more in doubt")
+_COMPOSITION = ("the taxa are more alike in composition", "the taxa differ more in composition")
+_MEANINGS = {
+    "multinomial": ("site patterns are more varied", "the same site patterns recur more often"),
+    "invariant_sites": ("fewer columns are constant", "more columns are constant"),
+    "site_diversity": ("columns hold fewer different states", "columns hold more different states"),
+    "max_distance": ("the most distant sequences are closer", "the most distant sequences are further apart"),
+    "realised_discrepancy": ("the data are less probable", "the data are more probable"),
+    "tree_length_mean": ("the tree is shorter", "the tree is longer"),
+    "tree_length_variance": ("tree length is more certain", "tree length is less certain"),
+    "entropy": _SPREAD[::-1],
+    "ccd_entropy": _SPREAD[::-1],
+}
+_FAMILY_MEANINGS = {"topology": _SPREAD, "composition": _COMPOSITION}
+
+
+def title(family: str) -> str:
+    return _TITLES.get(family, family)
+
+
+def is_above(check: PredictiveCheck, column: Column) -> bool:
+    comparison = check.comparisons[column]
+    return comparison.p_ge < comparison.p_le
+
+
+def drifts_in_composition(check: PredictiveCheck) -> bool:
+    """Whether composition is rejected for differing too much among taxa, rather than too little."""
+    verdict = check.verdicts.get("composition")
+    return bool(verdict and verdict.culprits and is_above(check, verdict.culprits[0]))
+
+
+def failing_classes(verdict: Verdict) -> list[str]:
+    return list(dict.fromkeys(column.partition for column in verdict.culprits if column.partition != WHOLE))
+
+
+def overall_finding(check: PredictiveCheck, diagnosed: Sequence[Finding]) -> Finding:
+    """The first thing that is read, so it must not reassure when a later finding does not."""
+    finding = _overall_fit(check)
+    alarms = [f"{one.headline} (see below)." for one in diagnosed if one.level == "bad"]
+    if not check.converged:
+        alarms.append("Part of the sampling did NOT converge: see the warnings.")
+    if not alarms:
+        return finding
+    detail = " ".join([*alarms, finding.detail])
+    if finding.level == "bad":
+        return Finding("bad", finding.headline, detail)
+    return Finding("caution", f"{finding.headline}. There is another problem", detail)
+
+
+def _overall_fit(check: PredictiveCheck) -> Finding:
+    """Whether the model fits, and whether the misfit reaches the topology or the lengths."""
+    outcomes = {family: verdict.outcome for family, verdict in check.verdicts.items()}
+    failed = [family for family, outcome in outcomes.items() if outcome == "inadequate"]
+    affected, spared, untested = (
+        [what for family, what in _AFFECTED.items() if outcomes.get(family, "uninformative") == outcome]
+        for outcome in ("inadequate", "adequate", "uninformative")
+    )
+    gap = [f"The effect on {' and on '.join(untested)} was not tested."] if untested else []
+    if not failed and "adequate" not in outcomes.values():
+        return Finding("caution", "Nothing could be tested", "This is no evidence that the model fits.")
+    if not failed:
+        detail = ["That does not prove the model right: these tests miss some faults, above all in short alignments."]
+        return Finding("caution" if untested else "good", "No misfit detected", " ".join(detail + gap))
+    detail = [f"The misfit reaches the inference: be cautious about {listed(affected)}."] if affected else []
+    detail += [f"The replicates show no effect on {' or on '.join(spared)}, but can miss one."] if spared else []
+    if check.overall_p_value > check.level:
+        detail.append(
+            f"Allowing for the {len(outcomes)} families tested, the evidence is weak (p = {check.overall_p_value:.2g})."
+        )
+    names = listed(title(family).lower() if family in _TITLES else family for family in failed)
+    return Finding("bad", f"The model does not fit in {names}", " ".join(detail + gap))
+
+
+def family_finding(check: PredictiveCheck, verdict: Verdict) -> Finding:
+    headline = f"{title(verdict.family)}: {_OUTCOMES[verdict.outcome]}"
+    if verdict.outcome == "uninformative":
+        return Finding("caution", headline, _why_blind(check, verdict))
+    detail = _describe_misfit(check, verdict) if verdict.culprits else []
+    caveats = _caveats(check, verdict)
+    level = "caution" if caveats and verdict.outcome == "adequate" else _LEVELS[verdict.outcome]
+    return Finding(level, f"{headline} (p = {verdict.p_value:.2g})", " ".join(detail + caveats))
+
+
+def _describe_misfit(check: PredictiveCheck, verdict: Verdict) -> list[str]:
+    shown = verdict.culprits[:MAX_CULPRITS_NAMED]
+    evidence: dict[str, list[str]] = {}
+    for column in shown:
+        evidence.setdefault(_meaning(check, column), []).append(_figures(check, column))
+    clauses = [f"{meaning} ({'; '.join(figures)})" for meaning, figures in evidence.items()]
+    sentences = [f"Against the model's predictions, {listed(clauses)}."]
+    if classes := failing_classes(verdict):
+        sentences.append(f"The misfit shows in {'class' if len(classes) == 1 else 'classes'} {_some(classes)}.")
+    return sentences + _failed_assumption(check, verdict)
+
+
+def _some(names: list[str], limit: int = 6) -> str:
+    return listed(names if len(names) <= limit else [*names[:limit], f"{len(names) - limit} more"])
+
+
+def _meaning(check: PredictiveCheck, column: Column) -> str:
+    statistic = column.statistic
+    general = _FAMILY_MEANINGS.get(statistic.family) if statistic.is_built_in else None
+    meanings = _MEANINGS.get(statistic.name, general or (f"{statistic.name} is low", f"{statistic.name} is high"))
+    return meanings[is_above(check, column)]
+
+
+def _figures(check: PredictiveCheck, column: Column) -> str:
+    values = check.comparisons[column]
+    place = "" if column.partition == WHOLE else f" in {column.partition}"
+    predicted = " to ".join(dict.fromkeys(map(display, (values.predictive_low, values.predictive_high))))
+    return f"{column.statistic.name}{place} {display(values.observed)}, predicted {predicted}"
+
+
+def _failed_assumption(check: PredictiveCheck, verdict: Verdict) -> list[str]:
+    if verdict.family == "composition" and drifts_in_composition(check):
+        return [
+            "The assumption that all lineages share one composition fails, most of all in "
+            f"{check.most_deviant_taxon()}. Unrelated taxa of like composition can be drawn together."
+        ]
+    assumption = {
+        "patterns": "The model's account of how sites change, or of how they differ from one another, fails.",
+        "composition": "Sites may be more constrained, or branches shorter, than the model infers.",
+        "tree_length": "The branch-length prior, or the model of rate variation, is distorting the lengths.",
+        "topology": "The model misjudges how far the sites agree on one tree, so clade probabilities may mislead.",
+    }
+    return [assumption[verdict.family]] if verdict.family in assumption else []
+
+
+def _caveats(check: PredictiveCheck, verdict: Verdict) -> list[str]:
+    caveats = []
+    if is_borderline(check, verdict):
+        caveats.append(f"This is within Monte Carlo error of {check.level:g}: more replicates may change it.")
+    if verdict.without_unconverged != verdict.outcome:
+        caveats.append(f"Without the unconverged replicates the verdict would be {verdict.without_unconverged}.")
+    reanalysed = any(one.family == verdict.family and one.needs == "inference" for one in check.plan.statistics)
+    if reanalysed and check.measurements.observed.problems:
+        caveats.append("The re-analysis of the observed data did not converge, so do not rely on this.")
+    patterns = check.verdicts.get("patterns")
+    if (verdict.family, verdict.outcome) == ("tree_length", "adequate") and patterns and patterns.culprits:
+        caveats.append("This test finds a misleading prior, but seldom the shortening that too simple a model causes.")
+    if verdict.family == "topology" and verdict.outcome == "adequate" and is_nearly_certain(check):
+        caveats.append("The data and most replicates give a single tree, so this test has little power.")
+    return caveats
+
+
+def is_borderline(check: PredictiveCheck, verdict: Verdict) -> bool:
+    """Whether the p-value is within a standard error of the level, and not merely as low as it can go."""
+    count = len(check.measurements.replicates)
+    is_far = any(BEYOND_DOUBT < abs(check.comparisons[column].effect_size) < np.inf for column in verdict.culprits)
+    if is_far and verdict.p_value == 1 / (count + 1):
+        return False
+    error = np.sqrt(check.level * (1 - check.level) / count)
+    return verdict.outcome != "uninformative" and abs(verdict.p_value - check.level) < error
+
+
+def is_nearly_certain(check: PredictiveCheck) -> bool:
+    single = [replicate.topologies == 1 for replicate in check.measurements.replicates]
+    return check.measurements.observed.topologies == 1 and bool(np.mean(single) > 0.5)
+
+
+def _why_blind(check: PredictiveCheck, verdict: Verdict) -> str:
+    reasons = {
+        "few_replicates": f"{counted(len(check.measurements.replicates), 'replicate')} cannot give a p-value of "
+        f"{check.level:g}; that takes {replicates_needed(check.level)}.",
+        "fixed": "The model holds it fixed.",
+        "single_tree": "The data and every replicate give a single tree. That is no evidence of fit.",
+        "saturated": "Every sampled tree differs, in the data and in every replicate. That is no evidence of fit.",
+    }
+    same = "The data and every replicate give the same values. That is no evidence of fit."
+    return reasons.get(verdict.blindness or "", same)

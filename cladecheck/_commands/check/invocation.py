@@ -1,0 +1,85 @@
+"""How `check` was called, so that a next step can repeat it with one thing changed."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cladecheck._inputs.sources import Source
+from cladecheck._report import option_words
+from sampler.models.model import Model
+from sampler.models.priors import TreePriors
+from sampler.models.syntax import format_model
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """`source_options` and `check_options` are the keywords that were given.
+
+    A new analysis of the same data and model would start from the file `alignment`, if one is known, with the keywords
+    `model_options`.
+    """
+
+    path: Path
+    source: Source
+    output: Path | None
+    source_options: dict[str, Any]
+    check_options: dict[str, Any]
+    alignment: Path | None
+    model_options: dict[str, Any]
+
+    def on_posterior(self, command: str) -> list[object]:
+        """Another command on the same source."""
+        return [command, self.path, *option_words(**self.source_options)]
+
+    def again(self, suffix: str = "", **changes: Any) -> list[object]:
+        """The same check with these options changed, in the same folder unless a suffix is given."""
+        return [*self.on_posterior("check"), *option_words(**self.check_options | changes), *self._folder(suffix)]
+
+    def anew(self, command: str, suffix: str, **changes: Any) -> list[object]:
+        """A new analysis of the alignment with these options changed; empty if no alignment file is known."""
+        if self.alignment is None:
+            return []
+        return [command, self.alignment, *option_words(**self.model_options | changes), *self._folder(suffix)]
+
+    def _folder(self, suffix: str) -> list[object]:
+        return ["-o", f"{self.output or f'{self.path.stem}-check'}{suffix and f'-{suffix}'}"]
+
+
+def describe_invocation(
+    path: Path,
+    source: Source,
+    output: Path | None,
+    *,
+    model_options: dict[str, Any],
+    import_options: dict[str, Any],
+    check_options: dict[str, Any],
+) -> Invocation:
+    given = {name: value for name, value in model_options.items() if value is not None}
+    alignment, for_new = (path, given) if source.kind != "run" else _input_of_run(path)
+    if source.kind != "alignment":
+        for_new = _model_as_options(source.model) | for_new
+        # Such classes came from the XML or from a file per gene, which cannot start a new analysis.
+        if path.suffix.lower() == ".xml" or import_options.get("alignment"):
+            alignment = None
+    return Invocation(path, source, output, import_options | given, check_options, alignment, for_new)
+
+
+def _input_of_run(folder: Path) -> tuple[Path | None, dict[str, Any]]:
+    with suppress(OSError, ValueError, LookupError):
+        recorded = json.loads((folder / "result.json").read_bytes())
+        alignment, *others = map(Path, recorded["provenance"]["inputs"])
+        if alignment.exists():
+            options = {name: recorded["settings"].get(name) for name in ("scheme", "drop_taxa")}
+            return alignment, {"partitions": next(iter(others), None), **options}
+    return None, {}
+
+
+def _model_as_options(model: Model) -> dict[str, Any]:
+    names = {format_model(site_class.substitution) for site_class in model.classes}
+    on_tree = {name: getattr(model.priors, name) for name in ("brlens", "topology")}
+    return {
+        "model": names.pop() if len(names) == 1 else None,
+        "prior": [f"{name}={prior}" for name, prior in on_tree.items() if prior != getattr(TreePriors(), name)],
+    }

@@ -1,0 +1,134 @@
+"""What to do about each verdict."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cladecheck._commands.check.findings import (
+    drifts_in_composition,
+    failing_classes,
+    is_borderline,
+    is_nearly_certain,
+)
+from cladecheck._commands.check.invocation import Invocation
+from cladecheck._inputs.arguments import as_list
+from cladecheck._report import Step
+from ppc.check import PredictiveCheck
+from ppc.verdicts import replicates_needed
+from sampler.dataset.loading import MIN_TAXA
+from sampler.models.model import Model, Substitution
+from sampler.models.syntax import DEFAULT_CATEGORIES, format_model, parse_model
+from sampler.names import join_names
+
+_NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version", "drop_taxa"))
+
+
+def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
+    failed = {family for family, verdict in check.verdicts.items() if verdict.outcome == "inadequate"}
+    steps = list(_complete_the_check(check, invocation))
+    if failed & {"patterns", "topology"} or ("composition" in failed and not drifts_in_composition(check)):
+        steps += _enrich_the_model(check, invocation)
+    if drifts_in_composition(check):
+        steps.append(_handle_composition(check, invocation))
+    if "tree_length" in failed:
+        steps.append(_change_the_length_prior(check, invocation))
+    if failed & {"topology", "composition"} or not steps:
+        text = "See whether the support of any clade comes from the prior or from long branches."
+        steps.append(Step(text, invocation.on_posterior("support")))
+    return steps
+
+
+def _complete_the_check(check: PredictiveCheck, invocation: Invocation) -> Iterator[Step]:
+    measurements, verdicts = check.measurements, check.verdicts.values()
+    if measurements.observed.problems or not measurements.converged.all():
+        effort = 4 * (invocation.check_options.get("reanalysis_effort") or 1)
+        chains = max(4, check.plan.settings.chains) if measurements.observed.problems else None
+        changes = {"reanalysis_effort": effort} | ({"chains": chains} if chains else {})
+        yield Step("Let the re-analyses run longer.", invocation.again("longer", **changes))
+    if any(verdict.blindness == "few_replicates" or is_borderline(check, verdict) for verdict in verdicts):
+        count = max(100, 4 * len(measurements.replicates), 2 * replicates_needed(check.level))
+        yield Step("Add replicates. The finished ones are reused.", invocation.again(replicates=count))
+    topology = check.verdicts.get("topology")
+    if topology and topology.blindness != "fixed" and is_nearly_certain(check):
+        yield Step(
+            "Test topology on random subsets of sites, which leave the tree in doubt.",
+            invocation.again("subsets", statistics="topology", subset_sites=check.sites_for_doubt()),
+        )
+    if not check.plan.reanalyses and any(verdict.outcome == "inadequate" for verdict in verdicts):
+        text = "Find out whether the misfit reaches the topology or the branch lengths."
+        yield Step(text, invocation.again("all", statistics="all"))
+
+
+def _enrich_the_model(check: PredictiveCheck, invocation: Invocation) -> Iterator[Step]:
+    model = check.plan.model
+    if richer := _richer_model(model):
+        yield Step(f"Try {richer}, and check that.", invocation.anew("check", "richer", model=richer))
+    if len(model.classes) > 1:
+        classes = [name for verdict in check.verdicts.values() for name in failing_classes(verdict)]
+        worst = f", starting with {classes[0]}" if classes else ""
+        if invocation.model_options.get("scheme") == "codon":
+            yield Step(f"Split the classes further with --partitions{worst}.")
+        else:
+            text = f"Split the classes further{worst}. If they are genes, check each on its own tree."
+            yield Step(text, invocation.anew("genes", "genes", **_NOT_FOR_GENES))
+    elif check.plan.alignment.datatype == "dna":
+        text = "If the alignment codes for protein, give each codon position its own process."
+        yield Step(text, invocation.anew("check", "codon", scheme="codon", **({"model": richer} if richer else {})))
+    elif not richer:
+        yield Step("Split the alignment into classes with --partitions, or use a site-heterogeneous model such as CAT.")
+
+
+def _richer_model(model: Model) -> str | None:
+    """The next model to try for all classes, one assumption at a time; None if nothing here is richer."""
+    used = [site_class.substitution for site_class in model.classes]
+    general = _general_form(used[0])
+    is_general = all(_general_form(one) == _without_rates(one) for one in used)
+    has_gamma, has_invariant = all(one.gamma_categories > 1 for one in used), all(one.invariant for one in used)
+    if is_general and has_gamma and has_invariant:
+        return None
+    invariant = (is_general and has_gamma) or any(one.invariant for one in used)
+    categories = max(DEFAULT_CATEGORIES, *(one.gamma_categories for one in used))
+    return format_model(replace(general, gamma_categories=categories, invariant=invariant))
+
+
+def _general_form(substitution: Substitution) -> Substitution:
+    if substitution.mixed:
+        return _without_rates(substitution)
+    if substitution.datatype == "protein":
+        return replace(_without_rates(substitution), frequencies="empirical")
+    return _without_rates(parse_model("GTR" if substitution.datatype == "dna" else "GTR2"))
+
+
+def _without_rates(substitution: Substitution) -> Substitution:
+    """Only the rate matrix and the frequencies."""
+    kept = ("datatype", "fixed_rates", "rate_groups", "mixed", "frequencies")
+    return Substitution("", **{name: getattr(substitution, name) for name in kept})
+
+
+def _handle_composition(check: PredictiveCheck, invocation: Invocation) -> Step:
+    classes, taxon = failing_classes(check.verdicts["composition"]), check.most_deviant_taxon()
+    sites = f", or the sites of {classes[0]} (`exclude` in a mrbayes block)," if classes else ""
+    text = (
+        f"No model here lets composition change along the tree. Leave out {taxon}{sites} and see whether the clades "
+        "that matter to you hold."
+    )
+    dropped = ",".join([*as_list(invocation.model_options.get("drop_taxa")), join_names([taxon])])
+    enough_left = check.plan.alignment.n_taxa > MIN_TAXA
+    return Step(text, invocation.anew("check", "fewer-taxa", drop_taxa=dropped) if enough_left else ())
+
+
+def _change_the_length_prior(check: PredictiveCheck, invocation: Invocation) -> Step:
+    spec = "hierarchical" if check.plan.model.priors.brlens.family == "gammadir" else "gammadir(1,0.1,1,1)"
+    priors = [text for text in _prior_texts(invocation.model_options.get("prior")) if not _is_on_lengths(text)]
+    return Step(
+        "Use a branch-length prior that lets the data set the scale of the tree.",
+        invocation.anew("check", "prior", prior=[*priors, f"brlens={spec}"]),
+    )
+
+
+def _prior_texts(given: Any) -> list[str]:
+    return [f"{name}={spec}" for name, spec in given.items()] if isinstance(given, Mapping) else as_list(given)
+
+
+def _is_on_lengths(text: str) -> bool:
+    return text.strip().lower().startswith("brlens")

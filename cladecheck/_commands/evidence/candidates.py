@@ -1,0 +1,171 @@
+"""The models that `evidence` compares, from its options."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cladecheck._inputs.arguments import PathLike
+from cladecheck._inputs.sources import open_source
+from cladecheck._output.json_values import fingerprint
+from cladecheck._output.settings import model_settings
+from cladecheck._report import option_words
+from cladecheck._report.methods import describe_data
+from sampler.alignment import Alignment
+from sampler.dataset.loading import build_dataset, read_selection, require_enough_taxa
+from sampler.errors import InputError
+from sampler.models.model import LINKABLE, Model
+from sampler.models.syntax import format_model
+from sampler.posterior.samples import Posterior
+from sampler.posterior.settings import Settings
+from sampler.words import listed
+
+IMPORTED = "imported"
+_PROCESS = ",".join(name for name in LINKABLE if name != "rate")
+_SOURCE_KEYWORDS = {"name": "names", "alignment": "alignments", "prior": "priors"}
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`words` are the options that give this model to another command."""
+
+    model: Model
+    scheme: str
+    words: list[str]
+
+    @property
+    def labels(self) -> dict[str, str]:
+        substitutions = dict.fromkeys(format_model(one.substitution) for one in self.model.classes)
+        unlinked = ",".join(name for name in LINKABLE if len(set(self.model.link_labels(name))) > 1)
+        unlinked = unlinked.replace(_PROCESS, "process") or "none"
+        return {"model": listed(substitutions), "scheme": self.scheme, "unlink": unlinked}
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """All are models of the one `alignment`. `imported` holds the posterior that a candidate came with."""
+
+    alignment: Alignment
+    by_name: dict[str, Candidate]
+    files: list[Path]
+    warnings: list[str]
+    imported: dict[str, Posterior] = field(default_factory=dict)
+    source_details: dict[str, Any] = field(default_factory=dict)
+    source_description: str = ""
+
+
+def load_candidates(
+    path: PathLike,
+    *,
+    models: Sequence[str],
+    schemes: Sequence[str],
+    unlinks: Sequence[str],
+    shared: Mapping[str, Any],
+    posteriors: Sequence[PathLike],
+    reading: Mapping[str, Any],
+) -> Candidates:
+    """`shared` holds the options that apply to every candidate, and `reading` those for reading `posteriors`."""
+    if not posteriors:
+        if words := option_words(**reading):
+            raise InputError(f"Leave out {words[0]}: it is for output given with --posterior.")
+        return _from_options(path, models, schemes, unlinks, shared)
+    imported = _from_posterior(path, posteriors, reading, shared)
+    if not (models or schemes or unlinks):
+        return imported
+    own = _from_options(path, models, schemes, unlinks, shared)
+    candidate = imported.by_name[IMPORTED]
+    moved = replace(candidate, model=_on_same_data(candidate.model, imported.alignment, own.alignment))
+    return replace(
+        imported,
+        alignment=own.alignment,
+        by_name={IMPORTED: moved} | own.by_name,
+        files=[*imported.files, *own.files],
+        warnings=list(dict.fromkeys([*imported.warnings, *own.warnings])),
+    )
+
+
+def _from_options(
+    path: PathLike,
+    models: Sequence[str | None],
+    schemes: Sequence[str | None],
+    unlinks: Sequence[str | None],
+    shared: Mapping[str, Any],
+) -> Candidates:
+    """Every combination, once. A scheme that leaves a site out or repeats one is refused when it is built."""
+    selection = read_selection(Path(path), partitions=shared["partitions"], drop_taxa=shared["drop_taxa"])
+    require_enough_taxa(selection)
+    found: dict[str, Candidate] = {}
+    notes: list[str] = []
+    for model, scheme, unlink in product(models or [None], schemes or [None], unlinks or [None]):
+        dataset = build_dataset(selection, model=model, scheme=scheme, unlink=unlink, priors=shared["prior"])
+        words = option_words(model=model, scheme=scheme, unlink=unlink, **shared)
+        found.setdefault(_identity(dataset.model), Candidate(dataset.model, dataset.scheme, words))
+        notes += dataset.notes
+    return Candidates(
+        selection.alignment, _named(list(found.values())), list(dataset.files), list(dict.fromkeys(notes))
+    )
+
+
+def _identity(model: Model) -> str:
+    """The same for two spellings of one model, such as HKY and HKY85, or one scheme under two names."""
+    classes = [(one.sites, replace(one.substitution, name=""), one.priors) for one in model.classes]
+    return fingerprint((classes, model_settings(model).get("unlink"), model.priors))
+
+
+def _named(candidates: Sequence[Candidate]) -> dict[str, Candidate]:
+    """Each name says just what tells the candidates apart."""
+    labels = [candidate.labels for candidate in candidates]
+    unlinks = {label["unlink"] for label, one in zip(labels, candidates, strict=True) if len(one.model.classes) > 1}
+    varying = [part for part in ("model", "scheme") if len({label[part] for label in labels}) > 1] or ["model"]
+    named: dict[str, Candidate] = {}
+    for label, candidate in zip(labels, candidates, strict=True):
+        name = " / ".join(label[part] for part in varying)
+        if len(unlinks) > 1 and len(candidate.model.classes) > 1:
+            name += f" / unlink {label['unlink']}"
+        named[name if name not in named else f"{name} ({len(named) + 1})"] = candidate
+    return named
+
+
+def _from_posterior(
+    path: PathLike,
+    posteriors: Sequence[PathLike],
+    reading: Mapping[str, Any],
+    shared: Mapping[str, Any],
+) -> Candidates:
+    keywords = {_SOURCE_KEYWORDS.get(flag, flag): value for flag, value in {**reading, **shared}.items()}
+    source = open_source(path, posteriors, **keywords)
+    posterior = source.posterior(Settings(), seed=0)
+    words = option_words(posterior=posteriors, **reading, **shared)
+    warnings = [*source.warnings, *source.notes]
+    if source.clock or not source.priors_known:
+        warnings.append(
+            f"The path estimates for `{IMPORTED}` are for an unrooted tree without a clock, under the priors in "
+            "result.json. They are not the marginal likelihood of that analysis unless it had those priors."
+        )
+    if problems := posterior.convergence.problems:
+        warnings.append(f"The harmonic mean for `{IMPORTED}` is from runs that did not converge: {problems[0]}.")
+    candidate = Candidate(source.model, IMPORTED if len(source.model.classes) > 1 else "none", words)
+    about = source.summary(), source.describe()
+    return Candidates(
+        source.alignment, {IMPORTED: candidate}, list(source.files), warnings, {IMPORTED: posterior}, *about
+    )
+
+
+def _on_same_data(model: Model, its_own: Alignment, other: Alignment) -> Model:
+    """The model for the other alignment, which must hold the same taxa and columns, in any order."""
+    if sorted(its_own.taxa) == sorted(other.taxa) and its_own.n_sites == other.n_sites:
+        ours, theirs = its_own.take_taxa([its_own.taxa.index(name) for name in other.taxa]).masks(), other.masks()
+        places = np.empty(other.n_sites, int)
+        places[np.lexsort(ours)] = np.lexsort(theirs)
+        if np.array_equal(ours, theirs[:, places]) and (model.fixed_tree is None or its_own.taxa == other.taxa):
+            return replace(
+                model, classes=tuple(replace(one, sites=np.sort(places[one.sites])) for one in model.classes)
+            )
+    raise InputError(
+        f"The analysis in --posterior used {describe_data(its_own)}, and the other candidates would use another set "
+        f"of {describe_data(other)}. Marginal likelihoods of different data cannot be compared. Give an alignment with "
+        "just that analysis's sites and taxa, or leave out --posterior."
+    )

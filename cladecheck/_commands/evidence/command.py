@@ -1,0 +1,215 @@
+"""`evidence`: marginal likelihoods of candidate models, and the Bayes factors between them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cladecheck._commands.evidence.candidates import Candidates, load_candidates
+from cladecheck._inputs.arguments import PathLike, as_list, joined_taxa
+from cladecheck._output.analysis import open_analysis
+from cladecheck._output.marginals import (
+    checked_effort,
+    checked_rule,
+    estimate_table,
+    marginal_warnings,
+    power_table,
+    run_table,
+    side_by_side,
+)
+from cladecheck._output.result import Result
+from cladecheck._output.settings import model_settings
+from cladecheck._output.tables import to_text
+from cladecheck._report import Report
+from cladecheck._report.methods import describe_data
+from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, BayesFactor, Choice, choose, explain_choice
+from modelchoice.evidence.estimators import HARMONIC_MEAN, METHODS, STEPPING_STONE
+from modelchoice.evidence.marginal import Effort, Marginal, estimate_marginals
+from sampler.alignment import Alignment
+
+MAX_PRINTED_FACTORS = 10
+_FACTOR_COLUMNS = ["favoured", "over", "method", "two_ln_bf", "std_error", "strength", "verdict"]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class EvidenceResult(Result):
+    """`evidence`, `bayes_factors`, `runs` and `powers` are the tables of those names.
+
+    `chosen` is the candidate with fewest parameters among those within the threshold of the best.
+    """
+
+    evidence: pd.DataFrame
+    bayes_factors: pd.DataFrame
+    runs: pd.DataFrame
+    powers: pd.DataFrame
+    chosen: str
+    _alignment_path: Path
+    _candidates: Candidates
+    _marginals: dict[str, Marginal]
+    _choice: Choice
+    _effort: Effort
+    _method: str
+    _threshold: float
+
+    def summary(self) -> str:
+        lines = [line for line in (self._subject(), self._candidates.source_description) if line]
+        lines += ["Log marginal likelihoods (standard errors):", ""]
+        lines.append(to_text(side_by_side(self.evidence, "candidate", self._method)))
+        if len(self._marginals) > 1:
+            factors = self._deciding_factors()
+            if len(factors) <= MAX_PRINTED_FACTORS:
+                lines += ["", to_text(factors)]
+            lines += ["", self._explanation()]
+        return "\n".join(lines)
+
+    def _subject(self) -> str:
+        return f"{self._alignment_path.name}: {describe_data(self._candidates.alignment)}"
+
+    def _explanation(self) -> str:
+        estimates = {name: marginal.estimates[self._method] for name, marginal in self._marginals.items()}
+        return explain_choice(estimates, self._choice, self._threshold)
+
+    def _deciding_factors(self) -> pd.DataFrame:
+        factors = self.bayes_factors
+        return factors[factors["method"] == self._method].drop(columns="method").round(1)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {f"{name}.tsv": getattr(self, name) for name in ("evidence", "bayes_factors", "runs", "powers")}
+
+    def _details(self) -> dict[str, Any]:
+        return asdict(self._choice) | self._candidates.source_details
+
+    def _report(self) -> Report:
+        from cladecheck._commands.evidence.report import evidence_report
+
+        return evidence_report(self)
+
+
+def evidence(
+    alignment: PathLike,
+    *,
+    output: PathLike | None = None,
+    model: str | Iterable[str] | None = None,
+    partitions: PathLike | None = None,
+    scheme: str | Iterable[str] | None = None,
+    unlink: str | Iterable[str] | None = None,
+    prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
+    prior_only: bool = False,
+    posterior: PathLike | Iterable[PathLike] | None = None,
+    burnin: float | None = None,
+    name: Mapping[str, str] | Iterable[str] | None = None,
+    further_alignment: PathLike | Iterable[PathLike] | None = None,
+    commands: PathLike | None = None,
+    mrbayes_version: str | None = None,
+    allow_mismatch: bool = False,
+    method: str = STEPPING_STONE,
+    threshold: float = DEFAULT_THRESHOLD,
+    path: str = Effort.path,
+    target_error: float = Effort.target_error,
+    runs: int = Effort.runs,
+    chains: int = Effort.chains,
+    min_ess: float = Effort.min_ess,
+    max_cycles: int = Effort.max_cycles,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> EvidenceResult:
+    """Estimate the marginal likelihood of every combination of `model`, `scheme` and `unlink`, and compare them.
+
+    The keywords are the options of `cladecheck evidence`; `further_alignment` is `--alignment`. With `output`, results
+    are written to that folder, and calling again resumes there. Bad input raises `InputError` before sampling starts.
+    """
+    effort = checked_effort(
+        path=path, target_error=target_error, runs=runs, chains=chains, min_ess=min_ess, max_cycles=max_cycles
+    )
+    method, threshold = checked_rule(method, threshold)
+    candidates = load_candidates(
+        alignment,
+        models=as_list(model),
+        schemes=as_list(scheme),
+        unlinks=as_list(unlink),
+        shared={"partitions": partitions, "prior": prior, "drop_taxa": joined_taxa(drop_taxa)},
+        posteriors=as_list(posterior),
+        reading={
+            "burnin": burnin,
+            "name": name,
+            "alignment": further_alignment,
+            "commands": commands,
+            "mrbayes_version": mrbayes_version,
+            "allow_mismatch": allow_mismatch,
+        },
+    )
+    data = _without_data(candidates.alignment) if prior_only else candidates.alignment
+    models = {name: candidate.model for name, candidate in candidates.by_name.items()}
+    imported = {} if prior_only else candidates.imported
+    with open_analysis(
+        "evidence",
+        inputs=candidates.files,
+        data=(data, models),
+        settings={"candidates": {name: model_settings(one) for name, one in models.items()}}
+        | asdict(effort)
+        | {"prior_only": bool(prior_only)},
+        output=output,
+        force=force,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    ) as analysis:
+        # The rule changes no stored work, so a finished folder can be judged again by another.
+        analysis.settings |= {"method": method, "threshold": threshold}
+        marginals = estimate_marginals(
+            data, models, effort, seed=analysis.seed, context=analysis.context, imported=imported
+        )
+        choice = choose(
+            {name: marginal.estimates[method] for name, marginal in marginals.items()},
+            {name: marginal.parameters for name, marginal in marginals.items()},
+            threshold,
+        )
+        table = estimate_table(marginals, "candidate")
+        for place, column in enumerate(("model", "scheme", "unlink"), 1):
+            table.insert(place, column, [candidates.by_name[name].labels[column] for name in table["candidate"]])
+        result = EvidenceResult(
+            converged=not any(marginal.problems for marginal in marginals.values()),
+            warnings=marginal_warnings(marginals, models.values(), effort, method, choice) + candidates.warnings,
+            evidence=table,
+            bayes_factors=_factor_table(marginals, method, threshold),
+            runs=run_table(marginals, "candidate"),
+            powers=power_table(marginals, "candidate"),
+            chosen=choice.chosen,
+            _alignment_path=Path(alignment),
+            _candidates=candidates,
+            _marginals=marginals,
+            _choice=choice,
+            _effort=effort,
+            _method=method,
+            _threshold=threshold,
+        )
+        return analysis.finish(result)
+
+
+def _without_data(alignment: Alignment) -> Alignment:
+    return Alignment(alignment.taxa, np.full_like(alignment.cells, alignment.any_state), alignment.datatype)
+
+
+def _factor_table(marginals: Mapping[str, Marginal], deciding: str, threshold: float) -> pd.DataFrame:
+    """Each pair is in the deciding estimator's order, so a negative value shows that another one disagrees."""
+    ranked = sorted(marginals, key=lambda name: -marginals[name].estimates[deciding].value)
+    rows = []
+    for first, second in combinations(ranked, 2):
+        for method in METHODS:
+            factor = BayesFactor.of(marginals[first].estimates[method], marginals[second].estimates[method])
+            verdict = factor.verdict(threshold)
+            if method == HARMONIC_MEAN != deciding:
+                verdict = "unstable"
+            elif marginals[first].problems or marginals[second].problems:
+                verdict = "not converged"
+            rows.append((first, second, method, factor.two_ln_bf, factor.std_error, factor.strength, verdict))
+    return pd.DataFrame(rows, columns=_FACTOR_COLUMNS)

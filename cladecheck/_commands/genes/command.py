@@ -1,0 +1,275 @@
+"""`genes`: which genes can be trusted?"""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cladecheck._commands.genes.comparison import compare_concatenations
+from cladecheck._commands.genes.discovery import find_entries
+from cladecheck._commands.genes.files import write_gene_sets
+from cladecheck._commands.genes.intake import claim_for, no_usable_gene, require_usable, take_in
+from cladecheck._commands.genes.overview import Overview, make_overview
+from cladecheck._commands.genes.reading import ReadingOptions, read_genes
+from cladecheck._commands.genes.tables import gene_table, statistic_table
+from cladecheck._commands.genes.warnings import gene_warnings
+from cladecheck._inputs.arguments import (
+    PathLike,
+    as_list,
+    positive_number,
+    reanalysis_rule,
+    sampler_settings,
+    whole_number,
+)
+from cladecheck._output.analysis import Analysis, open_analysis
+from cladecheck._output.result import Result
+from cladecheck._output.settings import sampling_settings
+from cladecheck._output.tables import to_text
+from cladecheck._report import Report, option_words
+from ppc.genes.checking import Design, GeneCheck, check_genes
+from ppc.genes.concatenation import Taxa
+from ppc.genes.criteria import Criteria, make_criteria
+from ppc.genes.gene import Failure, Gene, GeneData, GeneStore
+from ppc.plan import check_missing_choice
+from ppc.statistics.registry import identify
+from sampler.errors import InputError
+from sampler.models.prior_syntax import parse_priors, prior_warnings
+from sampler.models.syntax import parse_model
+from sampler.words import counted, listed
+
+VERDICTS = ("adequate", "inadequate", "failed")
+MAX_PRINTED_GENES = 30
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class GenesResult(Result):
+    """A verdict for each gene.
+
+    `genes` and `statistics` are `genes.tsv` and `gene_statistics.tsv`. `disagreements` is the table that `compare`
+    asks for, or None. `adequate`, `inadequate` and `failed` list the genes' names, and `best` those that `keep` keeps.
+    """
+
+    genes: pd.DataFrame
+    statistics: pd.DataFrame
+    disagreements: pd.DataFrame | None
+    best: list[str]
+    _taxa: pd.DataFrame
+    _overview: Overview
+    _words: list[str]
+
+    @property
+    def adequate(self) -> list[str]:
+        return self._named("adequate")
+
+    @property
+    def inadequate(self) -> list[str]:
+        return self._named("inadequate")
+
+    @property
+    def failed(self) -> list[str]:
+        return self._named("failed")
+
+    def _named(self, verdict: str) -> list[str]:
+        return self.genes.loc[self.genes["verdict"] == verdict, "gene"].tolist()
+
+    def summary(self) -> str:
+        lines = [self._headline()]
+        if flags := self._overview.flags:
+            lines.append(f"Flagged by {listed(f'{family} ({count:,})' for family, count in flags.items())}.")
+        if self.disagreements is not None:
+            lines.append(f"The two concatenations disagree on {counted(len(self.disagreements), 'split')}.")
+        shown = self.genes.sort_values("rank", kind="stable").head(MAX_PRINTED_GENES)
+        columns = ["rank", "gene", "taxa", "sites", "verdict", "p_value", "q_value", "misfit"]
+        flagged_by = shown["gene"].map(self._overview.flagged_by).fillna("")
+        lines += ["", to_text(shown[columns].assign(flagged_by=flagged_by))]
+        if hidden := len(self.genes) - len(shown):
+            lines.append(f"... and {hidden:,} more in the table of genes")
+        return "\n".join(lines)
+
+    def _headline(self) -> str:
+        counts = Counter(self.genes["verdict"])
+        verdicts = listed(f"{counts[one]:,} {one}" for one in VERDICTS if counts[one] or one != "failed")
+        return f"{counted(len(self.genes), 'gene')}: {verdicts}, at level {self._overview.criteria.level:g}."
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"genes.tsv": self.genes, "gene_statistics.tsv": self.statistics, "taxa.tsv": self._taxa}
+        return tables if self.disagreements is None else tables | {"disagreements.tsv": self.disagreements}
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            "counts": {verdict: len(self._named(verdict)) for verdict in VERDICTS},
+            "flagged_by": self._overview.flags,
+            "verdicts": dict(zip(self.genes["gene"], self.genes["verdict"], strict=True)),
+            "best": self.best,
+        }
+
+    def _report(self) -> Report:
+        from cladecheck._commands.genes.report import genes_report
+
+        return genes_report(self)
+
+
+def genes(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    output: PathLike | None = None,
+    model: str | None = None,
+    partitions: PathLike | None = None,
+    scheme: str | None = None,
+    unlink: str | Sequence[str] | None = None,
+    prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    statistics: str | Sequence[str] = "all",
+    families: str | Sequence[str] | None = None,
+    level: float = 0.05,
+    replicates: int | None = None,
+    exhaustive: bool = False,
+    keep: int | None = None,
+    compare: bool = False,
+    missing: str = "keep",
+    burnin: float = 0.25,
+    name: str | Sequence[str] | Mapping[str, str] | None = None,
+    mrbayes_version: str | None = None,
+    allow_mismatch: bool = False,
+    runs: int = 2,
+    chains: int = 1,
+    min_ess: float = 200,
+    samples: int | None = None,
+    reanalysis_effort: float = 1,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> GenesResult:
+    """Check each gene against its model, and sort the genes into adequate and inadequate.
+
+    `paths` are folders, alignment files, or one concatenated matrix with blocks. The keywords are the options of
+    `cladecheck genes`. With `output`, calling again computes only what that folder lacks. A gene that cannot be
+    checked gets the verdict `failed`; `InputError` is raised for bad options, or when no gene can be checked.
+    """
+    inputs = [Path(path).expanduser() for path in as_list(paths)]
+    sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
+    reanalysis = reanalysis_rule(reanalysis_effort, sampling.chains)
+    keep = None if keep is None else whole_number("--keep", keep)
+    choices: dict[str, Any] = {
+        "statistics": statistics,
+        "families": families,
+        "level": positive_number("--level", level, below=1),
+        "replicates": None if replicates is None else whole_number("--replicates", replicates, minimum=2),
+        "exhaustive": bool(exhaustive),
+    }
+    check_missing_choice(missing)
+    if burnin != 0:
+        positive_number("--burnin", burnin, below=1)
+    modelling = {
+        "model": "each file's own, else GTR+G or LG+G" if model is None else parse_model(model).name,
+        "priors": parse_priors(prior),
+        "scheme": scheme,
+        "unlink": unlink,
+    }
+    warnings = prior_warnings(parse_priors(prior)[0])
+    importing = {"burnin": burnin, "names": name, "mrbayes_version": mrbayes_version, "allow_mismatch": allow_mismatch}
+    reading = ReadingOptions(model, None if partitions is None else Path(partitions), scheme, unlink, prior, importing)
+    named_alone = len(inputs) == 1 and not inputs[0].is_dir()
+    first, data = require_usable(read_genes(find_entries(inputs, warnings), reading, warnings, named_alone=named_alone))
+    criteria: dict[str, Criteria] = {first.alignment.datatype: make_criteria(first.alignment.datatype, **choices)}
+    (usual,) = criteria.values()
+    with ExitStack() as stack:
+        analysis = stack.enter_context(
+            open_analysis(
+                "genes",
+                inputs=[*inputs, *as_list(partitions)],
+                data=identify(usual.statistics),
+                settings=modelling
+                | sampling_settings(sampling)
+                | {"statistics": _words(statistics), "missing": missing, "reanalysis": sampling_settings(reanalysis)},
+                output=output,
+                force=force,
+                seed=seed,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=progress,
+            )
+        )
+        folder = analysis.context.store or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cladecheck-")))
+        store = GeneStore(replace(analysis.context, store=folder))
+        found = take_in(_with_criteria(data, criteria, choices), store)
+        usable = [gene for gene in found if isinstance(gene, Gene)]
+        claim_for(usable, store, folder=output, force=force)
+        analysis.settings |= choices | {"families": usual.counted, "replicates": usual.replicates, "keep": keep}
+        analysis.settings |= importing if any(gene.imported for gene in usable) else {}
+        analysis.settings["statistics"] = [statistic.name for statistic in usual.statistics]
+        design = Design(criteria, sampling, reanalysis, missing, analysis.seed)
+        checked = check_genes(usable, design, store)
+        outcomes = [checked[gene.key] if isinstance(gene, Gene) else gene for gene in found]
+        words = option_words(model=model, prior=prior)
+        result = _conclude(analysis, outcomes, design, store, warnings, keep=keep, compare=compare, words=words)
+        return analysis.finish(result)
+
+
+def _words(statistics: str | Sequence[str]) -> list[str]:
+    return sorted(",".join(as_list(statistics)).replace(",", " ").split())
+
+
+def _with_criteria(
+    genes: Iterator[GeneData | Failure], criteria: dict[str, Criteria], choices: dict[str, Any]
+) -> Iterator[GeneData | Failure]:
+    """Add to `criteria` as new types of data turn up. A gene fails if the chosen statistics do not suit its type."""
+    for gene in genes:
+        if isinstance(gene, GeneData) and (datatype := gene.alignment.datatype) not in criteria:
+            try:
+                criteria[datatype] = make_criteria(datatype, **choices)
+            except InputError as error:
+                gene = Failure(gene.name, str(error), gene.alignment.n_taxa, gene.alignment.n_sites)
+        yield gene
+
+
+def _conclude(
+    analysis: Analysis,
+    outcomes: list[GeneCheck | Failure],
+    design: Design,
+    store: GeneStore,
+    warnings: list[str],
+    *,
+    keep: int | None,
+    compare: bool,
+    words: list[str],
+) -> GenesResult:
+    checks = [outcome for outcome in outcomes if isinstance(outcome, GeneCheck)]
+    if not checks:
+        raise no_usable_gene([outcome for outcome in outcomes if isinstance(outcome, Failure)])
+    table, taxa = gene_table(outcomes), Taxa([check.gene for check in checks])
+    warnings = gene_warnings(outcomes, taxa) + warnings
+    sets = {
+        "adequate": [check.gene for check in checks if not check.flagged],
+        "inadequate": [check.gene for check in checks if check.flagged],
+    }
+    if keep is not None:
+        by_name = {check.gene.name: check.gene for check in checks}
+        sets["best"] = [by_name[name] for name in table.dropna(subset="rank").sort_values("rank")["gene"][:keep]]
+        if (rejected := len(sets["best"]) - len(sets["adequate"])) > 0:
+            warnings.append(f"The best {len(sets['best']):,} genes include {rejected:,} that are inadequate.")
+    disagreements = compare_concatenations(sets, taxa, design, store, warnings) if compare else None
+    genes_with = Counter(name for check in checks for name in taxa.of(check.gene))
+    result = GenesResult(
+        converged=not any(warning.startswith("NOT CONVERGED") for warning in warnings),
+        warnings=warnings,
+        genes=table,
+        statistics=statistic_table(checks),
+        disagreements=disagreements,
+        best=[gene.name for gene in sets.get("best", [])],
+        _taxa=pd.DataFrame(
+            [(name, plain, genes_with[name]) for name, plain in taxa.plain.items()],
+            columns=["taxon", "written_as", "genes"],
+        ),
+        _overview=make_overview(checks, taxa, design, store),
+        _words=words,
+    )
+    if analysis.folder:
+        write_gene_sets(analysis.folder, sets, taxa, store)
+    return result

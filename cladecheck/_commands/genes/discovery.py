@@ -1,0 +1,150 @@
+"""Which genes the paths name: alignment files, finished analyses, or the blocks of one matrix."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cladecheck._output.folder import STATE
+from cladecheck._output.run_folder import POSTERIOR_FILE
+from sampler.errors import InputError
+from sampler.formats.file_names import file_stem, is_alignment_name, natural_order
+from sampler.formats.files import detect_format
+from sampler.formats.text import open_text
+from sampler.words import listing
+
+# The prefix that an analysis's files share, and whether this one holds parameters or trees.
+_SAMPLES = re.compile(r"(.+?)(?:[._]run_?\d+)?\.(?:(p|log)|t|trees)(?:\.txt)?(?:\.gz|\.bz2|\.xz)?", re.IGNORECASE)
+_DATA_BLOCK = re.compile(r"begin\s+(?:data|characters)", re.IGNORECASE)
+_EXECUTE = re.compile(r"""\bexe(?:c|cu|cut|cute)?\s+["']?([^;"'\0]+?)["']?\s*;""", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`path` is an alignment, a BEAST XML or a folder from `run`. `posterior` is the prefix of its samples, if any."""
+
+    name: str
+    path: Path
+    posterior: Path | None = None
+
+    @property
+    def is_finished(self) -> bool:
+        return self.posterior is not None or self.path.is_dir()
+
+
+def find_entries(paths: Sequence[Path], warnings: list[str]) -> list[Entry]:
+    if not paths:
+        raise InputError("No genes were given. Name a folder of alignments, several files, or a matrix with blocks.")
+    entries: dict[Path, Entry] = {}
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file or folder. Check the spelling.")
+        found = _in_folder(path, warnings) if path.is_dir() else [Entry(file_stem(path), path)]
+        if not found:
+            raise InputError(
+                f"{path} holds no alignments and no finished analyses. Alignments in a folder need a usual ending, "
+                "such as .fasta, .phy or .nex; name other files one by one."
+            )
+        for entry in found:
+            entries.setdefault(entry.path.resolve(), entry)
+    return _with_distinct_names(list(entries.values()), warnings)
+
+
+def _in_folder(folder: Path, warnings: list[str]) -> list[Entry]:
+    """Subfolders count when they hold finished analyses, or when the folder has no genes of its own."""
+    own, unread = _directly_in(folder, warnings)
+    below = []
+    if not (folder / STATE).exists():
+        for subfolder in sorted((path for path in _visible(folder) if path.is_dir()), key=natural_order):
+            found, _ = _directly_in(subfolder, warnings)
+            if own and not any(entry.is_finished for entry in found):
+                unread += [subfolder] if found else []
+            else:
+                below += [replace(found[0], name=subfolder.name)] if len(found) == 1 else found
+    if unread:
+        warnings.append(
+            f"{folder}: {listing([path.name for path in unread])} may hold alignments, but only files with a usual "
+            "ending in the folder itself were read. Name the others to include them."
+        )
+    return own + below
+
+
+def _directly_in(folder: Path, warnings: list[str]) -> tuple[list[Entry], list[Path]]:
+    """The genes, and the other files that look like alignments."""
+    if (folder / STATE).exists():
+        return [Entry(folder.resolve().name, folder)] if (folder / POSTERIOR_FILE).exists() else [], []
+    files = [path for path in _visible(folder) if path.is_file()]
+    alignments = sorted(filter(is_alignment_name, files), key=natural_order)
+    prefixes = _sample_prefixes(files)
+    beast = {path.stem: path for path in files if path.suffix.lower() == ".xml" and path.stem in prefixes}
+    entries = [Entry(stem, path, folder / stem) for stem, path in beast.items()]
+    executes = {path: _executed_file(path) for path in alignments}
+    script_of = {data: script for script, data in executes.items() if data}
+    for path in alignments:
+        if file_stem(path) not in beast and executes[path] not in executes:
+            source = script_of.get(path, path)
+            names = (path.name, file_stem(path), source.name, file_stem(source))
+            prefix = next((folder / name for name in names if name in prefixes), None)
+            entries.append(Entry(file_stem(path), source, prefix))
+    if len(entries) == len(prefixes) == 1:
+        entries = [replace(entries[0], posterior=folder / next(iter(prefixes)))]
+    if unmatched := sorted(prefixes - {entry.posterior.name for entry in entries if entry.posterior}):
+        warnings.append(
+            f"{folder}: the samples named {listing(unmatched)} match no alignment's name, and were not used. Give each "
+            "analysis a folder of its own, or name its files after its alignment."
+        )
+    known = {*alignments, *beast.values()}
+    unread = [path for path in files if path not in known and _looks_like_alignment(path)]
+    return sorted(entries, key=lambda entry: natural_order(entry.path)), sorted(unread)
+
+
+def _visible(folder: Path) -> list[Path]:
+    try:
+        return [path for path in folder.iterdir() if not path.name.startswith(".")]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot list this folder ({error.strerror}).") from None
+
+
+def _sample_prefixes(files: Sequence[Path]) -> set[str]:
+    """Both kinds of file are needed: programs that sample nothing leave logs too."""
+    kinds = defaultdict(set)
+    for path in files:
+        if match := _SAMPLES.fullmatch(path.name):
+            kinds[match[1]].add(bool(match[2]))
+    return {prefix for prefix, found in kinds.items() if len(found) == 2}
+
+
+def _opening(path: Path) -> str:
+    try:
+        with open_text(path) as stream:
+            return stream.read(4000)
+    except (InputError, OSError):
+        return ""
+
+
+def _looks_like_alignment(path: Path) -> bool:
+    kind = detect_format(start := _opening(path))
+    return bool(_DATA_BLOCK.search(start)) if kind == "nexus" else kind is not None
+
+
+def _executed_file(path: Path) -> Path | None:
+    """The data file that a MrBayes command file starts by executing."""
+    found = _EXECUTE.search(start := _opening(path))
+    return path.parent / found[1] if found and not _DATA_BLOCK.search(start) else None
+
+
+def _with_distinct_names(entries: list[Entry], warnings: list[str]) -> list[Entry]:
+    shared = [name for name, count in Counter(entry.name for entry in entries).items() if count > 1]
+    if shared:
+        warnings.append(
+            f"Several files share a name ({listing(shared)}). Each is taken as a gene of its own, under its file's "
+            "full name. If they are copies of one gene, remove all but one."
+        )
+    for parts in range(1, max(len(entry.path.absolute().parts) for entry in entries) + 1):
+        counts = Counter(entry.name for entry in entries)
+        entries = [
+            replace(entry, name="/".join(entry.path.absolute().parts[-parts:])) if counts[entry.name] > 1 else entry
+            for entry in entries
+        ]
+    return entries

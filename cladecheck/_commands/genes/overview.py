@@ -1,0 +1,60 @@
+"""What the summary and the report show beyond the tables, gathered while the store is open."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cladecheck._output.settings import model_name
+from cladecheck._report.methods import describe_model
+from ppc.genes.checking import Design, GeneCheck
+from ppc.genes.concatenation import Taxa
+from ppc.genes.criteria import Criteria
+from ppc.genes.gene import GeneStore
+from ppc.genes.tree_space import MOST_GENES, GeneTrees, trees_per_gene
+from sampler.posterior.serialise import model_from_record, posterior_from_record
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """`trees` holds a few posterior trees by gene. `models` counts the genes under each model's name."""
+
+    criteria: Criteria
+    design: Design
+    flagged_by: dict[str, str]
+    flags: dict[str, int]
+    trees: dict[str, GeneTrees]
+    models: dict[str, int]
+    model_text: str
+    imported: int
+
+
+def make_overview(checks: Sequence[GeneCheck], taxa: Taxa, design: Design, store: GeneStore) -> Overview:
+    row_of = {name: row for row, name in enumerate(taxa.names)}
+    shown = [
+        checks[place] for place in np.linspace(0, len(checks) - 1, min(len(checks), MOST_GENES)).round().astype(int)
+    ]
+    trees = {
+        check.gene.name: GeneTrees(
+            posterior_from_record(store.load("posteriors", check.gene.key)).spread(trees_per_gene(len(shown))).trees,
+            np.array([row_of[name] for name in taxa.of(check.gene)]),
+        )
+        for check in shown
+    }
+    names: Counter[str] = Counter()
+    descriptions = set()
+    for check in checks:
+        model = model_from_record(store.load("inputs", check.gene.key))
+        names[model_name(model)] += 1
+        descriptions.add(describe_model(model))
+    return Overview(
+        criteria=checks[0].criteria,
+        design=design,
+        flagged_by={check.gene.name: ", ".join(check.flagged) for check in checks},
+        flags=dict(Counter(family for check in checks for family in check.flagged).most_common()),
+        trees=trees,
+        models=dict(names.most_common()),
+        model_text=descriptions.pop() if len(descriptions) == 1 else "Each gene had the model and priors of its file.",
+        imported=sum(check.gene.imported for check in checks),
+    )

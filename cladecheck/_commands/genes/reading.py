@@ -1,0 +1,106 @@
+"""Read the genes one at a time. A gene that cannot be read or checked comes back as a `Failure`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cladecheck._commands.genes.discovery import Entry
+from cladecheck._inputs.arguments import as_list
+from cladecheck._inputs.sources import open_source
+from ppc.genes.gene import Failure, GeneData, screen
+from sampler.dataset.loading import Dataset, build_dataset, read_selection
+from sampler.dataset.schemes import Schemes
+from sampler.errors import InputError
+from sampler.formats.selection import Selection
+from sampler.names import fold
+
+# Enough of a finished analysis for its consensus tree.
+MOST_IMPORTED_SAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    """`importing` holds the keywords of `open_source` that apply to another program's output."""
+
+    model: str | None
+    partitions: Path | None
+    scheme: str | None
+    unlink: str | Sequence[str] | None
+    prior: str | Sequence[str] | Mapping[str, str] | None
+    importing: dict[str, Any]
+
+
+def read_genes(
+    entries: Sequence[Entry], options: ReadingOptions, warnings: list[str], *, named_alone: bool
+) -> Iterator[GeneData | Failure]:
+    """A file that was `named_alone` is split into its blocks, if it has any."""
+    if named_alone:
+        selection = read_selection(entries[0].path, partitions=options.partitions)
+        definitions = selection.layout.definitions
+        if options.partitions or definitions.sites.sets or definitions.partitions:
+            yield from map(screen, _blocks(selection, options, warnings))
+            return
+    if options.partitions:
+        raise InputError(
+            "--partitions divides one concatenated matrix into genes. Name just that file, or leave it out."
+        )
+    for entry in entries:
+        try:
+            yield screen(_finished(entry, options) if entry.is_finished else _alignment(entry, options))
+        except InputError as error:
+            yield Failure(entry.name, str(error))
+
+
+def _dataset(selection: Selection, options: ReadingOptions, scheme: str | None) -> Dataset:
+    return build_dataset(selection, model=options.model, scheme=scheme, unlink=options.unlink, priors=options.prior)
+
+
+def _notes(notes: Sequence[str]) -> tuple[str, ...]:
+    """Without the note on taxa that have no data, since those are dropped here."""
+    return tuple(note for note in notes if "can attach anywhere" not in note)
+
+
+def _alignment(entry: Entry, options: ReadingOptions) -> GeneData:
+    dataset = _dataset(read_selection(entry.path), options, options.scheme)
+    return GeneData(entry.name, dataset.alignment, dataset.model, notes=_notes(dataset.notes))
+
+
+def _finished(entry: Entry, options: ReadingOptions) -> GeneData:
+    source = open_source(
+        entry.path,
+        [entry.posterior] if entry.posterior else [],
+        **(options.importing if entry.posterior else {}),
+        model=options.model,
+        scheme=options.scheme,
+        unlink=",".join(as_list(options.unlink)) or None,
+        priors=options.prior,
+    )
+    assert source.finished is not None
+    posterior = source.finished.spread(min(len(source.finished), MOST_IMPORTED_SAMPLES))
+    notes = _notes([*source.warnings, *source.notes])
+    return GeneData(entry.name, source.alignment, posterior.model, posterior, notes)
+
+
+def _blocks(selection: Selection, options: ReadingOptions, warnings: list[str]) -> Iterator[GeneData]:
+    """A scheme from the file says what the genes are. `codon` divides each gene instead."""
+    scheme = options.scheme or "none"
+    by_codon = fold(scheme) in ("codon", "blocks+codon") and fold(scheme) not in Schemes(selection).named
+    dataset = _dataset(selection, options, "blocks" if by_codon or fold(scheme) == "none" else scheme)
+    notes = list(dataset.notes)
+    genes = {one.name: one.sites for one in dataset.model.classes}
+    if len(dataset.blocks) == len(genes) == 1:
+        genes = dataset.blocks
+    divisions = dataset.schemes.classes("codon" if by_codon else "none", notes)
+    division_of = np.empty(dataset.alignment.n_sites, np.int8)
+    for number, sites in enumerate(divisions.values()):
+        division_of[sites] = number
+    for name, sites in genes.items():
+        places = {part: np.flatnonzero(division_of[sites] == number) for number, part in enumerate(divisions)}
+        places = {part: own for part, own in places.items() if len(own)}
+        model = dataset.model_for({part: sites[own] for part, own in places.items()}, notes=notes)
+        classes = tuple(replace(one, sites=own) for one, own in zip(model.classes, places.values(), strict=True))
+        yield GeneData(name, dataset.alignment.take_sites(sites), replace(model, classes=classes))
+    warnings += dict.fromkeys(_notes(notes))

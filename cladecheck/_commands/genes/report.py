@@ -1,0 +1,139 @@
+"""The report of `genes`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from cladecheck._commands.genes.plots import heat_map, tree_space
+from cladecheck._report import Finding, Level, Plot, Report, Section, Step, Table
+from cladecheck._report.methods import PROGRAM
+from ppc.genes.disagreement import MIN_DIFFERENCE, STRONG_SUPPORT
+from sampler.words import counted, listed
+
+if TYPE_CHECKING:
+    from cladecheck._commands.genes.command import GenesResult
+
+CITATIONS = ("Brown 2009", "Besag and Clifford 1991", "Benjamini and Hochberg 1995")
+FALSE_DISCOVERY_RATE = 0.05
+_LEVELS: dict[str, Level | None] = {"adequate": None, "inadequate": "bad", "failed": "caution"}
+
+
+def genes_report(result: "GenesResult") -> Report:
+    overview = result._overview
+    ranked = result.genes.sort_values("rank", kind="stable")
+    judged = ranked[ranked["verdict"] != "failed"]
+    verdicts = dict(zip(judged["gene"], judged["verdict"], strict=True))
+    trees: list[str | Plot | Table] = [tree_space(overview.trees, verdicts)]
+    if result.disagreements is not None and len(result.disagreements):
+        caption = (
+            f"Splits whose posterior probability differs by {MIN_DIFFERENCE} or more between the two concatenations. "
+            f"One is contradicted when each set gives at least {STRONG_SUPPORT} to splits that exclude each other."
+        )
+        trees.append(Table(result.disagreements, caption))
+    models = listed(overview.models) if len(overview.models) <= 3 else f"{len(overview.models)} models"
+    return Report(
+        title="Gene filter",
+        subject=f"{counted(len(ranked), 'gene')} of {counted(len(result._taxa), 'taxon', 'taxa')}, under {models}",
+        findings=_findings(result),
+        next_steps=_steps(result),
+        sections=[
+            Section("Genes", _tables(ranked, overview.criteria.families)),
+            Section("Where each gene departs from its model", [heat_map(judged, result.statistics)]),
+            Section("Do the two sets tell different stories?", trees),
+        ],
+        methods=_methods(result),
+        citations=CITATIONS,
+    )
+
+
+def _tables(ranked: pd.DataFrame, families: Sequence[str]) -> list[Table]:
+    """Reasons are long, so they have a table of their own."""
+    names = {f"p_{family}": family for family in families} | {"p_value": "p", "q_value": "q"}
+    columns = ["rank", "gene", "taxa", "sites", "verdict", "p", "q", "misfit", *families, "replicates"]
+    caption = (
+        "Each family's column holds its p-value, which cannot be small with few replicates. p allows for all the "
+        "families that count, and q for the number of genes too. misfit is the root mean square of the families' "
+        "largest effect sizes."
+    )
+    tables = [Table(ranked.rename(columns=names)[columns], caption, [_LEVELS[one] for one in ranked["verdict"]])]
+    remarkable = ranked[(ranked["verdict"] != "adequate") | ~ranked["converged"].fillna(True)]
+    if len(remarkable):
+        caption = "Why genes are inadequate, failed or did not converge."
+        tables.append(Table(remarkable[["gene", "verdict", "reason"]], caption))
+    return tables
+
+
+def _findings(result: "GenesResult") -> list[Finding]:
+    overview, flagged = result._overview, len(result.inadequate)
+    judged = flagged + len(result.adequate)
+    discoveries = int((result.genes["q_value"] <= FALSE_DISCOVERY_RATE).sum())
+    by_chance = round(overview.criteria.level * judged, 2)
+    detail = (
+        f"If every gene fitted its model, up to {by_chance:g} would be flagged on average. "
+        f"{counted(discoveries, 'gene has', 'genes have')} a false-discovery value of {FALSE_DISCOVERY_RATE} or less. "
+        "Adequate means that no misfit was found: short genes pass more easily than long ones."
+    )
+    findings = [Finding("bad" if discoveries else "caution" if flagged else "good", result._headline(), detail)]
+    if flagged:
+        causes = listed(f"{family} flags {counted(count, 'gene')}" for family, count in overview.flags.items())
+        findings.append(Finding("neutral", f"Of the families of statistics, {causes}."))
+    if (splits := result.disagreements) is not None:
+        headline = f"The two concatenations disagree on {counted(len(splits), 'split')}."
+        strong = int(splits["contradicted"].sum())
+        detail = f"{counted(strong, 'is', 'are')} strongly supported by one set and contradicted by the other."
+        findings.append(
+            Finding("bad" if strong else "caution" if len(splits) else "good", headline, detail * (strong > 0))
+        )
+    return findings
+
+
+def _steps(result: "GenesResult") -> list[Step]:
+    steps = []
+    if result.output and (result.best or result.adequate):
+        name = "best" if result.best else "adequate"
+        text = f"Analyse the {name} genes together, or give {name}.trees to ASTRAL."
+        steps.append(Step(text, ["run", result.output / f"{name}.nex", *result._words]))
+    if len(result.inadequate) > len(result.adequate) and not result.best:
+        steps.append(
+            Step(
+                "Most genes fail, as long genes often do. Repeat the command with --keep N for the N that depart "
+                "least, or with --families tree_length,topology to count only misfit that reaches the tree. A richer "
+                "model, such as --scheme codon for coding genes, needs a new folder."
+            )
+        )
+    if result.adequate and result.inadequate and result.disagreements is None:
+        steps.append(Step("Repeat the command with --compare to see whether the inadequate genes change the tree."))
+    if result.failed:
+        steps.append(Step("Correct the failed genes and repeat the command. Only they will be computed."))
+    return steps
+
+
+def _methods(result: "GenesResult") -> str:
+    overview = result._overview
+    criteria, sampling = overview.criteria, overview.design.settings
+    rule = (
+        f"until every parameter had an effective sample size of {sampling.min_ess:g} and the runs agreed"
+        if sampling.samples is None
+        else f"for {sampling.samples:,} samples a run"
+    )
+    judged = len(result.adequate) + len(result.inadequate)
+    sources = []
+    if sampled := judged - overview.imported:
+        runs = counted(sampling.runs, "independent run")
+        sources.append(f"The posterior of {counted(sampled, 'gene')} was sampled in {runs}, {rule}.")
+    if overview.imported:
+        sources.append(f"That of {counted(overview.imported, 'gene')} came from a finished analysis.")
+    limits = []
+    if simulated := [family for family in criteria.families if family not in criteria.reanalysed]:
+        limits.append(f"up to {criteria.data_rule.most:,} replicates for {listed(simulated)}")
+    if criteria.reanalysed:
+        limits.append(f"up to {criteria.replicates:,} re-analysed replicates for {listed(criteria.reanalysed)}")
+    return (
+        f"Each gene was checked by posterior predictive simulation (Brown 2009) in {PROGRAM}, with seed {result.seed}. "
+        f"{overview.model_text} {' '.join(sources)} Replicates had the gene's own missing cells. Each family of "
+        f"statistics had one sequential Monte Carlo test (Besag and Clifford 1991), with {', and '.join(limits)}. "
+        f"A gene was inadequate if a family that counted ({', '.join(criteria.counted)}) had a p-value of at most "
+        f"{criteria.threshold:.3g}, which is a level of {criteria.level:g} for the gene. False-discovery values "
+        "follow Benjamini and Hochberg 1995."
+    )

@@ -1,0 +1,299 @@
+"""`partition`: which data blocks should share a model."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cladecheck._commands.partition.tables import class_table, scheme_table, screen_table, screen_warnings
+from cladecheck._inputs.arguments import PathLike, as_list, one_of, whole_number
+from cladecheck._output.analysis import open_analysis
+from cladecheck._output.marginals import (
+    checked_effort,
+    checked_rule,
+    estimate_table,
+    marginal_warnings,
+    power_table,
+    run_table,
+    side_by_side,
+)
+from cladecheck._output.result import Result
+from cladecheck._output.settings import model_settings
+from cladecheck._output.tables import to_text
+from cladecheck._report import Report
+from cladecheck._report.methods import describe_data
+from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, Choice, explain_choice
+from modelchoice.evidence.estimators import METHODS, STEPPING_STONE
+from modelchoice.evidence.marginal import Effort
+from modelchoice.partition.blocks import Blocks
+from modelchoice.partition.schemes import Scheme, all_schemes, as_scheme, parse_scheme
+from modelchoice.partition.search import Search, search_schemes
+from sampler.alignment import Alignment
+from sampler.dataset.loading import Dataset, load_dataset
+from sampler.dataset.scheme_files import scheme_files
+from sampler.errors import InputError
+from sampler.mcmc import count_parameters
+from sampler.models.model import Substitution
+from sampler.models.syntax import format_model, parse_model
+from sampler.words import counted
+
+SEARCHES = ("auto", "all", "greedy")
+MOST_BLOCKS_FOR_AUTO = 4
+MOST_BLOCKS_FOR_ALL = 6
+MAX_PRINTED_SCHEMES = 15
+MAX_PRINTED_WIDTH = 50
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class PartitionResult(Result):
+    """`schemes`, `classes`, `evidence`, `screen`, `runs` and `powers` are the tables of those names.
+
+    `chosen` is the scheme that the rule picks, and `chosen_by` has the one that it picks with each estimator.
+    """
+
+    schemes: pd.DataFrame
+    classes: pd.DataFrame
+    evidence: pd.DataFrame
+    screen: pd.DataFrame
+    runs: pd.DataFrame
+    powers: pd.DataFrame
+    chosen: str
+    chosen_by: dict[str, str]
+    _alignment_path: Path
+    _alignment: Alignment
+    _blocks: Blocks
+    _substitutions: list[Substitution]
+    _search: Search
+    _kind: str
+    _choice: Choice
+    _effort: Effort
+    _method: str
+    _threshold: float
+
+    def summary(self) -> str:
+        table = side_by_side(self._renamed(self.evidence), "scheme", self._method)
+        lines = [self._subject(), self._describe_search(), "Log marginal likelihoods (standard errors):", ""]
+        lines += [to_text(table.head(MAX_PRINTED_SCHEMES)), "", self._explanation(), "", to_text(self.classes)]
+        return "\n".join(lines)
+
+    def _subject(self) -> str:
+        return f"{self._alignment_path.name}: {describe_data(self._alignment)} in {len(self._blocks)} blocks"
+
+    def _names(self) -> dict[str, str]:
+        """For people to read: each confirmed scheme as it is written, or by its row if any is too long."""
+        labels = list(self.schemes["scheme"])
+        if max(map(len, labels)) <= MAX_PRINTED_WIDTH:
+            return dict(zip(labels, labels, strict=True))
+        sizes = [counted(size, "class", "classes") for size in self.schemes["classes"]]
+        return {label: f"scheme {row + 1} ({sizes[row]})" for row, label in enumerate(labels)}
+
+    def _renamed(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(scheme=table["scheme"].map(self._names()))
+
+    def _named_choice(self) -> Choice:
+        names, choice = self._names(), self._choice
+        return Choice(names[choice.chosen], names[choice.best], tuple(names[rival] for rival in choice.rivals))
+
+    def _explanation(self) -> str:
+        estimates = {
+            name: self._search.confirmed[label].estimates[self._method] for label, name in self._names().items()
+        }
+        return explain_choice(estimates, self._named_choice(), self._threshold)
+
+    def _describe_search(self) -> str:
+        confirmed = len(self.schemes)
+        if self._kind == "greedy":
+            text = (
+                f"A greedy merge screened {len(self.screen):,} schemes on a fixed tree, and {confirmed} finalists were "
+                "confirmed with the tree free. A better scheme may lie off its route."
+            )
+        else:
+            which = "listed" if self._kind == "list" else "possible"
+            text = f"All {confirmed} {which} schemes were compared with the tree free."
+        if len(self._substitutions) > 1:
+            names = ", ".join(map(format_model, self._substitutions))
+            text += f" Each class took the model with the highest evidence on a fixed tree, among {names}."
+        return text
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        names = ("schemes", "classes", "evidence", "screen", "runs", "powers")
+        return {f"{name}.tsv": getattr(self, name) for name in names}
+
+    def _details(self) -> dict[str, Any]:
+        counts = {"screened": len(self.screen), "confirmed": len(self.schemes)}
+        return asdict(self._choice) | {"chosen_by": self.chosen_by, "search": {"kind": self._kind} | counts}
+
+    def _report(self) -> Report:
+        from cladecheck._commands.partition.report import partition_report
+
+        return partition_report(self)
+
+
+def partition(
+    alignment: PathLike,
+    *,
+    output: PathLike | None = None,
+    model: str | Iterable[str] | None = None,
+    partitions: PathLike | None = None,
+    scheme: str = "blocks",
+    candidate: str | Iterable[str] | None = None,
+    search: str = "auto",
+    finalists: int = 4,
+    unlink: str | None = None,
+    prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
+    method: str = STEPPING_STONE,
+    threshold: float = DEFAULT_THRESHOLD,
+    path: str = Effort.path,
+    target_error: float = Effort.target_error,
+    runs: int = Effort.runs,
+    chains: int = Effort.chains,
+    min_ess: float = Effort.min_ess,
+    max_cycles: int = Effort.max_cycles,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> PartitionResult:
+    """Choose how the data blocks of an alignment should be grouped into classes.
+
+    The keywords are the options of `cladecheck partition`. With `output`, results are written to that folder, and
+    calling again resumes there. Bad input raises `InputError` before sampling starts.
+    """
+    effort = checked_effort(
+        path=path, target_error=target_error, runs=runs, chains=chains, min_ess=min_ess, max_cycles=max_cycles
+    )
+    method, threshold = checked_rule(method, threshold)
+    finalists = whole_number("--finalists", finalists, minimum=2)
+    models = as_list(model)
+    dataset = load_dataset(
+        Path(alignment),
+        model=models[-1] if models else None,
+        partitions=None if partitions is None else Path(partitions),
+        scheme=scheme,
+        unlink=unlink,
+        priors=prior,
+        drop_taxa=drop_taxa,
+    )
+    blocks = Blocks(dataset.model)
+    substitutions = _substitutions(dataset, blocks, models)
+    kind, listed = _plan(dataset, blocks, one_of("--search", search, SEARCHES), as_list(candidate))
+    settings = {
+        "models": [format_model(substitution) for substitution in substitutions],
+        "blocks": {block.name: len(block.sites) for block in dataset.model.classes},
+        **{name: value for name, value in model_settings(dataset.model).items() if name in ("priors", "unlink")},
+        **asdict(effort),
+    }
+    with open_analysis(
+        "partition",
+        inputs=dataset.files,
+        data=(dataset.alignment, dataset.model, substitutions),
+        settings=settings,
+        output=output,
+        force=force,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    ) as analysis:
+        # These only say which schemes are wanted, so a repeat with others reuses the finished ones.
+        analysis.settings |= {"search": kind, "finalists": finalists, "method": method, "threshold": threshold}
+        found = search_schemes(
+            dataset.alignment,
+            blocks,
+            substitutions,
+            listed,
+            effort,
+            threshold=threshold,
+            finalists=finalists,
+            seed=analysis.seed,
+            context=analysis.context,
+        )
+        choice = found.choice(method, threshold)
+        files, notes = scheme_files(dataset, found.models[choice.chosen]) if analysis.folder else ({}, [])
+        for name, text in files.items():
+            analysis.write_text(name, text)
+        confirmed_models = [found.models[label] for label in found.confirmed]
+        warnings = marginal_warnings(found.confirmed, confirmed_models, effort, method, choice)
+        result = PartitionResult(
+            converged=not any(marginal.problems for marginal in found.confirmed.values()),
+            warnings=[*warnings, *screen_warnings(found, choice, method, threshold), *dataset.notes, *notes],
+            schemes=scheme_table(found, choice, method),
+            classes=class_table(found, blocks, choice.chosen),
+            evidence=estimate_table(found.confirmed, "scheme"),
+            screen=screen_table(found),
+            runs=run_table(found.confirmed, "scheme"),
+            powers=power_table(found.confirmed, "scheme"),
+            chosen=choice.chosen,
+            chosen_by={name: found.choice(name, threshold).chosen for name in METHODS},
+            _alignment_path=Path(alignment),
+            _alignment=dataset.alignment,
+            _blocks=blocks,
+            _substitutions=substitutions,
+            _search=found,
+            _kind=kind,
+            _choice=choice,
+            _effort=effort,
+            _method=method,
+            _threshold=threshold,
+        )
+        return analysis.finish(result)
+
+
+def _substitutions(dataset: Dataset, blocks: Blocks, models: Sequence[str]) -> list[Substitution]:
+    """The models that a class may take: those asked for, or else those that the file gives its blocks."""
+    given = [parse_model(name, dataset.alignment.datatype) for name in models]
+    distinct = {format_model(one): one for one in given or [block.substitution for block in dataset.model.classes]}
+    if len(distinct) > 1 and (shared := [name for name in blocks.shared if name != "rate"]):
+        raise InputError(
+            f"A model for each class ({', '.join(distinct)}) cannot be chosen while the classes share "
+            f"{', '.join(shared)}. Add --unlink process,rate, or give one --model."
+        )
+    first = next(iter(distinct.values()))
+    together = blocks.model((tuple(range(len(blocks))),), [first])
+    if len(distinct) == 1 and count_parameters(together) == count_parameters(dataset.model):
+        raise InputError(
+            f"Under {format_model(first)} nothing would differ among classes, so every scheme is the same model. "
+            "Add --unlink process,rate."
+        )
+    return list(distinct.values())
+
+
+def _plan(dataset: Dataset, blocks: Blocks, search: str, candidates: Sequence[str]) -> tuple[str, list[Scheme] | None]:
+    """The kind of search, and its schemes if they are known beforehand."""
+    if candidates:
+        listed = list(dict.fromkeys(_candidate(dataset, blocks, text) for text in candidates))
+        if search != "auto":
+            raise InputError("--candidate lists the schemes, so there is no search. Leave out it or --search.")
+        if len(listed) < 2:
+            raise InputError("--candidate gives only one scheme. Give it once for each of two or more different ones.")
+        return "list", listed
+    if search == "greedy" or (search == "auto" and len(blocks) > MOST_BLOCKS_FOR_AUTO):
+        return "greedy", None
+    if len(blocks) > MOST_BLOCKS_FOR_ALL:
+        raise InputError(
+            f"--search all takes up to {MOST_BLOCKS_FOR_ALL} blocks (203 schemes), and there are {len(blocks)}. "
+            "Use --search greedy, or list the schemes with --candidate."
+        )
+    return "all", list(all_schemes(len(blocks)))
+
+
+def _candidate(dataset: Dataset, blocks: Blocks, text: str) -> Scheme:
+    if "(" in text or "," in text:
+        return parse_scheme(text, blocks.names, "--candidate")
+    class_of = np.empty(dataset.alignment.n_sites, int)
+    for number, site_class in enumerate(dataset.model_for(text).classes):
+        class_of[site_class.sites] = number
+    groups: dict[int, list[int]] = {}
+    for number, block in enumerate(dataset.model.classes):
+        if np.ptp(class_of[block.sites]):
+            raise InputError(
+                f"--candidate {text} cuts through the block {block.name}. Choose finer blocks with --scheme, "
+                "or compare any schemes with `cladecheck evidence`."
+            )
+        groups.setdefault(class_of[block.sites[0]], []).append(number)
+    return as_scheme(groups.values())

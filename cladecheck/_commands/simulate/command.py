@@ -1,0 +1,169 @@
+"""`simulate`: alignments from a tree and model, or from a posterior."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cladecheck._commands.simulate.scenario import read_scenario
+from cladecheck._inputs.arguments import (
+    PathLike,
+    as_list,
+    changed_options,
+    joined_taxa,
+    one_of,
+    refuse_options,
+    sampler_settings,
+    whole_number,
+)
+from cladecheck._inputs.sources import open_source
+from cladecheck._output.analysis import Analysis, open_analysis
+from cladecheck._output.result import Result
+from cladecheck._output.settings import model_name, model_settings, sampling_settings
+from cladecheck._report.methods import describe_data
+from ppc.scenario import Scenario
+from ppc.simulation import Predictive
+from sampler.errors import InputError
+from sampler.formats.alignments.symbols import sequences
+from sampler.formats.writers import write_alignment
+from sampler.models.model import Model
+from sampler.trees.newick import to_newick
+from sampler.words import counted
+
+PREDICTIVE_REPLICATES = 100
+_SUFFIXES = {"fasta": "fasta", "phylip": "phy", "nexus": "nex"}
+_LABEL = "Simulating"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class SimulateResult(Result):
+    """`files` are the alignments, if there was an `output`. `replicates` has a row for each, with its `tree`."""
+
+    files: list[Path]
+    replicates: pd.DataFrame
+    _simulator: Scenario | Predictive
+    _model: Model
+    _source_details: dict[str, Any]
+
+    def sequences(self, replicate: int = 1) -> dict[str, str]:
+        """Each taxon's sequence in this replicate, counted from 1."""
+        if whole_number("replicate", replicate) > len(self.replicates):
+            raise InputError(f"There is no replicate {replicate}: the last is {len(self.replicates)}.")
+        alignment = self._simulator.alignment(replicate - 1, self.seed)
+        return dict(zip(alignment.taxa, sequences(alignment), strict=True))
+
+    def summary(self) -> str:
+        origin = "the posterior under " if isinstance(self._simulator, Predictive) else ""
+        data = describe_data(self._simulator.alignment(0, self.seed))
+        return f"{counted(len(self.replicates), 'alignment')} of {data}, from {origin}{model_name(self._model)}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"replicates.tsv": self.replicates.drop(columns="tree")}
+
+    def _details(self) -> dict[str, Any]:
+        return {"files": [path.name for path in self.files]} | self._source_details
+
+
+def simulate(
+    source: PathLike | None = None,
+    *,
+    output: PathLike | None = None,
+    tree: PathLike | None = None,
+    taxa: int | None = None,
+    mean_length: float | None = None,
+    model: str | Iterable[str] | None = None,
+    sites: int | Iterable[int] | None = None,
+    rate: float | Iterable[float] | None = None,
+    replicates: int | None = None,
+    format: str = "fasta",
+    partitions: PathLike | None = None,
+    scheme: str | None = None,
+    unlink: str | None = None,
+    prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
+    posterior: PathLike | Iterable[PathLike] | None = None,
+    burnin: float = 0.25,
+    name: Mapping[str, str] | Iterable[str] | None = None,
+    alignment: PathLike | Iterable[PathLike] | None = None,
+    commands: PathLike | None = None,
+    mrbayes_version: str | None = None,
+    allow_mismatch: bool = False,
+    runs: int = 2,
+    chains: int = 1,
+    min_ess: float = 200,
+    samples: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> SimulateResult:
+    """Simulate alignments from the posterior of a `source`, or on a `tree`, or on random trees of so many `taxa`.
+
+    The keywords are the options of `cladecheck simulate`, and `tree` may also be Newick text. With a tree, `model` has
+    every value in braces, and `model`, `sites` and `rate` may be lists, with an item per class.
+    """
+    format = one_of("--format", format, list(_SUFFIXES))
+    count = None if replicates is None else whole_number("--replicates", replicates)
+    sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
+    stated: dict[str, Any] = {"tree": tree, "taxa": taxa, "mean_length": mean_length, "sites": sites, "rate": rate}
+    fitted: dict[str, Any] = {"partitions": partitions, "scheme": scheme, "unlink": unlink, "posterior": posterior}
+    fitted |= {"commands": commands, "mrbayes_version": mrbayes_version, "allow_mismatch": allow_mismatch}
+    fitted["drop_taxa"] = joined_taxa(drop_taxa)
+    frame: dict[str, Any] = {"output": output, "force": force, "seed": seed, "jobs": jobs, "progress": progress}
+
+    tuning = changed_options(simulate, {"runs": runs, "chains": chains, "min_ess": min_ess, "samples": samples})
+    if source is None:
+        others = changed_options(simulate, {"prior": prior, "name": name, "alignment": alignment, "burnin": burnin})
+        refuse_options(fitted | others | tuning, "it needs SOURCE")
+        scenario, files = read_scenario(model=model, **stated)
+        settings = {"model": model_name(scenario.model), "sites": [len(one.sites) for one in scenario.model.classes]}
+        with open_analysis(
+            "simulate", inputs=files, data=scenario, settings=settings | {"format": format}, **frame
+        ) as analysis:
+            count = count or (1 if scenario.trees is None else len(scenario.trees))
+            return analysis.finish(_simulate(analysis, scenario, scenario.model, count, {}))
+
+    refuse_options(stated, "the trees and the sites come from SOURCE")
+    if len(models := as_list(model)) > 1:
+        raise InputError("Give one --model with SOURCE. Classes come from --partitions and --scheme.")
+    model = models[0] if models else None
+    opened = open_source(source, burnin=burnin, names=name, alignments=alignment, model=model, priors=prior, **fitted)
+    if opened.finished is not None:
+        refuse_options(tuning, "the posterior is already sampled")
+    settings = model_settings(opened.model) | (sampling_settings(sampling) if opened.finished is None else {})
+    data = (opened.alignment, opened.model, opened.finished and (opened.finished.trees, opened.finished.classes))
+    with open_analysis(
+        "simulate", inputs=opened.files, data=data, settings=settings | {"format": format}, **frame
+    ) as analysis:
+        sample = opened.posterior(sampling, seed=analysis.seed, context=analysis.context.within("posterior"))
+        predictive = Predictive(opened.alignment, sample)
+        result = _simulate(analysis, predictive, opened.model, count or PREDICTIVE_REPLICATES, opened.summary())
+        result.converged = sample.convergence.converged
+        result.warnings = [*opened.convergence_warnings(sample), *opened.warnings, *opened.notes]
+        return analysis.finish(result)
+
+
+def _simulate(
+    analysis: Analysis, simulator: Scenario | Predictive, model: Model, count: int, details: dict[str, Any]
+) -> SimulateResult:
+    """Write each alignment as it is made, so that memory does not grow with their number."""
+    analysis.settings["replicates"] = count
+    format, folder, progress = analysis.settings["format"], analysis.folder, analysis.context.progress
+    taxa = simulator.taxa
+    charsets = {one.name: one.sites for one in model.classes} if len(model.classes) > 1 else None
+    rows, files = [], []
+    for number in range(count):
+        progress.update(_LABEL, number, count)
+        tree, name = simulator.tree(number, analysis.seed), f"replicate{number + 1}.{_SUFFIXES[format]}"
+        rows.append((number + 1, name, tree.tree_lengths()[0], to_newick(tree, taxa)))
+        if folder:
+            with folder.writing(name) as path:
+                alignment = simulator.alignment(number, analysis.seed)
+                write_alignment(path, alignment, format=format, charsets=charsets, partition="classes")
+            files.append(folder.path / name)
+    progress.finish(_LABEL)
+    table = pd.DataFrame(rows, columns=["replicate", "file", "tree_length", "tree"])
+    analysis.write_text("trees.tre", "".join(f"{newick}\n" for newick in table["tree"]))
+    return SimulateResult(files=files, replicates=table, _simulator=simulator, _model=model, _source_details=details)

@@ -1,0 +1,271 @@
+"""`support`: is this clade's support an artefact?"""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from cladecheck._commands.support.report import short_split, support_findings, support_report
+from cladecheck._commands.support.tables import clade_table, corrected_topology_table, prior_tables, support_table
+from cladecheck._inputs.arguments import PathLike, as_list, joined_taxa, sampler_settings
+from cladecheck._inputs.sources import Source, open_source
+from cladecheck._output.analysis import open_analysis
+from cladecheck._output.posterior_tables import MAX_SPLITS
+from cladecheck._output.result import Result
+from cladecheck._output.settings import model_name, model_settings, sampling_settings
+from cladecheck._output.tables import to_text
+from cladecheck._report import Report, option_words
+from cladecheck._report.methods import describe_data
+from cladecheck._report.tree_length import length_warnings
+from modelchoice.support.corrections import CORRECTIONS, Corrections, PbfMethod, correct, with_enough_samples
+from modelchoice.support.sensitivity import STANDARD_ALTERNATIVES, Rerun, alternative_models, rerun, summarise
+from modelchoice.support.tree_length import LengthCheck, check_tree_length
+from sampler.errors import InputError
+from sampler.imports import DEFAULT_BURNIN
+from sampler.models.prior_syntax import prior_warnings
+from sampler.names import find_taxa
+from sampler.posterior.samples import Posterior
+from sampler.posterior.settings import Settings
+from sampler.trees.splits import Topologies, count_splits, count_topologies
+
+SUMMARY_WIDTH = 100
+MAX_PRINTED_SPLITS = 10
+# Rarer splits are not followed across priors.
+MIN_FOLLOWED_PROBABILITY = 0.01
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class SupportResult(Result):
+    """How far the support of each split depends on the prior.
+
+    `support`, `topologies`, `clades`, `priors` and `prior_splits` are the tables of those names; the last three are
+    empty unless they were asked for. `tree_length` and `corrections` are the entries of those names in result.json.
+    """
+
+    support: pd.DataFrame
+    topologies: pd.DataFrame
+    clades: pd.DataFrame
+    priors: pd.DataFrame
+    prior_splits: pd.DataFrame
+    _source: Source
+    _subject: str
+    _source_words: list[str]
+    _sampled_with: Settings | None
+    _posterior: Posterior
+    _split_keys: np.ndarray
+    _topologies: Topologies
+    _length: LengthCheck
+    _corrections: Corrections
+    _reruns: list[Rerun]
+
+    @property
+    def tree_length(self) -> dict[str, Any]:
+        return self._length.summary()
+
+    @property
+    def corrections(self) -> dict[str, Any]:
+        found = self._corrections
+        return {
+            "given": list(found.weights),
+            "topologies": found.compared,
+            "mass_covered": found.coverage,
+            "pbf_method": found.pbf_method,
+            "notes": list(found.notes),
+        }
+
+    def summary(self) -> str:
+        lines = [self._subject, *textwrap.wrap(self._source.describe(), SUMMARY_WIDTH)]
+        for place, finding in enumerate(support_findings(self)):
+            detail = textwrap.wrap(finding.detail, SUMMARY_WIDTH, break_on_hyphens=False)
+            lines += ["", finding.headline, *(f"  {line}" for line in detail)]
+            if place == 0:
+                lines += self._lost_splits()
+        if len(self.priors):
+            lines += ["", to_text(self.priors.rename(columns=lambda name: name.replace("tree_length_", "length_")))]
+        return "\n".join(lines)
+
+    def _lost_splits(self) -> list[str]:
+        lost = self.support[self.support["lowered_by"].notna()].head(MAX_PRINTED_SPLITS)
+        shown = lost[["split", "probability", *CORRECTIONS, "lowest"]].dropna(axis=1, how="all").round(2)
+        labels = [short_split(label, self._posterior.taxa) for label in lost["split"]]
+        return ["", textwrap.indent(to_text(shown.assign(split=labels)), "  ")] if labels else []
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        optional = {"clades.tsv": self.clades, "priors.tsv": self.priors, "prior_splits.tsv": self.prior_splits}
+        always = {"support.tsv": self.support, "topologies.tsv": self.topologies}
+        return always | {name: table for name, table in optional.items() if len(table)}
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            "tree_length": self.tree_length,
+            "corrections": self.corrections,
+            "clades": self.clades.to_dict("records"),
+            "samples": len(self._posterior),
+            "convergence": self._posterior.convergence,
+        } | self._source.summary()
+
+    def _report(self) -> Report:
+        return support_report(self)
+
+
+def support(
+    source: PathLike,
+    *,
+    output: PathLike | None = None,
+    clade: str | Iterable[str | Iterable[str]] | None = None,
+    across_priors: bool = False,
+    compare_prior: str | Sequence[str] | None = None,
+    pbf: str = "auto",
+    model: str | None = None,
+    partitions: PathLike | None = None,
+    scheme: str | None = None,
+    unlink: str | None = None,
+    prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
+    runs: int = 2,
+    chains: int = 1,
+    min_ess: float = 200,
+    samples: int | None = None,
+    posterior: PathLike | Iterable[PathLike] | None = None,
+    burnin: float = DEFAULT_BURNIN,
+    name: Mapping[str, str] | Iterable[str] | None = None,
+    alignment: PathLike | Iterable[PathLike] | None = None,
+    commands: PathLike | None = None,
+    mrbayes_version: str | None = None,
+    allow_mismatch: bool = False,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> SupportResult:
+    """Check tree length and clade support for effects of the prior, and correct support for long-branch attraction.
+
+    The keywords are the options of `cladecheck support`. `clade` is one group, as `"A,B,C"`, or a list of groups,
+    each such a string or a list of names. With `output`, results are written to that folder, and calling again
+    resumes there.
+    """
+    settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
+    shared: dict[str, Any] = {
+        "posterior": as_list(posterior),
+        "burnin": None if burnin == DEFAULT_BURNIN else burnin,
+        "commands": commands,
+        "mrbayes_version": mrbayes_version,
+        "allow_mismatch": allow_mismatch,
+        "model": model,
+        "partitions": partitions,
+        "scheme": scheme,
+        "unlink": unlink,
+        "drop_taxa": joined_taxa(drop_taxa),
+    }
+    opened = open_source(source, names=name, alignments=alignment, priors=prior, **shared)
+    data, method = opened.alignment, _pbf_method(pbf, opened)
+    if opened.model.fixed_lengths:
+        raise InputError(f"{source}: the tree and its branch lengths are fixed, so there is no support to examine.")
+    clades = _find_clades(clade, opened)
+    alternatives = alternative_models(
+        opened.model, [*STANDARD_ALTERNATIVES * bool(across_priors), *as_list(compare_prior)]
+    )
+    if compare_prior and not alternatives:
+        raise InputError("--compare-prior repeats the priors of the analysis itself. Name a different one.")
+    longer = with_enough_samples(settings, data)
+    with open_analysis(
+        "support",
+        inputs=opened.files,
+        data=(data, opened.model, opened.finished),
+        settings=model_settings(opened.model) | sampling_settings(longer),
+        output=output,
+        force=force,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    ) as analysis:
+        analysis.settings |= {"pbf": pbf, "compared_priors": list(alternatives)}
+        seed, context = analysis.seed, analysis.context
+        sample = opened.posterior(longer, seed=seed, context=context)
+        splits, topologies = count_splits(sample.trees, limit=MAX_SPLITS), count_topologies(sample.trees)
+        length = check_tree_length(data, sample, priors_known=opened.priors_known, seed=seed, context=context)
+        corrections = correct(
+            data,
+            sample,
+            topologies,
+            pbf=method,
+            clock=opened.clock,
+            doubling_settings=longer if opened.priors_known else None,
+            seed=seed,
+            context=context,
+        )
+        followed = splits.keys[splits.probability >= MIN_FOLLOWED_PROBABILITY]
+        reruns = [summarise("this analysis", sample, followed)] if alternatives else []
+        reruns += rerun(data, alternatives, followed, settings, seed=seed, context=context)
+
+        table = support_table(sample, splits, topologies, corrections, reruns)
+        priors, prior_splits = prior_tables(reruns, table["split"].tolist())
+        problems = {"the doubled data": corrections.problems} | {one.prior: one.problems for one in reruns[1:]}
+        warnings = opened.convergence_warnings(sample) + _rerun_warnings(problems) + length_warnings(length)
+        warnings += [*opened.warnings, *opened.notes, *_assumptions(opened, bool(clades), bool(alternatives))]
+        warnings += [warning for one in alternatives.values() for warning in prior_warnings(one.priors)]
+        result = SupportResult(
+            converged=sample.convergence.converged and not any(problems.values()),
+            warnings=list(dict.fromkeys(warnings)),
+            support=table,
+            topologies=corrected_topology_table(sample, topologies, corrections),
+            clades=clade_table(sample, clades, prior_known=not opened.clock),
+            priors=priors,
+            prior_splits=prior_splits,
+            _source=opened,
+            _subject=f"{Path(source).absolute().name}: {describe_data(data)}, under {model_name(opened.model)}",
+            _source_words=[str(source), *option_words(name=name, alignment=alignment, prior=prior, **shared)],
+            _sampled_with=longer if opened.finished is None else opened.settings,
+            _posterior=sample,
+            _split_keys=splits.keys,
+            _topologies=topologies,
+            _length=length,
+            _corrections=corrections,
+            _reruns=reruns,
+        )
+        return analysis.finish(result)
+
+
+def _pbf_method(pbf: str, source: Source) -> PbfMethod:
+    for method in get_args(PbfMethod):
+        if pbf == method:
+            if pbf == "doubling" and not source.priors_known:
+                raise InputError("--pbf doubling repeats the analysis, but its priors are unknown. Use --pbf average.")
+            return method
+    raise InputError(f"--pbf is {pbf!r}. Choose from {', '.join(get_args(PbfMethod))}.")
+
+
+def _find_clades(clade: Any, source: Source) -> list[np.ndarray]:
+    taxa, groups = source.alignment.taxa, as_list(clade)
+    if groups and source.model.fixed_tree is not None:
+        raise InputError("--clade: the topology is fixed, so no group's monophyly is in question.")
+    clades = [find_taxa(group, taxa, "--clade") for group in groups]
+    if any(not 2 <= members.sum() <= len(taxa) - 2 for members in clades):
+        raise InputError("--clade: name at least two taxa in each group, as A,B,C, and leave out at least two.")
+    return clades
+
+
+def _rerun_warnings(problems: Mapping[str, Sequence[str]]) -> list[str]:
+    return [
+        f"NOT CONVERGED (the analysis with {name}): {'; '.join(missed)}. Its values are rough. Try --chains 4."
+        for name, missed in problems.items()
+        if missed
+    ]
+
+
+def _assumptions(source: Source, has_clades: bool, has_reruns: bool) -> list[str]:
+    notes = []
+    if has_clades and not source.priors_known and not source.clock:
+        notes.append("The Bayes factors for monophyly assume that all topologies were equally likely, unconstrained.")
+    if has_reruns and not source.priors_known:
+        notes.append(
+            "The reruns use unrooted trees without a clock or constraints, and MrBayes's other default priors. They "
+            "can differ from the analysis that was read in for those reasons too."
+        )
+    return notes

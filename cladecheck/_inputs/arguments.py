@@ -1,0 +1,81 @@
+"""Checks of the options that several commands share. Messages name the flag, which is also the keyword."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from sampler.errors import InputError
+from sampler.names import join_names
+from sampler.posterior.settings import Settings, reanalysis_settings
+
+PathLike = str | Path
+
+_FLAGS = {"priors": "prior", "names": "name", "alignments": "alignment"}
+
+
+def whole_number(flag: str, value: Any, *, minimum: int = 1) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < minimum:
+        raise InputError(f"{flag} is {value!r}. Give a whole number of at least {minimum}.")
+    return int(value)
+
+
+def positive_number(flag: str, value: Any, *, below: float = math.inf) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < below:
+        limit = f" and below {below:g}" if below < math.inf else ""
+        raise InputError(f"{flag} is {value!r}. Give a number above 0{limit}.")
+    return float(value)
+
+
+def as_list(value: Any) -> list[Any]:
+    """A repeatable option, which in Python may be None, one value or several."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def joined_taxa(names: str | Iterable[str] | None) -> str | None:
+    """A list of taxa as the command line takes it."""
+    return (names if names is None or isinstance(names, str) else join_names(names)) or None
+
+
+def sampler_settings(
+    *, runs: int = 2, chains: int = 1, min_ess: float = 200, samples: int | None = None, prior_only: bool = False
+) -> Settings:
+    return Settings(
+        runs=whole_number("--runs", runs),
+        chains=whole_number("--chains", chains),
+        min_ess=positive_number("--min-ess", min_ess),
+        samples=None if samples is None else whole_number("--samples", samples),
+        prior_only=bool(prior_only),
+    )
+
+
+def reanalysis_rule(effort: float, chains: int) -> Settings:
+    from ppc.plan import lengthened
+
+    if positive_number("--reanalysis-effort", effort) < 1:
+        raise InputError(f"--reanalysis-effort is {effort!r}. Give 1 or more: a lighter rule has not been validated.")
+    return replace(lengthened(reanalysis_settings(), float(effort)), chains=chains)
+
+
+def one_of(flag: str, value: Any, choices: Sequence[str]) -> str:
+    name = str(value).strip().lower().replace("_", "-")
+    if name not in choices:
+        raise InputError(f"{flag} is {value!r}. Choose from: {', '.join(choices)}.")
+    return name
+
+
+def refuse_options(options: Mapping[str, Any], reason: str) -> None:
+    """An option that could have no effect is an error. Those that were not given are None, False or empty."""
+    for name, value in options.items():
+        if value is not False and as_list(value):
+            raise InputError(f"Leave out --{_FLAGS.get(name, name).replace('_', '-')}: {reason}.")
+
+
+def changed_options(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that differ from the function's defaults."""
+    defaults = function.__kwdefaults__ or {}
+    return {name: value for name, value in options.items() if value != defaults[name]}

@@ -1,0 +1,146 @@
+"""SOURCE, as `check`, `simulate`, `support` and `evidence` take it: data with a posterior, or the means to get one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from cladecheck._inputs.arguments import PathLike, as_list, refuse_options
+from cladecheck._output.run_folder import POSTERIOR_FILE, load_run
+from cladecheck._report.methods import convergence_warnings
+from sampler.alignment import Alignment
+from sampler.dataset.loading import load_dataset
+from sampler.dataset.model_rules import PriorOptions
+from sampler.imports import DEFAULT_BURNIN, Imported, read_posterior
+from sampler.imports.refusals import prior_only_error
+from sampler.models.model import Model
+from sampler.models.prior_syntax import prior_warnings
+from sampler.posterior.samples import Posterior
+from sampler.posterior.settings import Settings
+from sampler.runtime.jobs import Context
+from sampler.words import counted
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`model` is the one for re-analyses. Show all `notes` and `warnings`; none is about convergence.
+
+    `finished` is the posterior unless it has yet to be sampled, and `settings` are those of a `run` folder.
+    """
+
+    kind: Literal["alignment", "run", "imported"]
+    alignment: Alignment
+    model: Model
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    finished: Posterior | None = None
+    settings: Settings | None = None
+    imported: Imported | None = None
+
+    @property
+    def clock(self) -> bool:
+        """Whether the sampled trees were rooted clock trees."""
+        return self.imported is not None and self.imported.clock
+
+    @property
+    def priors_known(self) -> bool:
+        """Whether the model's priors on trees are the ones that the posterior was sampled under."""
+        return self.imported is None or self.imported.priors_known
+
+    def posterior(self, settings: Settings, *, seed: int, context: Context | None = None) -> Posterior:
+        """The arguments matter only when the source is a bare alignment."""
+        if self.finished is not None:
+            return self.finished
+        from sampler.mcmc import sample_posterior
+
+        return sample_posterior(self.alignment, self.model, settings, seed=seed, context=context)
+
+    def convergence_warnings(self, posterior: Posterior) -> list[str]:
+        if self.imported is None:
+            return convergence_warnings(posterior.convergence, "Sample it with `cladecheck run --chains 4` first.")
+        remedy = "Run it for longer, or raise --burnin, before you rely on these results."
+        return convergence_warnings(posterior.convergence, remedy, of=f"the {self.imported.program} run")
+
+    def describe(self) -> str:
+        """What was read in and how it was proved, for a summary or a report. Empty for any other source."""
+        if (imported := self.imported) is None:
+            return ""
+        posterior = imported.posterior
+        thinned = f" and thinning to one in {imported.thinning}" if imported.thinning > 1 else ""
+        return (
+            f"Read {counted(len(posterior), 'sample')} from {counted(int(posterior.run.max()) + 1, 'run')} of "
+            f"{imported.program}, after a burn-in of {100 * imported.burnin:g}%{thinned}. {imported.check}"
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """Entries for result.json."""
+        source: dict[str, Any] = {"kind": self.kind, "files": [str(path) for path in self.files]}
+        if (imported := self.imported) is None:
+            return {"source": source}
+        posterior = imported.posterior
+        source |= {
+            "program": imported.program,
+            "runs": int(posterior.run.max()) + 1,
+            "samples": len(posterior),
+            "burnin": imported.burnin,
+            "thinning": imported.thinning,
+            "clock": imported.clock,
+            "convergence": asdict(posterior.convergence) | {"converged": posterior.convergence.converged},
+        }
+        return {"source": source, "likelihood_check": asdict(imported.check)}
+
+
+def open_source(
+    path: PathLike,
+    posterior: PathLike | Iterable[PathLike] | None = None,
+    *,
+    burnin: float | None = None,
+    names: Mapping[str, str] | Iterable[str] | None = None,
+    alignments: PathLike | Iterable[PathLike] | None = None,
+    commands: PathLike | None = None,
+    mrbayes_version: str | None = None,
+    allow_mismatch: bool = False,
+    model: str | None = None,
+    partitions: PathLike | None = None,
+    scheme: str | None = None,
+    unlink: str | None = None,
+    drop_taxa: str | None = None,
+    priors: PriorOptions = None,
+) -> Source:
+    """Read and validate SOURCE, without sampling. An option that could have no effect is an error."""
+    path, posteriors = Path(path), as_list(posterior)
+    describing: dict[str, Any] = {
+        "model": model,
+        "partitions": None if partitions is None else Path(partitions),
+        "scheme": scheme,
+        "priors": priors,
+        "commands": None if commands is None else Path(commands),
+        "mrbayes_version": mrbayes_version,
+    }
+    importing: dict[str, Any] = {"names": names, "alignments": as_list(alignments), "allow_mismatch": allow_mismatch}
+    if posteriors:
+        refuse_options({"unlink": unlink}, "the log in --posterior shows which parameters were unlinked")
+        refuse_options({"drop_taxa": drop_taxa}, "the trees in --posterior have their own taxa")
+        burnin = DEFAULT_BURNIN if burnin is None else burnin
+        found = read_posterior(path, posteriors, burnin=burnin, **importing, **describing)
+        used = found.posterior.model
+        warnings = (*found.warnings, *prior_warnings(used.priors))
+        return Source(
+            "imported", found.alignment, used, found.files, found.notes, warnings, found.posterior, None, found
+        )
+    refuse_options(
+        importing | {"burnin": burnin not in (None, DEFAULT_BURNIN)}, "it is for output given with --posterior"
+    )
+    if path.is_dir():
+        run = load_run(path)
+        refuse_options(describing | {"unlink": unlink}, f"{path} has its own model. To try another, give the alignment")
+        refuse_options({"drop_taxa": drop_taxa}, f"{path} has its own taxa. To leave some out, give the alignment")
+        if run.settings.prior_only:
+            raise prior_only_error(path, "--prior-only")
+        used, files = run.posterior.model, (path / POSTERIOR_FILE,)
+        warnings = tuple(prior_warnings(used.priors))
+        return Source("run", run.alignment, used, files, run.notes, warnings, run.posterior, run.settings)
+    dataset = load_dataset(path, unlink=unlink, drop_taxa=drop_taxa, **describing)
+    warnings = tuple(prior_warnings(dataset.model.priors))
+    return Source("alignment", dataset.alignment, dataset.model, dataset.files, dataset.notes, warnings)

@@ -1,0 +1,1 @@
+"""Results, output folders and the files that every command writes."""

@@ -1,0 +1,134 @@
+"""The frame around every command: its seed, its workers, its output folder and the files that all commands write."""
+
+import platform
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+from joblib import cpu_count
+
+from cladecheck._inputs.arguments import PathLike, whole_number
+from cladecheck._output.folder import FORMAT_VERSION, OutputFolder, new_seed
+from cladecheck._output.json_values import fingerprint, plain, to_json
+from cladecheck._output.progress import ConsoleProgress, make_progress
+from cladecheck._output.result import ConvergenceWarning, Result
+from cladecheck._output.tables import to_tsv
+from cladecheck._version import __version__
+from sampler.runtime.jobs import Context
+from sampler.runtime.progress import Progress
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+@dataclass
+class Analysis:
+    """`settings` may be added to as more is resolved. `folder` is None when no output was asked for."""
+
+    command: str
+    seed: int
+    settings: dict[str, Any]
+    context: Context
+    folder: OutputFolder | None
+    provenance: dict[str, Any]
+    started: float
+
+    def write_text(self, name: str, text: str) -> None:
+        if self.folder:
+            with self.folder.writing(name) as path:
+                path.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+    def finish(self, result: AnyResult) -> AnyResult:
+        """Complete the result, and write its tables, its report and, last of all, result.json."""
+        result.seed, result.settings = self.seed, plain(self.settings | {"seed": self.seed})
+        result.provenance = self.provenance | {"seed": self.seed, "seconds": round(time.monotonic() - self.started, 2)}
+        if not result.converged:
+            _warn_loudly(result)
+        if self.folder:
+            result.output = self.folder.path
+            self._write(result)
+            self.folder.discard_outdated()
+        return result
+
+    def _write(self, result: Result) -> None:
+        from cladecheck._report.html import render
+
+        for name, table in result._tables().items():
+            self.write_text(name, to_tsv(table))
+        if report := result._report():
+            self.write_text("report.html", render(report, result))
+        common = {
+            "format_version": FORMAT_VERSION,
+            "command": self.command,
+            "seed": self.seed,
+            "converged": result.converged,
+            "warnings": result.warnings,
+        }
+        about = {"settings": result.settings, "provenance": result.provenance}
+        self.write_text("result.json", to_json(common | result._details() | about))
+
+
+@contextmanager
+def open_analysis(
+    command: str,
+    *,
+    inputs: Sequence[PathLike],
+    data: Any,
+    settings: Mapping[str, Any],
+    output: PathLike | None,
+    force: bool = False,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | Progress = False,
+) -> Iterator[Analysis]:
+    """Enter this once the input is known to be good, and before long work starts.
+
+    `settings` (JSON values) and `data` (alignments, models, posteriors) decide whether a folder holds the same
+    analysis, so they are everything that can change stored work. The paths in `inputs` are only recorded and protected.
+    """
+    seed = None if seed is None else whole_number("--seed", seed, minimum=0)
+    jobs = cpu_count() if jobs is None else whole_number("--jobs", jobs)
+    paths = [Path(path) for path in inputs]
+    folder = None if output is None else OutputFolder(Path(output).expanduser())
+    progress = make_progress(progress)
+    context = Context(jobs=jobs, scheduler=scheduler, store=folder.store if folder else None, progress=progress)
+    context.connect()
+    with ExitStack() as stack:
+        if isinstance(progress, ConsoleProgress):
+            stack.callback(progress.close)
+        if folder:
+            identity = {"command": command, "settings": plain(settings), "data": fingerprint(data), "seed": seed}
+            seed = stack.enter_context(folder.claimed(identity, force=force, inputs=paths))["seed"]
+            if folder.store.exists():
+                progress.note(f"Resuming the analysis in {folder.path}")
+        seed = new_seed() if seed is None else seed
+        yield Analysis(command, seed, dict(settings), context, folder, _provenance(paths, context), time.monotonic())
+
+
+def _provenance(inputs: Sequence[Path], context: Context) -> dict[str, Any]:
+    return {
+        "program": "cladecheck",
+        "version": __version__,
+        "arguments": sys.argv[1:],
+        "inputs": [str(path) for path in inputs],
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "jobs": context.jobs,
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "libraries": {name: version(name) for name in ("numpy", "scipy", "numba")},
+    }
+
+
+def _warn_loudly(result: Result) -> None:
+    """See that the first warning says NOT CONVERGED, and raise it as a Python warning too."""
+    loud = [warning for warning in result.warnings if warning.startswith("NOT CONVERGED")]
+    others = [warning for warning in result.warnings if warning not in loud]
+    result.warnings = (loud or ["NOT CONVERGED: part of this analysis missed its convergence rules."]) + others
+    warnings.warn(result.warnings[0], ConvergenceWarning, stacklevel=4)

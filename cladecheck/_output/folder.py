@@ -1,0 +1,179 @@
+"""An output folder: who may write there, what it holds, and how files get into it whole or not at all.
+
+`.cladecheck/` inside it holds `analysis.json` (which analysis this is), `written` (a JSON line per file of ours),
+`store/` (finished pieces of work) and `lock`.
+"""
+
+import json
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from cladecheck._output.json_values import to_json
+from sampler.errors import InputError
+from sampler.runtime.records import write_atomically
+
+FORMAT_VERSION = 1
+STATE = ".cladecheck"
+_PROBE = ".cladecheck.partial"
+_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def new_seed() -> int:
+    return secrets.randbelow(10**9)
+
+
+class OutputFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.store = path / STATE / "store"
+        self._state = path / STATE
+        self._written: set[str] = set()
+        self._renewed: set[str] = set()
+
+    @contextmanager
+    def claimed(self, identity: dict[str, Any], *, force: bool, inputs: Sequence[Path]) -> Iterator[dict[str, Any]]:
+        """Hold the folder for the analysis with this identity; yields the identity that the folder then has.
+
+        A `seed` of None matches any recorded seed, and a new one is drawn if there is none.
+        """
+        lock = FileLock(self._state / "lock", timeout=0)
+        try:
+            try:
+                self._refuse_foreign(force)
+                self._state.mkdir(parents=True, exist_ok=True)
+                lock.acquire()
+                recorded = self._adopt(identity, force, inputs)
+            except Timeout:
+                raise InputError(
+                    f"{self.path}: another cladecheck command is writing to this folder. "
+                    "Wait for it to finish, or give -o another folder."
+                ) from None
+            except OSError as error:
+                raise InputError(
+                    f"{self.path}: cannot write to the folder ({error.strerror}). Give -o one that you can write to."
+                ) from None
+            yield recorded
+        finally:
+            lock.release()
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[Path]:
+        """A scratch path, which becomes the file `name` (it may be in a subfolder) when the block ends."""
+        target, scratch = self.path / name, self._state / "scratch" / Path(name).name
+        scratch.parent.mkdir(exist_ok=True)
+        yield scratch
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if name not in self._written:
+            if target.exists():
+                _set_aside(target)
+            with (self._state / "written").open("a", encoding="ascii") as ledger:
+                ledger.write(f"\n{json.dumps(name)}")
+            self._written.add(name)
+        scratch.replace(target)
+        self._renewed.add(name)
+
+    def discard_outdated(self) -> None:
+        """Remove our files from earlier commands that this one has not written, since they may contradict it."""
+        for name in self._written - self._renewed:
+            (self.path / name).unlink(missing_ok=True)
+        self._written &= self._renewed
+        write_atomically(self._state / "written", "\n".join(map(json.dumps, sorted(self._written))).encode())
+
+    def _refuse_foreign(self, force: bool) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path}: this is a file. Give -o the name of a folder.")
+        if force or not self.path.exists() or (self._state / "analysis.json").exists():
+            return
+        if others := sorted({entry.name for entry in self.path.iterdir()} - {STATE, _PROBE} - _DESKTOP_LITTER):
+            raise InputError(
+                f"{self.path}: this folder already holds other files, such as {others[0]}. "
+                "Give -o a new folder, or add --force to write beside them."
+            )
+
+    def _adopt(self, identity: dict[str, Any], force: bool, inputs: Sequence[Path]) -> dict[str, Any]:
+        recorded = self._read_identity()
+        self._written = self._read_ledger()
+        if recorded is None or (difference := _difference(recorded, identity)):
+            if recorded is not None:
+                self._refuse_to_remove(inputs)
+                if not force:
+                    raise InputError(
+                        f"{self.path}: this folder holds a different analysis ({difference}). "
+                        "Give -o a new folder, or add --force to replace it."
+                    )
+            self._clear()
+            recorded = {"format_version": FORMAT_VERSION, **identity}
+            if recorded["seed"] is None:
+                recorded["seed"] = new_seed()
+        # Written even when unchanged, and by way of the folder itself, to find out now if that is unwritable.
+        probe = self.path / _PROBE
+        probe.write_text(to_json(recorded), encoding="ascii")
+        probe.replace(self._state / "analysis.json")
+        return recorded
+
+    def _read_identity(self) -> dict[str, Any] | None:
+        try:
+            recorded = json.loads((self._state / "analysis.json").read_bytes())
+        except FileNotFoundError:
+            return None
+        except ValueError:
+            return {}
+        return recorded if isinstance(recorded, dict) else {}
+
+    def _read_ledger(self) -> set[str]:
+        names = set()
+        with suppress(FileNotFoundError):
+            for line in (self._state / "written").read_bytes().splitlines():
+                with suppress(ValueError):  # a line that a crash cut short
+                    names.add(str(json.loads(line)))
+        return {name for name in names if (self.path / name).parent.resolve().is_relative_to(self.path.resolve())}
+
+    def _refuse_to_remove(self, inputs: Sequence[Path]) -> None:
+        ours = {(self.path / name).resolve() for name in self._written}
+        for path in inputs:
+            if path.resolve() in ours or path.resolve() == self.path.resolve():
+                raise InputError(
+                    f"{self.path}: replacing the analysis in this folder would remove the input {path}. "
+                    "Give -o another folder."
+                )
+
+    def _clear(self) -> None:
+        # The store goes first and the identity is replaced last, so a crash here cannot mix two analyses.
+        if self.store.exists():
+            shutil.rmtree(self.store)
+        for name in self._written:
+            (self.path / name).unlink(missing_ok=True)
+            for parent in Path(name).parents[:-1]:
+                with suppress(OSError):
+                    (self.path / parent).rmdir()
+        (self._state / "written").unlink(missing_ok=True)
+        self._written = set()
+
+
+def _difference(recorded: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    if not recorded.keys() >= {"format_version", "command", "settings", "data", "seed"}:
+        return "its record is damaged"
+    if recorded["format_version"] != FORMAT_VERSION:
+        return "a newer cladecheck wrote it"
+    if recorded["command"] != wanted["command"]:
+        return f"`{recorded['command']}` wrote it"
+    before, now = recorded["settings"] | {"seed": recorded["seed"]}, wanted["settings"] | {"seed": wanted["seed"]}
+    for name in now | before:
+        value = now.get(name)
+        if before.get(name) != value and (name, value) != ("seed", None):
+            change = f"{name} was {json.dumps(before.get(name))}, and is now {json.dumps(value)}"
+            return change if len(change) < 160 else f"the setting `{name}` differs"
+    return "the data or the model differ" if recorded["data"] != wanted["data"] else None
+
+
+def _set_aside(path: Path) -> None:
+    """Keep a file that is not ours under another name."""
+    names = (path.with_name(f"{path.name}.old{number or ''}") for number in count())
+    path.rename(next(name for name in names if not name.exists()))

@@ -1,0 +1,67 @@
+"""The tables that summarise a posterior sample."""
+
+import numpy as np
+import pandas as pd
+
+from sampler.models.protein import MIXED_MATRICES
+from sampler.posterior.diagnostics import by_run
+from sampler.posterior.intervals import CREDIBLE_LEVEL, highest_density_interval
+from sampler.posterior.mixing import effective_size, rhat
+from sampler.posterior.samples import Posterior
+from sampler.trees.newick import to_newick
+from sampler.trees.splits import Topologies, count_splits
+
+# A diffuse posterior on many taxa has a new topology, and many new splits, in every sample.
+MAX_SPLITS = 20_000
+MAX_TOPOLOGIES = 10_000
+# These number the model that a sample used, so their mean is meaningless.
+MODEL_COLUMNS = ("gtrsubmodel", "aamodel")
+
+
+def parameter_table(posterior: Posterior) -> pd.DataFrame:
+    rows = []
+    for name, values in posterior.columns.items():
+        if name.startswith(MODEL_COLUMNS):
+            continue
+        series = by_run(values, posterior.run)
+        interval = highest_density_interval(values)
+        rows.append((name, values.mean(), np.median(values), *interval, effective_size(series), rhat(series)))
+    return pd.DataFrame(rows, columns=["parameter", "mean", "median", "hpd_low", "hpd_high", "ess", "rhat"])
+
+
+def model_table(posterior: Posterior) -> pd.DataFrame:
+    """The probability of each model that was averaged over; empty unless the model is MIXED."""
+    rows = [
+        (name, MIXED_MATRICES[int(code)] if name.startswith("aamodel") else f"{code:.0f}", share)
+        for name, values in posterior.columns.items()
+        if name.startswith(MODEL_COLUMNS)
+        for code, share in zip(*_shares(values), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "model", "probability"])
+
+
+def _shares(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    codes, counts = np.unique(values, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    return codes[order], counts[order] / len(values)
+
+
+def split_table(posterior: Posterior) -> pd.DataFrame:
+    splits = count_splits(posterior.trees, limit=MAX_SPLITS)
+    return pd.DataFrame(
+        {"split": splits.labels(posterior.taxa), "probability": splits.probability, "mean_length": splits.mean_length}
+    )
+
+
+def topology_table(posterior: Posterior, topologies: Topologies) -> pd.DataFrame:
+    examples = topologies.example[:MAX_TOPOLOGIES]
+    rank = np.arange(1, len(examples) + 1)
+    return pd.DataFrame(
+        {
+            "rank": rank,
+            "probability": topologies.probability[:MAX_TOPOLOGIES],
+            "cumulative": topologies.cumulative[:MAX_TOPOLOGIES],
+            "in_credible_set": rank <= topologies.credible_size(CREDIBLE_LEVEL),
+            "topology": [to_newick(posterior.trees, posterior.taxa, row=row, lengths=False) for row in examples],
+        }
+    )

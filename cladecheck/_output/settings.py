@@ -1,0 +1,53 @@
+"""The model and the sampling as values, for result.json and for telling one analysis from another."""
+
+from dataclasses import asdict
+from typing import Any
+
+from sampler.formats.mrbayes.model import free_parameters
+from sampler.models.model import LINKABLE, Model
+from sampler.models.syntax import format_model
+from sampler.posterior.settings import Settings
+from sampler.words import listed
+
+
+def model_name(model: Model) -> str:
+    """A phrase: `GTR+G`, or `HKY+G and GTR+G in 3 classes`."""
+    names = listed(dict.fromkeys(format_model(site_class.substitution) for site_class in model.classes))
+    return names if len(model.classes) == 1 else f"{names} in {len(model.classes)} classes"
+
+
+def model_settings(model: Model) -> dict[str, Any]:
+    """Entries for the settings of an analysis."""
+    settings: dict[str, Any] = {
+        "model": model_name(model),
+        "priors": {name: " or ".join(specs) for name, specs in priors_in_use(model).items()},
+    }
+    if len(model.classes) > 1:
+        settings["unlink"] = unlinked_parameters(model)
+        settings["classes"] = [
+            {"name": one.name, "sites": len(one.sites), "model": format_model(one.substitution)}
+            for one in model.classes
+        ]
+    return settings
+
+
+def sampling_settings(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in asdict(settings).items() if name != "start_tree_lengths" or value}
+
+
+def unlinked_parameters(model: Model) -> list[str]:
+    free = {
+        "revmat" if name == "tratio" else name for one in model.classes for name in free_parameters(one.substitution)
+    }
+    return [name for name in LINKABLE if name in free | {"rate"} and len(set(model.link_labels(name))) > 1]
+
+
+def priors_in_use(model: Model) -> dict[str, list[str]]:
+    on_tree = {"topology": model.fixed_tree is None, "brlens": not model.fixed_lengths}
+    on_tree["ratemult"] = "rate" in unlinked_parameters(model)
+    priors = {name: [str(getattr(model.priors, name))] for name, used in on_tree.items() if used}
+    for site_class in model.classes:
+        for name in free_parameters(site_class.substitution):
+            if (spec := str(getattr(site_class.priors, name))) not in priors.setdefault(name, []):
+                priors[name].append(spec)
+    return priors

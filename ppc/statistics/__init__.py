@@ -1,0 +1,1 @@
+"""The test statistics, a file per family."""

@@ -1,0 +1,161 @@
+"""An analysis's input: the alignment and the model that its files and options describe."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sampler.alignment import Alignment
+from sampler.dataset.model_rules import ModelRules, PriorOptions, read_rules
+from sampler.dataset.schemes import Schemes, group_blocks
+from sampler.errors import InputError
+from sampler.formats.files import read_data_file, read_partition_file
+from sampler.formats.selection import Selection, has_data, select
+from sampler.models.model import Model, Substitution
+from sampler.models.syntax import parse_model
+from sampler.words import listing
+
+MIN_TAXA = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`scheme` names the model's classes. `notes` say what was left out, assumed or not honoured: show them all.
+
+    `selection` leads back to the files: the place of each site in them, and the mrbayes block's own settings.
+    """
+
+    alignment: Alignment
+    model: Model
+    scheme: str
+    notes: tuple[str, ...]
+    selection: Selection
+    schemes: Schemes
+    rules: ModelRules
+
+    @property
+    def blocks(self) -> dict[str, np.ndarray]:
+        """Named columns of `alignment` that cover it once; empty if the files define none (`require_blocks`)."""
+        return self.schemes.blocks
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Every file that was read."""
+        return tuple(dict.fromkeys((*self.selection.data.files, *self.selection.layout.files)))
+
+    @property
+    def model_source(self) -> str:
+        """`option`, `file` or `default`."""
+        return self.rules.model_source
+
+    @property
+    def outgroup(self) -> str | None:
+        """The taxon that a mrbayes block names as the outgroup."""
+        row = self.selection.analysis.outgroup
+        return self.selection.data.matrix.taxa[row] if row is not None and row in self.selection.rows else None
+
+    @property
+    def division_numbers(self) -> tuple[int, ...]:
+        """Each class's number in MrBayes's column names, which also count morphology and wholly excluded classes."""
+        divisions = self.selection.layout_analysis.divisions
+        numbers = {
+            self.selection.columns(division.sites).tobytes(): number for number, division in enumerate(divisions, 1)
+        }
+        return tuple(numbers.get(one.sites.tobytes(), place) for place, one in enumerate(self.model.classes, 1))
+
+    def require_blocks(self) -> dict[str, np.ndarray]:
+        """`blocks`, or an error that says why there are none."""
+        return self.schemes.require_blocks()
+
+    def model_for(
+        self,
+        scheme: str | Sequence[Sequence[str]] | Mapping[str, np.ndarray],
+        *,
+        model: str | Substitution | None = None,
+        notes: list[str] | None = None,
+    ) -> Model:
+        """The same options for other classes: a scheme's name, groups of block names, or named columns.
+
+        `model` replaces the substitution model of every class. Remarks are appended to `notes`.
+        """
+        notes = [] if notes is None else notes
+        if isinstance(scheme, str):
+            scheme = self.schemes.classes(scheme, notes)
+        elif not isinstance(scheme, Mapping):
+            scheme = group_blocks(self.require_blocks(), scheme)
+        substitution = parse_model(model, self.alignment.datatype) if isinstance(model, str) else model
+        return self.rules.model(scheme, notes, substitution)
+
+
+def read_selection(
+    path: str | Path,
+    *,
+    partitions: str | Path | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
+    commands: str | Path | None = None,
+    as_mrbayes: bool = False,
+    analysis: int = -1,
+) -> Selection:
+    """The data alone, of any number of taxa."""
+    data = read_data_file(path, commands=commands, as_mrbayes=as_mrbayes)
+    layout = None if partitions is None else read_partition_file(partitions, data, analysis)
+    return select(data, layout, analysis, drop_taxa)
+
+
+def load_dataset(
+    path: str | Path,
+    *,
+    model: str | Substitution | None = None,
+    partitions: str | Path | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
+    scheme: str | None = None,
+    unlink: str | Sequence[str] | None = None,
+    priors: PriorOptions = None,
+    commands: str | Path | None = None,
+    mrbayes_version: str | None = None,
+    analysis: int = -1,
+) -> Dataset:
+    """A NEXUS file's exclusions, partition, model and priors apply; an option overrides just the item that it names.
+
+    `commands` is a separate MrBayes command file, and `analysis` says which of its `mcmc` commands counts. With
+    `mrbayes_version` the files are read as that version read them: its default priors, and no SETS or ASSUMPTIONS.
+    """
+    as_mrbayes = mrbayes_version is not None
+    selection = read_selection(
+        path, partitions=partitions, drop_taxa=drop_taxa, commands=commands, as_mrbayes=as_mrbayes, analysis=analysis
+    )
+    require_enough_taxa(selection)
+    return build_dataset(
+        selection, model=model, scheme=scheme, unlink=unlink, priors=priors, mrbayes_version=mrbayes_version
+    )
+
+
+def require_enough_taxa(selection: Selection) -> None:
+    taxa = selection.alignment.taxa
+    if len(taxa) < MIN_TAXA:
+        raise InputError(
+            f"{selection.data.path} has only {len(taxa)} {'taxon' if len(taxa) == 1 else 'taxa'} to analyse "
+            f"({listing(taxa)}). Give at least four: fewer than {MIN_TAXA} taxa have only one unrooted tree."
+        )
+
+
+def build_dataset(
+    selection: Selection,
+    *,
+    model: str | Substitution | None = None,
+    scheme: str | None = None,
+    unlink: str | Sequence[str] | None = None,
+    priors: PriorOptions = None,
+    mrbayes_version: str | None = None,
+) -> Dataset:
+    notes = list(selection.notes)
+    rules = read_rules(selection, notes, model=model, unlink=unlink, priors=priors, mrbayes_version=mrbayes_version)
+    schemes = Schemes(selection)
+    scheme = schemes.default(notes) if scheme is None else scheme
+    built = rules.model(schemes.classes(scheme, notes), notes, None)
+    return Dataset(selection.alignment, built, scheme, tuple(dict.fromkeys(notes)), selection, schemes, rules)
+
+
+def without_empty_taxa(alignment: Alignment) -> Alignment:
+    return alignment.take_taxa(np.flatnonzero(has_data(alignment)).tolist())

@@ -1,0 +1,256 @@
+"""From the files and the options to a `Model`, for any division of the sites into classes.
+
+Later sources override earlier ones, item by item: the defaults, the data file, the partition file, the options.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from sampler.alignment import Datatype
+from sampler.dataset.links import LinkRules
+from sampler.errors import InputError, UnsupportedModelError
+from sampler.formats.definitions import NamedModel
+from sampler.formats.files import DataFile
+from sampler.formats.mrbayes import model as mrbayes_model
+from sampler.formats.mrbayes.commands import Analysis, Division
+from sampler.formats.partition_models import named_substitution
+from sampler.formats.selection import Selection
+from sampler.models.model import Model, SiteClass, Substitution
+from sampler.models.prior_syntax import parse_priors
+from sampler.models.priors import Prior, ProcessPriors, TreePriors
+from sampler.models.syntax import format_model, parse_model
+from sampler.names import fold
+from sampler.trees.arrays import Trees
+from sampler.trees.newick import from_newick
+from sampler.words import listing
+
+DEFAULT_MODELS = {"dna": "GTR+G", "protein": "LG+G", "binary": "GTR2+G"}
+PriorOptions = Iterable[str] | Mapping[str, str] | str | None
+Value = TypeVar("Value")
+
+
+@dataclass
+class _BySite(Generic[Value]):
+    """A value for each column of the alignment."""
+
+    values: list[Value]
+    which: np.ndarray
+
+    def assign(self, columns: np.ndarray, value: Value) -> None:
+        if value not in self.values:
+            self.values.append(value)
+        self.which[columns] = self.values.index(value)
+
+    def among(self, columns: np.ndarray) -> list[Value]:
+        """The values at these columns, the commonest first."""
+        counts = np.bincount(self.which[columns])
+        return [self.values[at] for at in np.argsort(-counts, kind="stable") if counts[at]]
+
+
+@dataclass(eq=False)
+class ModelRules:
+    """`models` holds, in place of a model that cannot be used, the reason why not."""
+
+    selection: Selection
+    models: _BySite[Substitution | str]
+    process_priors: _BySite[ProcessPriors]
+    tree_priors: TreePriors
+    links: LinkRules
+    chosen_model: Substitution | None = None
+    chosen_priors: dict[str, Prior] = field(default_factory=dict)
+    fixed_tree: Trees | None = None
+    fixed_lengths: bool = False
+    from_file: bool = False
+
+    @property
+    def model_source(self) -> str:
+        return "option" if self.chosen_model else "file" if self.from_file else "default"
+
+    def model(self, classes: Mapping[str, np.ndarray], notes: list[str], substitution: Substitution | None) -> Model:
+        """`substitution` is for every class; without it each takes the one that was chosen or read for its sites."""
+        site_classes = tuple(
+            SiteClass(
+                name if len(classes) > 1 else "all",
+                columns,
+                substitution or self.chosen_model or self._substitution(name, columns, notes),
+                self._process_priors(name, columns, notes),
+            )
+            for name, columns in classes.items()
+        )
+        links, rate_prior = self.links.for_classes(site_classes, notes)
+        priors = replace(self.tree_priors, ratemult=rate_prior or self.tree_priors.ratemult)
+        priors = replace(priors, **self._chosen(TreePriors))
+        fixed_tree = None if "topology" in self.chosen_priors else self.fixed_tree
+        fixed_lengths = self.fixed_lengths and fixed_tree is not None and "brlens" not in self.chosen_priors
+        model = Model(site_classes, links, priors, fixed_tree, fixed_lengths)
+        self._check_chosen_priors(model, notes)
+        return model
+
+    def _chosen(self, kind: type) -> dict[str, Prior]:
+        return {one.name: self.chosen_priors[one.name] for one in fields(kind) if one.name in self.chosen_priors}
+
+    def _substitution(self, name: str, columns: np.ndarray, notes: list[str]) -> Substitution:
+        found = []
+        for model in self.models.among(columns):
+            if isinstance(model, str):
+                raise UnsupportedModelError(f"{model} Correct the file, or choose a model with --model.")
+            found.append(model)
+        if len(found) > 1:
+            notes.append(
+                f"The sites of {name} have different models in the file ({listing([one.name for one in found], 4)}). "
+                f"The commonest, {found[0].name}, is used; --model chooses another."
+            )
+        # A prior that is asked for replaces a value that the file fixed.
+        freed: dict = {f"fixed_{name}": None for name in ("shape", "pinvar") if name in self.chosen_priors}
+        model = replace(found[0], **freed)
+        return replace(model, name=format_model(model))
+
+    def _process_priors(self, name: str, columns: np.ndarray, notes: list[str]) -> ProcessPriors:
+        chosen = self._chosen(ProcessPriors)
+        found = list(dict.fromkeys(replace(priors, **chosen) for priors in self.process_priors.among(columns)))
+        if len(found) > 1:
+            notes.append(f"The sites of {name} have different priors in the file. The commonest are used.")
+        return found[0]
+
+    def _check_chosen_priors(self, model: Model, notes: list[str]) -> None:
+        n_states, n_rates = self.selection.alignment.n_states, len(set(model.link_labels("rate")))
+        sizes = {"statefreq": n_states, "revmat": n_states * (n_states - 1) // 2, "ratemult": n_rates}
+        used = {"brlens", "topology", *(["ratemult"] if n_rates > 1 else [])}
+        used |= {name for one in model.classes for name in mrbayes_model.free_parameters(one.substitution)}
+        for name, prior in self.chosen_priors.items():
+            if name not in used:
+                notes.append(f"--prior {name}={prior} has no effect: the model has no free {name} parameter.")
+            elif prior.family == "dirichlet" and len(prior.arguments) not in (1, sizes[name]):
+                raise InputError(f"--prior {name}={prior}: give one value, or {sizes[name]} for these data.")
+
+
+def read_rules(
+    selection: Selection,
+    notes: list[str],
+    *,
+    model: str | Substitution | None,
+    unlink: str | Sequence[str] | None,
+    priors: PriorOptions,
+    mrbayes_version: str | None,
+) -> ModelRules:
+    datatype, n_sites = selection.alignment.datatype, len(selection.sites)
+    tree_priors, process_priors = mrbayes_model.default_priors(mrbayes_version)
+    sources = [(selection.data, selection.analysis)]
+    if selection.layout is not selection.data:
+        sources.append((selection.layout, selection.layout_analysis))
+    rules = ModelRules(
+        selection,
+        _BySite([parse_model(DEFAULT_MODELS[datatype])], np.zeros(n_sites, np.int32)),
+        _BySite([process_priors], np.zeros(n_sites, np.int32)),
+        tree_priors,
+        LinkRules.read(selection, [analysis for _, analysis in sources], unlink),
+        _chosen_model(selection, model),
+        _chosen_priors(priors),
+    )
+    for file, analysis in sources:
+        _read_named_models(rules, file.definitions.models, notes, raxml=file.format == "raxml")
+        _read_mrbayes_block(rules, file, analysis, notes)
+        _read_named_models(rules, file.definitions.exact_models, notes, raxml=False)
+    return rules
+
+
+def _chosen_model(selection: Selection, model: str | Substitution | None) -> Substitution | None:
+    try:
+        return parse_model(model, selection.alignment.datatype) if isinstance(model, str) else model
+    except InputError as error:
+        raise InputError(f"{selection.data.path}: {error}") from None
+
+
+def _chosen_priors(options: PriorOptions) -> dict[str, Prior]:
+    """Just the priors that the options name, even where they name a default."""
+    unset = Prior("unset")
+    tree, process = parse_priors(options, TreePriors(*[unset] * 3), ProcessPriors(*[unset] * 5))
+    return {name: prior for name, prior in (vars(tree) | vars(process)).items() if prior != unset}
+
+
+def _read_named_models(rules: ModelRules, models: list[NamedModel], notes: list[str], *, raxml: bool) -> None:
+    datatype, gave_gamma = rules.selection.alignment.datatype, None
+    for named in models:
+        if not len(columns := rules.selection.columns(named.sites)):
+            continue
+        try:
+            model = named_substitution(named.text, datatype, raxml=raxml)
+        except InputError as error:
+            rules.models.assign(columns, f"{named.where}: {error}")
+            continue
+        if model:
+            rules.models.assign(columns, model)
+            rules.from_file = True
+            if model.gamma_categories > 1 and "+" not in named.text:
+                gave_gamma = (
+                    gave_gamma or f"{named.where}: {named.text} is read as {model.name}, as RAxML would use it."
+                )
+    if gave_gamma and not rules.chosen_model:
+        notes.append(gave_gamma)
+
+
+def _read_mrbayes_block(rules: ModelRules, file: DataFile, analysis: Analysis, notes: list[str]) -> None:
+    selection, datatype = rules.selection, rules.selection.alignment.datatype
+    divisions = [division for division in analysis.divisions if len(selection.columns(division.sites))]
+    states_a_model = mrbayes_model.states_a_model(analysis)
+    rules.from_file |= states_a_model
+    for division in divisions:
+        columns = selection.columns(division.sites)
+        if division.settings:
+            for base in rules.process_priors.among(columns):
+                same = columns[rules.process_priors.which[columns] == rules.process_priors.values.index(base)]
+                rules.process_priors.assign(same, mrbayes_model.process_priors(division, datatype, base))
+        if states_a_model:
+            try:
+                rules.models.assign(
+                    columns, mrbayes_model.substitution(division, datatype, standard=file.matrix.standard)
+                )
+            except InputError as error:
+                rules.models.assign(columns, str(error))
+    rules.tree_priors = mrbayes_model.tree_priors(divisions, rules.tree_priors, notes)
+    _read_fixed_tree(rules, file, divisions)
+    if states_a_model and not rules.chosen_model:
+        notes += _notes_on_defaults(file, divisions, datatype)
+    if analysis.ignores_data:
+        notes.append(f"{file.path}: data=no in the mrbayes block is not applied. Use --prior-only to ignore the data.")
+
+
+def _notes_on_defaults(file: DataFile, divisions: list[Division], datatype: Datatype) -> list[str]:
+    option, remark = {
+        "dna": ("nst", "sets no nst, so all substitutions have one rate, as in MrBayes. --model chooses another model"),
+        "protein": ("aamodelpr", "sets no aamodelpr, so the model is Poisson, as in MrBayes. --model chooses another"),
+        "binary": ("coding", "leaves MrBayes's correction for ascertainment bias on, but none is made here"),
+    }[datatype]
+    unset = any(option not in division.settings for division in divisions)
+    notes = [f"{file.path}: the mrbayes block {remark}."] if unset else []
+    for division in divisions:
+        if setting := mrbayes_model.ignored_frequencies(division, datatype):
+            notes.append(f"{setting.where}: as in MrBayes, a named protein matrix ignores statefreqpr={setting}.")
+    return notes
+
+
+def _read_fixed_tree(rules: ModelRules, file: DataFile, divisions: list[Division]) -> None:
+    for option in ("topologypr", "brlenspr"):
+        setting = next((one.settings[option] for one in divisions if one.choice(option, "") == "fixed"), None)
+        if setting is None:
+            continue
+        name = "".join(setting.arguments)
+        if fold(name) not in file.trees:
+            raise InputError(f"{setting.where}: no TREES block defines the tree {name!r}. Add it, or remove {option}.")
+        command, translate = file.trees[fold(name)]
+        numbers = {str(number): taxon for number, taxon in enumerate(file.matrix.taxa, 1)}
+        rules.fixed_lengths = option == "brlenspr"
+        try:
+            rules.fixed_tree = from_newick(
+                re.sub(r"^[^=]*=", "", command.body) + ";",
+                rules.selection.alignment.taxa,
+                translate=translate or numbers,
+                default_length=None if rules.fixed_lengths else 0.1,
+                prune=True,
+            )
+        except InputError as error:
+            raise command.error(str(error)) from None

@@ -1,0 +1,180 @@
+"""A partitioned model as files that MrBayes, IQ-TREE and RAxML run unchanged, and that `--partitions` reads back."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sampler.alignment import Alignment
+from sampler.dataset.loading import Dataset, without_empty_taxa
+from sampler.formats.definitions import joined_name
+from sampler.formats.mrbayes import writer as mrbayes_writer
+from sampler.formats.partition_models import named_substitution
+from sampler.formats.site_sets import ranges
+from sampler.formats.writers import (
+    block,
+    charset_commands,
+    data_block,
+    phylip_text,
+    plain_names,
+    plain_taxa,
+    renaming_commands,
+)
+from sampler.models.model import Model, SiteClass, Substitution
+from sampler.models.syntax import format_model
+from sampler.runtime.records import write_atomically
+from sampler.words import listing
+
+_RAXML_MATRICES = ("DAYHOFF", "JTT", "MTREV", "WAG", "RTREV", "CPREV", "VT", "BLOSUM62", "MTMAM", "LG")
+_HEADER = """#NEXUS
+
+[MrBayes:    execute best_scheme.nex, then mcmc
+ IQ-TREE:    iqtree2 -p best_scheme.nex
+ RAxML:      raxmlHPC -s best_scheme.phy -q best_scheme.txt -m {raxml} -p 1 -n best
+ cladecheck: cladecheck check best_scheme.nex]
+
+"""
+_RAXML_DEFAULTS = {"DNA": "GTR+G", "BIN": "GTR2+G"}
+_RAXML_COMMAND_LINE = {"dna": "GTRGAMMA", "protein": "PROTGAMMALG", "binary": "BINGAMMA"}
+
+
+def scheme_files(dataset: Dataset, model: Model) -> tuple[dict[str, str], list[str]]:
+    """The text of each file by its name, and notes on what a program cannot express.
+
+    `best_scheme.nex` holds the data, and numbers the sites as the user's file does. RAxML cannot leave sites out, so
+    `best_scheme.txt` numbers those of `best_scheme.phy`, which are the analysed ones.
+    """
+    notes: list[str] = []
+    taxa = dataset.selection.data.matrix.taxa
+    plain = plain_taxa(taxa)
+    if renamed := [f"{old} as {new}" for old, new in zip(taxa, plain, strict=True) if old.replace(" ", "_") != new]:
+        notes.append(f"MrBayes and RAxML allow few characters in names, so they see {listing(renamed, 3)}.")
+    analysed = replace(dataset.alignment, taxa=tuple(plain[row] for row in dataset.selection.rows))
+    files = {
+        "best_scheme.nex": _nexus(dataset, model, plain, notes),
+        "best_scheme.txt": _raxml(model, notes),
+        "best_scheme.phy": phylip_text(without_empty_taxa(analysed)),
+    }
+    return files, list(dict.fromkeys(notes))
+
+
+def write_scheme(folder: Path, dataset: Dataset, model: Model) -> list[str]:
+    files, notes = scheme_files(dataset, model)
+    for name, text in files.items():
+        write_atomically(folder / name, text.encode())
+    return notes
+
+
+def _nexus(dataset: Dataset, model: Model, taxa: tuple[str, ...], notes: list[str]) -> str:
+    selection, datatype = dataset.selection, dataset.alignment.datatype
+    matrix = selection.data.matrix
+    cells = np.full(matrix.cells.shape, dataset.alignment.any_state, np.uint32)
+    cells[:, matrix.datatypes[datatype]] = matrix.cells[:, matrix.datatypes[datatype]]
+    members = [_members(dataset, one.name, one.sites) for one in model.classes]
+    blocks = [name for one in members for name in one]
+    wanted = list(dict.fromkeys([*blocks, *map(joined_name, members)]))
+    plain = dict(zip(wanted, plain_names(wanted), strict=True))
+    for_mrbayes = replace(model, classes=tuple(_for_mrbayes(one, dataset.alignment) for one in model.classes))
+
+    own = renaming_commands("taxon", matrix.taxa, taxa)
+    own += renaming_commands("set", blocks, [plain[name] for name in blocks])
+    for one, told in zip(model.classes, for_mrbayes.classes, strict=True):
+        exact, nearest = format_model(one.substitution), mrbayes_writer.nearest_model(told.substitution).name
+        if exact != nearest:
+            own.append(f"model '{exact}' = {' '.join(ranges(selection.sites[one.sites]))}")
+        if _without_values(format_model(told.substitution)) != _without_values(nearest):
+            notes.append(f"MrBayes has no {exact}, so it runs {nearest} instead.")
+    mrbayes = _mrbayes_partition(dataset, members, plain) + mrbayes_writer.model_commands(for_mrbayes, notes)
+    return (
+        _HEADER.format(raxml=_RAXML_COMMAND_LINE[datatype])
+        + data_block(Alignment(taxa, cells, datatype), quote=False)
+        + block("sets", _iqtree_partition(dataset, model, [plain[joined_name(one)] for one in members], notes))
+        + block("mrbayes", mrbayes)
+        + (block("cladecheck", own) if own else "")
+    )
+
+
+def _without_values(text: str) -> str:
+    return re.sub(r"\{[^}]*\}", "", text)
+
+
+def _for_mrbayes(one: SiteClass, alignment: Alignment) -> SiteClass:
+    """MrBayes 3.2.7a miscounts empirical amino-acid frequencies, so it is given their values."""
+    if (alignment.datatype, one.substitution.frequencies) != ("protein", "empirical"):
+        return one
+    frequencies = tuple(alignment.take_sites(one.sites).empirical_frequencies().tolist())
+    return replace(one, substitution=replace(one.substitution, frequencies=frequencies))
+
+
+def _iqtree_partition(dataset: Dataset, model: Model, names: list[str], notes: list[str]) -> list[str]:
+    if set(model.links) - {"rate"}:
+        notes.append("IQ-TREE and RAxML give each class its own substitution parameters, including the linked ones.")
+    if dataset.alignment.n_taxa < len(dataset.selection.data.matrix.taxa):
+        notes.append("IQ-TREE ignores the `delete` in best_scheme.nex, so it also uses the taxa left out here.")
+    if dataset.alignment.datatype == "binary":
+        notes.append("IQ-TREE cannot read MrBayes's binary data: give it -s best_scheme.phy -p best_scheme.txt.")
+    classes = dict(zip(names, model.classes, strict=True))
+    models = ", ".join(f"{_iqtree_model(one.substitution, notes)}: {name}" for name, one in classes.items())
+    charsets = {name: dataset.selection.sites[one.sites] for name, one in classes.items()}
+    return [*charset_commands(charsets), f"charpartition best = {models}"]
+
+
+def _members(dataset: Dataset, name: str, columns: np.ndarray) -> dict[str, np.ndarray]:
+    """The data blocks that make up a class, or else the class itself."""
+    inside = np.zeros(dataset.alignment.n_sites, bool)
+    inside[columns] = True
+    blocks = {block: sites for block, sites in dataset.blocks.items() if inside[sites].all()}
+    if sorted(named := name.split("+")) == sorted(blocks):
+        blocks = {block: blocks[block] for block in named}
+    return blocks if sum(map(len, blocks.values())) == len(columns) else {name: columns}
+
+
+def _mrbayes_partition(dataset: Dataset, members: list[dict[str, np.ndarray]], plain: dict[str, str]) -> list[str]:
+    selection = dataset.selection
+    n_taxa, n_sites = selection.data.matrix.cells.shape
+    charsets = {plain[name]: selection.sites[columns] for one in members for name, columns in one.items()}
+    excluded = np.setdiff1d(np.arange(n_sites), selection.sites)
+    deleted = np.setdiff1d(np.arange(n_taxa), selection.rows)
+    # A MrBayes partition must hold the excluded sites too.
+    first = next(iter(charsets))
+    charsets[first] = np.union1d(charsets[first], excluded)
+    listed = ", ".join(" ".join(plain[name] for name in one) for one in members)
+    return [
+        *charset_commands(charsets),
+        f"partition best = {len(members)}: {listed}",
+        "set partition = best",
+        *([f"exclude {' '.join(ranges(excluded))}"] if len(excluded) else []),
+        *([f"delete {' '.join(map(str, deleted + 1))}"] if len(deleted) else []),
+        *([f"outgroup {selection.data.matrix.taxa.index(dataset.outgroup) + 1}"] if dataset.outgroup else []),
+    ]
+
+
+def _iqtree_model(model: Substitution, notes: list[str]) -> str:
+    text = format_model(replace(model, median_gamma=False))
+    if model.mixed:
+        text = text.replace("MIXED", "GTR" if model.datatype == "dna" else "LG")
+        notes.append(f"IQ-TREE cannot average over models, so it runs {text} for {format_model(model)}.")
+    # IQ-TREE's protein GTR takes no values in braces.
+    return re.sub(r"^GTR20\{[^}]*\}", "GTR20", text)
+
+
+def _raxml(model: Model, notes: list[str]) -> str:
+    lines = []
+    for name, one in zip(plain_names([one.name for one in model.classes]), model.classes, strict=True):
+        word = _raxml_model(one.substitution)
+        lines.append(f"{word}, {name} = {', '.join(ranges(one.sites))}\n")
+        read_as = named_substitution(word, one.substitution.datatype, raxml=True)
+        used = read_as.name if read_as else _RAXML_DEFAULTS[word]
+        if used != format_model(one.substitution):
+            notes.append(f"RAxML runs {used} where the model is {format_model(one.substitution)}.")
+    return "".join(lines)
+
+
+def _raxml_model(model: Substitution) -> str:
+    if model.datatype != "protein":
+        return "DNA" if model.datatype == "dna" else "BIN"
+    matrix = re.split(r"[+{]", format_model(model))[0]
+    if matrix not in _RAXML_MATRICES:
+        return "GTR" if matrix == "GTR20" else "LG"
+    return matrix + ("F" if model.frequencies == "empirical" else "X" if model.frequencies == "estimated" else "")

@@ -1,0 +1,1 @@
+"""Matrices of symbols, and the plain formats that hold them."""

@@ -1,0 +1,1 @@
+"""The output of BEAST 1, X and 2."""

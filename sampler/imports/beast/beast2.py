@@ -1,0 +1,207 @@
+"""The XML of BEAST 2, in which an input is an attribute or a child, given in place or by reference."""
+
+import math
+import re
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from sampler.imports.beast.elements import (
+    DATATYPES,
+    MAX_DEPTH,
+    ONE,
+    BeastAnalysis,
+    Clock,
+    Document,
+    Parameter,
+    Partition,
+    Sites,
+    TreeLog,
+    is_true,
+    kind,
+    label,
+    positive_prior,
+)
+from sampler.imports.refusals import prior_only_error, stepping_stone_error
+from sampler.models.priors import Prior
+
+# The input that holds each of AC AG AT CG CT GT; a dash is a rate of 1.
+_DNA_MODELS = {
+    "jukescantor": "- - - - - -",
+    "hky": "- kappa - - kappa -",
+    "tn93": "- kappa1 - - kappa2 -",
+    "gtr": "rateAC rateAG rateAT rateCG rateCT rateGT",
+    "sym": "rateAC rateAG rateAT rateCG rateCT rateGT",
+    "tim": "rateTransversions1 rateAG rateTransversions2 rateTransversions2 rateCT rateTransversions1",
+    "tvm": "rateAC rateTransitions rateAT rateCG rateTransitions rateGT",
+}
+_PROTEIN_MODELS = ("wag", "jtt", "dayhoff", "blosum62", "cprev", "mtrev")
+
+
+class Beast2:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.runs = [one for one in document.root.iter() if one.tag in ("run", "mcmc") or kind(one) == "mcmc"]
+        everything = document.reachable(self.runs)
+        operators = [one for one in document.root.iter() if "operator" in (one.tag, one.get("name"))]
+        self.moved = set(document.reachable(operators, stop=r"likelihood|model$|distribution$|^prior$|tree$"))
+        self.likelihoods = [one for one in everything if "treelikelihood" in kind(one)]
+        self.priors = {self.input(one, "x"): one for one in everything if kind(one) == "prior"}
+
+    def analysis(self) -> BeastAnalysis:
+        for run in self.runs:
+            if is_true(run, "sampleFromPrior"):
+                raise prior_only_error(self.document.path, 'sampleFromPrior="true"')
+            if re.search("pathsampl|steppingstone|^ns$", kind(run)):
+                raise stepping_stone_error(self.document.path, f"it runs {run.get('spec')}")
+        analysis = BeastAnalysis(2)
+        for likelihood in self.likelihoods:
+            if partition := self._partition(likelihood):
+                analysis.partitions.append(partition)
+            else:
+                analysis.others.append(likelihood.get("id", ""))
+        for logger in self.document.root.iter("logger"):
+            for one in map(self.document.resolve, logger):
+                if "tree" in kind(one) and (logger.get("mode") == "tree" or ".tree" in logger.get("fileName", "")):
+                    clock = self._clock(self.input(one, "branchratemodel")) if is_true(one, "substitutions") else None
+                    analysis.tree_logs.append(TreeLog(logger.get("fileName", ""), clock))
+        return analysis
+
+    def inputs(self, element: Element, name: str) -> list[Element]:
+        """A value written in an attribute comes back as a parameter."""
+        found = [self.document.resolve(child) for child in element if child.get("name", child.tag) == name]
+        if (text := element.get(name)) is not None:
+            named = self.document.resolve(self.document.named(text[1:])) if text.startswith("@") else None
+            found.append(Element("parameter", value=text) if named is None else named)
+        return found
+
+    def input(self, element: Element, name: str) -> Element | None:
+        return next(iter(self.inputs(element, name)), None)
+
+    def required(self, element: Element, name: str) -> Element:
+        if (found := self.input(element, name)) is None:
+            raise self.document.error(f"{label(element)} has no {name}")
+        return found
+
+    def parameter(self, element: Element, name: str) -> Parameter | None:
+        if (found := self.input(element, name)) is None:
+            return None
+        text = found.get("value") or found.text or ""
+        if not text.strip():
+            # A function of other parameters, which is of use only if it was logged.
+            return Parameter(found.get("id", name), (), sampled=True)
+        sampled = found in self.moved and is_true(found, "estimate", True)
+        values = self.document.numbers(text, found)
+        return Parameter(found.get("id", ""), values, sampled, self._prior(found) if sampled else None)
+
+    def _prior(self, parameter: Element) -> Prior | None:
+        density = self.input(self.priors[parameter], "distr") if parameter in self.priors else None
+        if density is None:
+            return None
+
+        def value(name: str, default: float) -> float:
+            found = self.input(density, name)
+            if found is None:
+                return default
+            text = found.get("value") or found.text or ""
+            return math.nan if found in self.moved or not text.strip() else self.document.numbers(text, found)[0]
+
+        family = kind(density).removesuffix("distributionmodel")
+        if value("offset", 0) != 0:
+            return None
+        if family == "lognormal":
+            mean, spread = value("M", 0), value("S", 1)
+            if is_true(density, "meanInRealSpace"):
+                mean = math.log(mean) - spread**2 / 2 if mean > 0 else math.nan
+            return positive_prior("lognormal", mean, spread)
+        if family == "exponential" and value("mean", 1) > 0:
+            return positive_prior("exp", 1 / value("mean", 1))
+        if family == "gamma" and density.get("mode", "ShapeScale") == "ShapeScale" and value("beta", 2) > 0:
+            return positive_prior("gamma", value("alpha", 2), 1 / value("beta", 2))
+        if family == "beta":
+            return positive_prior("beta", value("alpha", 1), value("beta", 1))
+        return positive_prior("uniform", value("lower", 0), value("upper", 1)) if family == "uniform" else None
+
+    def _partition(self, likelihood: Element) -> Partition | None:
+        data = self.required(likelihood, "data")
+        if (sites := self._sites(data)) is None:
+            return None
+        site_model = self.required(likelihood, "siteModel")
+        if kind(site_model) != "sitemodel":
+            raise self.document.unsupported(f"the site model {site_model.get('spec')}", site_model)
+        if is_true(likelihood, "useTipLikelihoods") or self.input(likelihood, "rootFrequencies") is not None:
+            raise self.document.unsupported("uncertain tips or frequencies of the root's own", likelihood)
+        partition = Partition(
+            likelihood.get("id", ""),
+            label(data),
+            [sites],
+            self.input(likelihood, "tree"),
+            self._clock(self.input(likelihood, "branchRateModel")),
+            is_true(likelihood, "useAmbiguities"),
+            pinvar=self.parameter(site_model, "proportionInvariant"),
+            rate=self.parameter(site_model, "mutationRate") or ONE,
+        )
+        categories = self.document.count(site_model, "gammaCategoryCount", 0)
+        if categories > 1 and (shape := self.parameter(site_model, "shape")):
+            partition.categories, partition.shape = categories, shape
+        self._substitution(partition, self.required(site_model, "substModel"), sites)
+        return partition
+
+    def _substitution(self, partition: Partition, model: Element, sites: Sites) -> None:
+        name, is_protein = kind(model), sites.alignment.datatype == "protein"
+        if is_protein and name in _PROTEIN_MODELS:
+            partition.rates, partition.frequencies = name.upper(), "matrix"
+        elif not is_protein and name in _DNA_MODELS:
+            partition.rates = tuple(self.parameter(model, one) or ONE for one in _DNA_MODELS[name].split())
+        else:
+            raise self.document.unsupported(f"the substitution model {model.get('spec')}", model)
+        frequencies = self.input(model, "frequencies")
+        if frequencies is None or name == "jukescantor":
+            return
+        if parameter := self.parameter(frequencies, "frequencies"):
+            partition.frequencies = parameter
+        elif is_true(frequencies, "estimate", True):
+            partition.frequencies = [self._sites(self.required(frequencies, "data")) or sites]
+        else:
+            partition.frequencies = "equal"
+
+    def _clock(self, model: Element | None) -> Clock:
+        if model is None or kind(model) == "strictclockmodel":
+            return Clock(ONE if model is None else self.parameter(model, "clock.rate") or ONE)
+        return Clock(None, identity=model)
+
+    def _sites(self, data: Element, depth: int = 0) -> Sites | None:
+        """None for traits and morphology."""
+        if depth > MAX_DEPTH:
+            raise self.document.error(f"{label(data)} filters itself")
+        custom = self.input(data, "userDataType")
+        name = data.get("dataType", "nucleotide").lower() if custom is None else kind(custom)
+        if "codon" in name or "codon" in kind(data):
+            raise self.document.unsupported("a codon model", data)
+        if name not in DATATYPES or "trait" in kind(data):
+            return None
+        if kind(data) == "filteredalignment":
+            whole = self._sites(self.required(data, "data"), depth + 1)
+            sites = whole.take(self._filter(data, len(whole.columns))) if whole else None
+        else:
+            sequences = [
+                (one.get("taxon", ""), one.get("value") or one.text or "") for one in self.inputs(data, "sequence")
+            ]
+            if any(is_true(one, "uncertain") for one in self.inputs(data, "sequence")):
+                raise self.document.unsupported("probabilities in place of states", data)
+            sites = self.document.alignment(data, sequences, DATATYPES[name])
+        if sites and (is_true(data, "ascertained") or {"constantSiteWeights", "weights"} & set(data.attrib)):
+            raise self.document.unsupported("site weights or a correction for ascertainment", data)
+        return sites
+
+    def _filter(self, data: Element, count: int) -> np.ndarray:
+        """Ranges are written as `1-100\\3`, `1-.`, `5` or `1::3`."""
+        kept = np.zeros(count, bool)
+        for item in data.get("filter", "").replace(" ", "").split(","):
+            found = re.fullmatch(r"(\d{0,9})(?:([-:])(\d{0,9}|\.))?(?:[\\:](\d{0,9}))?", item)
+            if not item or not found or int(found[1] or 1) < 1 or int(found[4] or 1) < 1:
+                raise self.document.error(f"{label(data)} has the filter {item!r}, which is no range of sites")
+            first = int(found[1] or 1)
+            last = first if not found[2] else int(found[3]) if found[3].isdigit() else count
+            kept[first - 1 : last : int(found[4] or 1)] = True
+        return np.flatnonzero(kept)

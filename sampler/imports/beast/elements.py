@@ -1,0 +1,224 @@
+"""What the XML of BEAST 1 and of BEAST 2 have in common, and the analysis that either describes."""
+
+import copy
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from sampler.alignment import Alignment, Datatype
+from sampler.errors import InputError
+from sampler.formats.alignments.matrix import Coding, Row, build_matrix
+from sampler.formats.text import read_text, shorten
+from sampler.imports.refusals import unsupported
+from sampler.models.priors import Prior
+
+MAX_ELEMENTS = 500_000
+MAX_DEPTH = 200
+
+DATATYPES: dict[str, Datatype] = {"nucleotide": "dna", "aminoacid": "protein", "amino acid": "protein"}
+_DEFAULTED = re.compile(r"\$\((\w+)=([^)]*)\)")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`values` are those in the XML, which hold throughout unless the parameter is `sampled`."""
+
+    id: str
+    values: tuple[float, ...]
+    sampled: bool = False
+    prior: Prior | None = None
+
+
+ONE = Parameter("", (1.0,))
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Columns of one alignment in the XML."""
+
+    alignment: Alignment
+    columns: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Sites":
+        return Sites(self.alignment, self.columns[which])
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """A strict clock has a `rate`. Any other logs its rates in the trees, under `key`."""
+
+    rate: Parameter | None = ONE
+    key: str = "rate"
+    identity: Element | None = None
+
+
+@dataclass(eq=False)
+class Partition:
+    """One tree likelihood of molecular data.
+
+    `rates` has a parameter for each of the six pairs, or one that holds them all, or is a protein matrix's name.
+    `frequencies` is a parameter, the sites to count them in, `equal`, or `matrix`.
+    """
+
+    id: str
+    name: str
+    data: list[Sites]
+    tree: Element | None
+    clock: Clock
+    uses_ambiguities: bool
+    rates: tuple[Parameter, ...] | str = (ONE,) * 6
+    frequencies: Parameter | list[Sites] | str = "equal"
+    categories: int = 1
+    shape: Parameter | None = None
+    pinvar: Parameter | None = None
+    rate: Parameter = ONE
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class TreeLog:
+    """`clock` is given if the lengths were multiplied by its rates before they were written."""
+
+    file_name: str
+    clock: Clock | None
+
+
+@dataclass(eq=False)
+class BeastAnalysis:
+    """`others` are the ids of the likelihoods of traits and morphology."""
+
+    version: int
+    partitions: list[Partition] = field(default_factory=list)
+    others: list[str] = field(default_factory=list)
+    tree_logs: list[TreeLog] = field(default_factory=list)
+
+
+class Document:
+    """The XML with its plates unrolled and its references resolvable."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        text = read_text(path).lstrip()
+        if not text.startswith("<"):
+            raise InputError(f"{path} is not XML. For BEAST's output, SOURCE is the XML file that BEAST ran.")
+        defaults = dict(_DEFAULTED.findall(text))
+        text = re.sub(r"\$\((\w+)(?:=[^)]*)?\)", lambda found: defaults.get(found[1], found[0]), text)
+        try:
+            self.root = ElementTree.fromstring(text)
+        except ElementTree.ParseError as error:
+            raise InputError(f"{path} is not well-formed XML: {error}. Give the file that BEAST ran.") from None
+        self._unroll_plates()
+        self.by_id = {one.attrib["id"]: one for one in self.root.iter() if "id" in one.attrib}
+        self._alignments: dict[Element, Alignment] = {}
+
+    def _unroll_plates(self) -> None:
+        waiting, count = [(self.root, 0)], 0
+        while waiting:
+            element, depth = waiting.pop()
+            self._check_size(count, depth)
+            while any(child.tag == "plate" for child in element):
+                children = []
+                for child in element:
+                    for made in self._copies(child) if child.tag == "plate" else [child]:
+                        children.append(made)
+                        count += sum(1 for _ in made.iter()) if made is not child else 0
+                        self._check_size(count, depth)
+                element[:] = children
+            waiting += [(child, depth + 1) for child in element]
+
+    def _check_size(self, count: int, depth: int) -> None:
+        if count > MAX_ELEMENTS or depth > MAX_DEPTH:
+            raise self.error(f"its plates make over {MAX_ELEMENTS:,} elements, or it is nested over {MAX_DEPTH} deep")
+
+    def _copies(self, plate: Element) -> Iterator[Element]:
+        for item in plate.get("range", "").split(","):
+            span = re.fullmatch(r"\s*(\d{1,9}):(\d{1,9})\s*", item)
+            values = range(int(span[1]), int(span[2]) + 1) if span else [item.strip()]
+            self._check_size(len(values), 0)
+            for value in map(str, values):
+                for child in copy.deepcopy(plate):
+                    for one in child.iter():
+                        one.attrib = {key: text.replace(f"$({plate.get('var')})", value) for key, text in one.items()}
+                    yield child
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}: {problem}. Give the file that BEAST ran.")
+
+    def unsupported(self, what: str, element: Element) -> InputError:
+        return unsupported(self.path, f"{what} ({label(element)})")
+
+    def resolve(self, element: Element) -> Element:
+        """What the element refers to, or itself."""
+        for _ in range(MAX_DEPTH):
+            if "idref" not in element.attrib:
+                return element
+            element = self.named(element.attrib["idref"])
+        raise self.error(f"{label(element)} refers to itself")
+
+    def named(self, name: str) -> Element:
+        if name not in self.by_id:
+            raise self.error(f"nothing has the id {shorten(name)}")
+        return self.by_id[name]
+
+    def reachable(self, start: Iterable[Element], stop: str = "$^") -> list[Element]:
+        """What these hold or refer to, in order, without going through an element whose kind matches `stop`."""
+        seen: dict[Element, None] = {}
+        waiting = list(start)[::-1]
+        while waiting:
+            element = self.resolve(waiting.pop())
+            if element not in seen and not re.search(stop, kind(element)):
+                seen[element] = None
+                named = [self.by_id.get(text[1:]) for text in element.attrib.values() if text.startswith("@")]
+                waiting += [*(one for one in named if one is not None), *element][::-1]
+        return list(seen)
+
+    def numbers(self, text: str, element: Element) -> tuple[float, ...]:
+        try:
+            values = tuple(map(float, text.replace(",", " ").split()))
+        except ValueError:
+            values = ()
+        if not values or np.isnan(values).any():
+            raise self.error(f"{label(element)} has {shorten(text)} where a number belongs")
+        return values
+
+    def count(self, element: Element, attribute: str, default: int) -> int:
+        value = self.numbers(element.get(attribute, str(default)), element)[0]
+        if not abs(value) < 1e9:
+            raise self.error(f"{attribute} of {label(element)} is out of range")
+        return int(value)
+
+    def alignment(self, element: Element, sequences: Iterable[tuple[str, str]], datatype: Datatype) -> Sites:
+        if element not in self._alignments:
+            rows = [Row(name, 1).add(1, text) for name, text in sequences]
+            coding = Coding({datatype: np.arange(max((row.length for row in rows), default=0))}, {".": "?"})
+            try:
+                matrix = build_matrix(self.path, rows, coding)
+            except InputError as error:
+                raise InputError(str(error).replace(", line 1:", f", {label(element)}:")) from None
+            self._alignments[element] = Alignment(matrix.taxa, matrix.cells, datatype)
+        return Sites(self._alignments[element], np.arange(self._alignments[element].n_sites))
+
+
+def kind(element: Element) -> str:
+    """The class that an element makes, in lower case."""
+    return element.get("spec", element.tag).rpartition(".")[2].lower()
+
+
+def label(element: Element) -> str:
+    return element.get("id") or f"<{element.tag}>"
+
+
+def is_true(element: Element, attribute: str, default: bool = False) -> bool:
+    return element.get(attribute, str(default)).lower() == "true"
+
+
+def positive_prior(family: str, *arguments: float) -> Prior | None:
+    """None where the distribution is improper or degenerate."""
+    scales = arguments[-1:] if family in ("lognormal", "uniform") else arguments
+    is_proper = np.isfinite(arguments).all() and min(scales) > 0
+    return Prior(family, arguments) if is_proper else None

@@ -1,0 +1,322 @@
+"""BEAST 1, 2 and X: the XML says what each parameter is for, and the log gives its values."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import PureWindowsPath
+
+import numpy as np
+
+from sampler.alignment import Alignment
+from sampler.errors import InputError
+from sampler.imports.beast.beast1 import Beast1
+from sampler.imports.beast.beast2 import Beast2
+from sampler.imports.beast.elements import BeastAnalysis, Clock, Document, Parameter, Partition, Sites
+from sampler.imports.files import RunFiles, TreeFile
+from sampler.imports.guesses import Guesses
+from sampler.imports.reading import (
+    ClassReading,
+    Logged,
+    Reading,
+    Request,
+    counted_frequencies,
+    join_alignments,
+    shared_taxa,
+)
+from sampler.imports.refusals import unsupported
+from sampler.imports.samples import Samples
+from sampler.imports.tree_reader import Branches
+from sampler.models.model import KAPPA_GROUPS, SiteClass, Substitution, group_numbers
+from sampler.models.prior_syntax import parse_prior, parse_priors
+from sampler.models.priors import ProcessPriors
+from sampler.models.protein import MATRICES, read_matrices
+from sampler.models.syntax import MAX_CATEGORIES, equal_frequencies
+from sampler.words import some_of
+
+_OWN_MATRICES = MATRICES | read_matrices("imports/beast/matrices.txt")
+_PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
+# BEAST shares ambiguous cells out until the frequencies no longer change.
+_COUNTING_ROUNDS = 1000
+_ONE_AT_A_TIME = "Check one gene at a time, from its alignment."
+
+
+class BeastReader:
+    def __init__(self, request: Request, runs: list[RunFiles]) -> None:
+        request.refuse(
+            "BEAST, whose XML gives the data and the model",
+            *("model", "partitions", "scheme", "names", "alignments", "commands", "mrbayes_version"),
+        )
+        self.request = request
+        self.analysis = _read_xml(Document(request.source))
+        self.partitions = self.analysis.partitions
+        self.samples = Samples([(run.log, _time_trees(run)) for run in runs], request.burnin)
+        alignment, self.sites = _combined(self.partitions)
+        self.alignment, self.warnings = shared_taxa(alignment, self.samples)
+        self.sampled_ids = {one.id for partition in self.partitions for one in _parameters(partition) if one.sampled}
+        self.classes = [self._class(number) for number in range(len(self.partitions))]
+
+    def _columns(self, identifier: str, width: int) -> list[str] | None:
+        for name in self._spellings(identifier):
+            if columns := self._vector(name, width):
+                return columns
+        return None
+
+    def _vector(self, name: str, width: int) -> list[str] | None:
+        endings = [[""]] if width == 1 else [[f"{dot}{n + 1}" for n in range(width)] for dot in (".", "")]
+        endings += [[f".{word}{pair}" for pair in _PAIRS] for word in ("rate", "")] if width == len(_PAIRS) else []
+        candidates = ([name + ending for ending in some] for some in endings)
+        return next((names for names in candidates if all(one in self.samples.columns for one in names)), None)
+
+    def _spellings(self, identifier: str) -> Iterator[str]:
+        """BEAST 2 turns `kappa.s:gene1` into `kappa.gene1`, and drops whatever all partition names begin with."""
+        yield identifier
+        base, marked, partition = _split_id(identifier)
+        if self.analysis.version == 1 or not partition:
+            return
+        siblings = [found[2] for found in map(_split_id, self.sampled_ids) if found[:2] == (base, marked)]
+        shared = 0
+        while shared < len(partition) and all(one[: shared + 1] == partition[: shared + 1] for one in siblings):
+            shared += 1
+        for cut in range(shared + 1):
+            if all(self._is_logged(f"{base}.{one[cut:]}".removesuffix(".")) for one in siblings):
+                yield f"{base}.{partition[cut:]}".removesuffix(".")
+
+    def _is_logged(self, name: str) -> bool:
+        return any(name + ending in self.samples.columns for ending in ("", ".1", "1"))
+
+    def _values(self, parameter: Parameter, width: int = 1) -> Logged:
+        if not parameter.sampled:
+            values = np.resize(parameter.values, (1, width))
+            if not ((values >= 0) & (values < np.inf)).all():
+                raise InputError(f"{self.request.source}: {parameter.id} is negative. Give the file that BEAST ran.")
+            return Logged(values)
+        if columns := self._columns(parameter.id, width):
+            return Logged.of(self.samples, columns)
+        raise InputError(
+            f"{self.samples.log.path} has no column for {parameter.id}, which {self.request.source.name} samples. "
+            "Give the log that this XML wrote; if that is the one, run it again with the parameter logged."
+        )
+
+    def _class(self, number: int) -> ClassReading:
+        partition, datatype = self.partitions[number], self.alignment.datatype
+        logged = {"revmat": self._exchangeabilities(partition), "statefreq": self._frequencies(partition)}
+        model = Substitution("", datatype)
+        if logged["revmat"].columns:
+            model = replace(model, rate_groups=_rate_groups(partition))
+        else:
+            model = replace(model, fixed_rates=tuple(logged["revmat"].values[0].tolist()))
+        if isinstance(partition.frequencies, list):
+            model = replace(model, frequencies="empirical")
+        elif not logged["statefreq"].columns:
+            shares = logged["statefreq"].values[0]
+            model = replace(model, frequencies=tuple((shares / max(shares.sum(), 1e-300)).tolist()))
+        if isinstance(partition.rates, str):
+            rates, usual = MATRICES[partition.rates]
+            frequencies = usual if partition.frequencies == "matrix" else model.frequencies
+            model = replace(model, fixed_rates=rates, frequencies=frequencies)
+        if partition.shape and partition.categories > 1:
+            if partition.categories > MAX_CATEGORIES:
+                raise unsupported(self.request.source, f"more than {MAX_CATEGORIES} gamma categories")
+            logged["shape"] = self._values(partition.shape)
+            fixed = None if partition.shape.sampled else partition.shape.values[0]
+            model = replace(model, gamma_categories=partition.categories, median_gamma=True, fixed_shape=fixed)
+        if partition.pinvar and (partition.pinvar.sampled or partition.pinvar.values[0] > 0):
+            logged["pinvar"] = self._values(partition.pinvar)
+            fixed = None if partition.pinvar.sampled else partition.pinvar.values[0]
+            model = replace(model, invariant=True, fixed_pinvar=fixed)
+        logged["rate"] = self._values(partition.rate).times(Logged(np.array([[partition.weight]])))
+        if partition.clock.rate:
+            logged["rate"] = logged["rate"].times(self._values(partition.clock.rate))
+        names = [one.name for one in self.partitions]
+        name = partition.name if names.count(partition.name) == 1 else f"{partition.name}_{number + 1}"
+        priors = parse_priors(self.request.priors, None, _priors(partition, model))[1]
+        return ClassReading(SiteClass(name, self.sites[number], model, priors), logged)
+
+    def _exchangeabilities(self, partition: Partition) -> Logged:
+        if isinstance(partition.rates, str):
+            return Logged(np.array([_OWN_MATRICES[partition.rates][0]]))
+        parts = [self._values(one, len(_PAIRS) // len(partition.rates)) for one in partition.rates]
+        columns = tuple(dict.fromkeys(name for part in parts for name in part.columns))
+        return Logged(np.hstack(np.broadcast_arrays(*(part.values for part in parts))), columns)
+
+    def _frequencies(self, partition: Partition) -> Logged:
+        source = partition.frequencies
+        if isinstance(source, Parameter):
+            return self._values(source, self.alignment.n_states)
+        if isinstance(source, list):
+            counted, _ = join_alignments([sites.alignment.take_sites(sites.columns) for sites in source])
+            return counted_frequencies(counted, _COUNTING_ROUNDS)
+        if source == "matrix" and isinstance(partition.rates, str):
+            return Logged(np.array([_OWN_MATRICES[partition.rates][1]]))
+        return Logged(np.array([equal_frequencies(self.alignment.datatype)]))
+
+    def __call__(self, guesses: Guesses) -> Reading:
+        classes, clock, applied = self.classes, self.partitions[0].clock, self._applied_clock(guesses)
+        branches = Branches()
+        if applied and applied.rate:
+            rate = self._values(applied.rate)
+            undone = replace(rate, values=1 / np.maximum(rate.values, 1e-300))
+            classes = [replace(one, logged=one.logged | {"rate": one.logged["rate"].times(undone)}) for one in classes]
+        elif not applied and not clock.rate:
+            remedy = "The trees of a relaxed clock must be logged with their rates."
+            branches = Branches(f"{clock.key}=", lambda sample, times, rates: times * rates, remedy=remedy)
+        warnings = list(self.warnings)
+        if self._has_beast_x_invariable_sites(guesses):
+            classes = list(map(_as_beast_x_computes, classes))
+            warnings.append(
+                "BEAST X gives invariable sites a share of p / (p + categories) rather than the logged p, and rates "
+                "whose mean is not 1. Data are simulated as BEAST X computed; re-analyses use the usual +I model."
+            )
+        columns, left_out = self._likelihood_columns()
+        notes = ["BEAST's priors on kappa, shape and pinvar carry over where they can; the others are the defaults."]
+        for name in (one.rates for one in self.partitions if isinstance(one.rates, str)):
+            if _OWN_MATRICES[name] != MATRICES[name]:
+                notes.append(f"Data are simulated with BEAST's figures for {name}; re-analyses use MrBayes's.")
+        if self.analysis.others:
+            notes.append(f"Traits and morphology were left out: {some_of(self.analysis.others)}.")
+        if not all(partition.uses_ambiguities for partition in self.partitions):
+            notes.append("As in BEAST, ambiguity codes count as missing data.")
+        return Reading(
+            f"BEAST {self.analysis.version}",
+            self.samples,
+            self.alignment,
+            classes,
+            self.samples.trees(self.alignment.taxa, branches),
+            columns,
+            priors=parse_priors(self.request.priors)[0],
+            clock=True,
+            left_out=left_out,
+            length_column=None if applied else self._only_column(r"(?:.*\.)?treeLength(?:\..*)?"),
+            height_column=None if applied else self._only_column(r".*rootHeight|tree\.?height(?:\..*)?"),
+            files=(self.request.source,),
+            notes=notes,
+            warnings=warnings,
+            causes=["Check that this XML is the one that wrote the log"],
+        )
+
+    def _only_column(self, pattern: str) -> str | None:
+        found = [name for name in self.samples.columns if re.fullmatch(pattern, name, re.IGNORECASE)]
+        return found[0] if len(found) == 1 else None
+
+    def _applied_clock(self, guesses: Guesses) -> Clock | None:
+        """The clock that the tree logger has already multiplied the lengths by, if any."""
+        name = self.samples.tree_files[0].path.name
+
+        def wrote_it(file_name: str) -> bool:
+            parts = re.split(r"\$\([^)]*\)", PureWindowsPath(file_name).name)
+            return bool(re.match(".*".join(map(re.escape, parts)), name))
+
+        answers: dict[str, Clock | None] = {}
+        for log in sorted(self.analysis.tree_logs, key=lambda log: not wrote_it(log.file_name)):
+            answers.setdefault("substitutions" if log.clock else "time", log.clock)
+        return guesses.choose("units of the trees", answers or {"time": None})
+
+    def _has_beast_x_invariable_sites(self, guesses: Guesses) -> bool:
+        if self.analysis.version == 2 or not any("pinvar" in one.logged for one in self.classes):
+            return False
+        if re.search(r"BEAST v1\.(?:\d|10)\.", self.samples.log.comments):
+            return False
+        return guesses.choose("invariable sites", {"as in BEAST X": True, "as in BEAST 1.10": False})
+
+    def _likelihood_columns(self) -> tuple[tuple[str, ...], str | None]:
+        """The columns to reproduce, and what else they count. `likelihood` may hold other terms, so it comes last."""
+        found = [self._columns(name, 1) for name in dict.fromkeys(one.id for one in self.partitions)]
+        own = tuple(dict.fromkeys(columns[0] for columns in found if columns))
+        separable = len(own) == len(found) and not {one.id for one in self.partitions} & set(self.analysis.others)
+        total = self.samples.log.column("likelihood")
+        if total is None or separable:
+            return own if separable else (), None
+        return (self.samples.log.header[total],), "traits or morphology" if self.analysis.others else None
+
+
+def _read_xml(document: Document) -> BeastAnalysis:
+    is_second = document.root.find("run") is not None or document.root.get("version", "").startswith("2")
+    analysis = (Beast2(document) if is_second else Beast1(document)).analysis()
+    partitions = analysis.partitions
+    if not partitions:
+        raise InputError(
+            f"{document.path} has no likelihood of DNA or protein data, so it is a prior-only run or one of other "
+            "data. Give an analysis of sequences."
+        )
+    if len({partition.tree for partition in partitions}) > 1:
+        raise unsupported(document.path, "unlinked topologies (a tree for each gene)", _ONE_AT_A_TIME)
+    if len({partition.clock.identity for partition in partitions}) > 1:
+        raise unsupported(document.path, "unlinked relaxed clocks", _ONE_AT_A_TIME)
+    if len({sites.alignment.datatype for partition in partitions for sites in partition.data}) > 1:
+        raise unsupported(document.path, "DNA and protein together", _ONE_AT_A_TIME)
+    for partition in partitions:
+        if not sum(len(sites.columns) for sites in partition.data):
+            raise document.error(f"the partition {partition.name} has no sites")
+    return analysis
+
+
+def _time_trees(run: RunFiles) -> TreeFile:
+    """BEAUti can log the same trees twice, as `(time)` and `(subst)`."""
+    files = [file for file in run.trees if "(subst)" not in file.path.name] or run.trees
+    if len(files) > 1:
+        names = some_of(file.path.name for file in files)
+        raise InputError(f"{run.log.path} has several tree files ({names}). Name one with --posterior.")
+    return files[0]
+
+
+def _combined(partitions: list[Partition]) -> tuple[Alignment, list[np.ndarray]]:
+    """All analysed sites in the order of their alignments, and each partition's place among them."""
+    pieces: list[tuple[int, Sites]] = [(number, sites) for number, one in enumerate(partitions) for sites in one.data]
+    sources = list(dict.fromkeys(sites.alignment for _, sites in pieces))
+    joined, _ = join_alignments([sites.alignment.take_sites(sites.columns) for _, sites in pieces])
+    sizes = [len(sites.columns) for _, sites in pieces]
+    source = np.repeat([sources.index(sites.alignment) for _, sites in pieces], sizes)
+    order = np.lexsort((np.concatenate([sites.columns for _, sites in pieces]), source))
+    joined, owner = joined.take_sites(order), np.repeat([number for number, _ in pieces], sizes)[order]
+    as_missing = np.array([not partition.uses_ambiguities for partition in partitions])[owner]
+    joined.cells[(np.bitwise_count(joined.masks()) > 1) & as_missing] |= np.uint32(joined.any_state)
+    return joined, [np.flatnonzero(owner == number) for number in range(len(partitions))]
+
+
+def _parameters(partition: Partition) -> list[Parameter]:
+    found = [*partition.rates, partition.frequencies, partition.shape, partition.pinvar, partition.rate]
+    return [one for one in (*found, partition.clock.rate) if isinstance(one, Parameter)]
+
+
+def _split_id(identifier: str) -> tuple[str, bool, str]:
+    """`kappa.s:gene` as `kappa`, whether it has such a mark, and `gene`."""
+    if marked := re.fullmatch(r"(.*?)\.[cst]:(.*)", identifier):
+        return marked[1], True, marked[2]
+    base, _, partition = identifier.partition(".")
+    return base, False, partition
+
+
+def _rate_groups(partition: Partition) -> tuple[int, ...]:
+    """Fixed rates of one value form a group, which sets the scale of the sampled ones."""
+    rates = [one for one in partition.rates if isinstance(one, Parameter)]
+    if len(rates) == 1:
+        return tuple(range(len(_PAIRS)))
+    return group_numbers(one.id if one.sampled else one.values for one in rates)
+
+
+def _priors(partition: Partition, model: Substitution) -> ProcessPriors:
+    kappa = partition.rates[1] if model.rate_groups == KAPPA_GROUPS else None
+    priors = ProcessPriors()
+    for name, parameter in (("tratio", kappa), ("shape", partition.shape), ("pinvar", partition.pinvar)):
+        # A beta prior means another distribution for kappa and the shape here than in BEAST.
+        if (
+            isinstance(parameter, Parameter)
+            and parameter.prior
+            and (parameter.prior.family != "beta" or name == "pinvar")
+        ):
+            with suppress(InputError):
+                priors = replace(priors, **{name: parse_prior(name, str(parameter.prior))})
+    return priors
+
+
+def _as_beast_x_computes(reading: ClassReading) -> ClassReading:
+    """Its weights are (p, 1, ..., 1) / (p + K), with rates that sum to K + 1. With +I alone the rate is always 2."""
+    if (pinvar := reading.logged.get("pinvar")) is None:
+        return reading
+    share, count = pinvar.values, reading.site_class.substitution.gamma_categories
+    true_share, mean_rate = (share / (share + count), (count + 1) / (count + share))
+    if count == 1:
+        true_share, mean_rate = share, 2 * (1 - share)
+    changed = {"pinvar": replace(pinvar, values=true_share), "rate": reading.logged["rate"].times(Logged(mean_rate))}
+    return replace(reading, logged=reading.logged | changed)

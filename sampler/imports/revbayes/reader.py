@@ -1,0 +1,197 @@
+"""RevBayes: a log with its table of trees, per run or combined, for one alignment or one per gene."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from sampler.alignment import Alignment
+from sampler.dataset.loading import build_dataset, load_dataset, read_selection
+from sampler.errors import InputError
+from sampler.formats.file_names import file_stem
+from sampler.imports.files import RunFiles
+from sampler.imports.guesses import Guesses
+from sampler.imports.logged_models import Declared, disagreement, settle_model
+from sampler.imports.reading import (
+    ClassReading,
+    Logged,
+    Reading,
+    Request,
+    counted_frequencies,
+    join_alignments,
+    shared_taxa,
+)
+from sampler.imports.refusals import unsupported
+from sampler.imports.revbayes.variables import ROLES, Variables
+from sampler.imports.samples import Samples
+from sampler.imports.tree_reader import Branches
+from sampler.models.model import SiteClass, Substitution
+from sampler.models.prior_syntax import parse_priors
+from sampler.words import some_of, suggestion
+
+_MAX_GENES_TO_REORDER = 4
+
+
+class RevBayesReader:
+    alignment: Alignment
+
+    def __init__(self, request: Request, runs: list[RunFiles]) -> None:
+        request.refuse("RevBayes", "commands", "mrbayes_version")
+        for role in request.names.keys() - set(ROLES):
+            raise InputError(f"--name {role}: that is no role of a variable. {suggestion(role, ROLES)}")
+        for run in runs:
+            if len(run.trees) > 1:
+                names = some_of(file.path.name for file in run.trees)
+                raise unsupported(run.log.path, f"unlinked topologies ({names})", "Check one gene at a time.")
+        self.request = request
+        if request.alignments:
+            self._load_genes()
+        else:
+            self._load_alignment()
+        self.samples = Samples([(run.log, run.trees[0]) for run in runs], request.burnin)
+        self.alignment, self.warnings = shared_taxa(self.alignment, self.samples)
+        self.variables = Variables(self.samples, request.names)
+        self.likelihood = request.names.get("likelihood", self.samples.likelihood_name)
+        if self.likelihood and self.likelihood not in self.samples.columns:
+            raise InputError(f"--name likelihood: {self.samples.log.path} has no column {self.likelihood}.")
+        self.branch_rates = self._branch_rates()
+
+    def _load_alignment(self) -> None:
+        request = self.request
+        dataset = load_dataset(
+            request.source, model=request.model, partitions=request.partitions, scheme=request.scheme
+        )
+        self.alignment, self.notes, self.files = dataset.alignment, list(dataset.notes), dataset.files
+        self.left_out = "morphology" if dataset.selection.left_out_morphology else None
+        self.classes = list(dataset.model.classes)
+        if len(self.classes) == 1:
+            self.classes = [replace(self.classes[0], name=file_stem(request.source))]
+
+    def _load_genes(self) -> None:
+        request = self.request
+        if request.partitions:
+            raise InputError("--partitions and --alignment cannot be combined. Divide the genes with --scheme codon.")
+        self.files = (request.source, *request.alignments)
+        datasets = [
+            build_dataset(read_selection(path), model=request.model, scheme=request.scheme or "none")
+            for path in self.files
+        ]
+        if len(kinds := {dataset.alignment.datatype for dataset in datasets}) > 1:
+            raise InputError(f"The alignments mix {' and '.join(sorted(kinds))} data, but a check has one data type.")
+        self.alignment, sites = join_alignments([dataset.alignment for dataset in datasets])
+        self.notes, self.left_out = [note for dataset in datasets for note in dataset.notes], None
+        stems = [file_stem(path) for path in self.files]
+        if len(set(stems)) < len(stems):
+            stems = [f"{stem}_{number}" for number, stem in enumerate(stems, 1)]
+        self.classes = [
+            replace(one, name=stem if one.name == "all" else f"{stem}_{one.name}", sites=columns[one.sites])
+            for stem, dataset, columns in zip(stems, datasets, sites, strict=True)
+            for one in dataset.model.classes
+        ]
+
+    def _branch_rates(self) -> Logged | None:
+        names = [one.name for one in self.classes]
+        found = [self.variables.get("branch_rates", None, names, number) for number in range(len(names))]
+        if len({one.columns if one else None for one in found}) > 1:
+            raise unsupported(self.samples.log.path, "a relaxed clock for each partition", "Check one gene at a time.")
+        return found[0]
+
+    def _branches(self) -> Branches:
+        if self.branch_rates is None:
+            return Branches()
+        rates = np.broadcast_to(self.branch_rates.values, (len(self.samples), self.branch_rates.values.shape[1]))
+
+        def convert(sample: int, times: np.ndarray, index: np.ndarray) -> np.ndarray:
+            if not 1 <= index.min() <= index.max() <= rates.shape[1]:
+                raise InputError(
+                    f"{self.samples.log.path} has rates for {rates.shape[1]} branches, but a tree has "
+                    f"[&index={index.max():g}]. Give the log and the trees of one run."
+                )
+            return times * rates[sample, index.astype(int) - 1]
+
+        return Branches("index=", convert, printed=False, remedy="Rates are matched with branches by that index.")
+
+    def __call__(self, guesses: Guesses) -> Reading:
+        warnings = list(self.warnings)
+        order = self._order(guesses)
+        classes = [self._class(one, order, number, guesses, warnings) for number, one in enumerate(order)]
+        trees = self.samples.trees(self.alignment.taxa, self._branches())
+        if self.branch_rates and self.branch_rates.printed:
+            digits = min(trees.rounding.significant, self.samples.rounding(self.branch_rates.columns).significant)
+            trees = replace(trees, rounding=replace(trees.rounding, significant=digits))
+        return Reading(
+            "RevBayes",
+            self.samples,
+            self.alignment,
+            classes,
+            trees,
+            (self.likelihood,) if self.likelihood else (),
+            priors=parse_priors(self.request.priors)[0],
+            clock=self.samples.first_tree_is_rooted,
+            left_out=self.left_out,
+            files=self.files,
+            notes=[*self.notes, "A RevBayes log does not record priors. Re-analyses use the defaults, or --prior."],
+            warnings=warnings,
+            causes=self._causes(),
+        )
+
+    def _order(self, guesses: Guesses) -> list[SiteClass]:
+        if len(self.classes) > _MAX_GENES_TO_REORDER:
+            return self.classes
+        orders = {", ".join(one.name for one in order): list(order) for order in permutations(self.classes)}
+        return guesses.choose("the order of the partitions", orders)
+
+    def _class(
+        self, site_class: SiteClass, order: list[SiteClass], number: int, guesses: Guesses, warnings: list[str]
+    ) -> ClassReading:
+        def get(role: str, width: int | None) -> Logged | None:
+            return self.variables.get(role, width, [one.name for one in order], number)
+
+        n_states = self.alignment.n_states
+        kappa = get("kappa", 1) if n_states == 4 else None
+        rates = get("exchangeabilities", n_states * (n_states - 1) // 2) if n_states > 2 else None
+        if kappa and (rates is None or "kappa" in self.request.names):
+            rates = kappa.as_kappa()
+        # Scripts put the clock rate into the branch rates, so it is applied again only on request.
+        clock = get("clock", 1) if self.branch_rates is None or "clock" in self.request.names else None
+        rate = get("partition_rate", 1)
+        found = {
+            "revmat": rates,
+            "statefreq": get("frequencies", n_states),
+            "shape": get("shape", 1),
+            "pinvar": get("pinvar", 1),
+            "rate": rate.times(clock) if rate and clock else rate or clock,
+        }
+        logged = {name: values for name, values in found.items() if values}
+        site_rates = get("site_rates", None)
+        declared = Declared(site_class.substitution, "option" if self.request.model else "default")
+        model = settle_model(declared, logged, guesses, categories=site_rates.values.shape[1] if site_rates else 0)
+        warnings += disagreement(declared, model, guesses, self.samples.log.path.name)
+        if model.gamma_categories > 1 and not model.median_gamma:
+            model = replace(model, median_gamma=guesses.choose("gamma rates", {"means": False, "medians": True}))
+        if model.frequencies == "empirical":
+            logged["statefreq"] = counted_frequencies(self.alignment.take_sites(site_class.sites))
+        priors = parse_priors(self.request.priors)[1]
+        return ClassReading(
+            SiteClass(site_class.name, site_class.sites, _with_constants(model, logged), priors), logged
+        )
+
+    def _causes(self) -> list[str]:
+        causes = ["Likelihood also counts any other clamped data, such as fossils or traits"]
+        if self.samples.first_tree_is_rooted and self.branch_rates is None:
+            causes.append("For trees in units of time, use --name clock=VARIABLE or --name branch_rates=VARIABLE")
+        if unused := self.variables.unused():
+            causes.append(f"Not recognised, and usable with --name ROLE=VARIABLE: {some_of(unused, 12)}")
+        return causes
+
+
+def _with_constants(model: Substitution, logged: dict[str, Logged]) -> Substitution:
+    """Numbers that were given in place of a variable are fixed in re-analyses too."""
+    given = {name: tuple(one.values[0].tolist()) for name, one in logged.items() if not one.columns}
+    if "revmat" in given:
+        model = replace(model, fixed_rates=given["revmat"], rate_groups=None)
+    if "statefreq" in given and model.frequencies == "estimated":
+        model = replace(model, frequencies=tuple(np.divide(given["statefreq"], sum(given["statefreq"])).tolist()))
+    if "shape" in given:
+        model = replace(model, fixed_shape=given["shape"][0])
+    return replace(model, fixed_pinvar=given["pinvar"][0]) if "pinvar" in given else model

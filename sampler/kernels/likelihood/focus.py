@@ -1,0 +1,145 @@
+"""Keeping every partial vector pointed at the focus edge, and whole-tree passes."""
+
+from sampler.kernels.likelihood.edges import evaluate, project, widen_scaling
+from sampler.kernels.likelihood.joining import join
+from sampler.kernels.likelihood.process import set_matrices, update_process
+from sampler.kernels.likelihood.vectors import first_chunk_vector
+from sampler.kernels.lowlevel.linking import inlined, kernel
+from sampler.kernels.parsimony import merge
+from sampler.kernels.state import Chain, Rooting, Sites, Tree
+from sampler.kernels.tree import focus_ends, other_slots, root_at_focus, slot_of, tally
+
+
+@kernel
+def join_classes(chain: Chain, out: int, left: int, left_length: float, right: int, right_length: float) -> None:
+    for index in range(chain.n_classes):
+        sites = chain.classes[index]
+        set_matrices(sites, left, left_length)
+        set_matrices(sites, right, right_length)
+        join(sites, out, left, left, right, right, 0, sites.n_blocks)
+
+
+@inlined
+def _join_summaries(chain: Chain, node: int, left: int, right: int) -> None:
+    chain.keys[node] = chain.keys[left] ^ chain.keys[right]
+    merge(chain.parsimony, chain.parsimony.sets[node], chain.parsimony.sets[left], chain.parsimony.sets[right])
+
+
+@kernel
+def point(chain: Chain, node: int, slot: int) -> None:
+    """Recompute an inner node's vector to point along the edge in this slot."""
+    neighbours, lengths = chain.tree.neighbours[node], chain.tree.lengths[node]
+    left, right = other_slots(slot)
+    join_classes(chain, node, neighbours[left], lengths[left], neighbours[right], lengths[right])
+    _join_summaries(chain, node, neighbours[left], neighbours[right])
+
+
+@kernel
+def step(chain: Chain) -> None:
+    """Move the focus one edge along the Euler tour: a bijection on the directed edges."""
+    tree = chain.tree
+    behind, ahead = focus_ends(tree)
+    tree.focus[0], tree.focus[1] = ahead, 0
+    if ahead >= tree.n_taxa:
+        tree.focus[1] = other_slots(slot_of(tree, ahead, behind))[0]
+        point(chain, ahead, tree.focus[1])
+        chain.focus_is_projected = 0
+
+
+@kernel
+def _plan_chunk_vectors(tree: Tree, rooting: Rooting, first_vector: int) -> None:
+    """Label each node with the vector that will hold it, reusing vectors so that few are touched."""
+    n_free, n_used = 0, 0
+    for place in range(tree.n_nodes - 1, -1, -1):
+        node = rooting.order[place]
+        if node < tree.n_taxa:
+            rooting.label[node] = node
+            continue
+        if n_free:
+            n_free -= 1
+            rooting.label[node] = rooting.stack[n_free]
+        else:
+            rooting.label[node] = first_vector + n_used
+            n_used += 1
+        for child in (rooting.left[node], rooting.right[node]):
+            if child >= tree.n_taxa:
+                rooting.stack[n_free] = rooting.label[child]
+                n_free += 1
+
+
+@kernel
+def _sweep(sites: Sites, tree: Tree, rooting: Rooting, buffer: int) -> float:
+    """The log likelihood from scratch, with each node's vector in the place that its label names."""
+    order, label = rooting.order, rooting.label
+    for place in range(2, tree.n_nodes):
+        set_matrices(sites, order[place], rooting.stem[order[place]])
+    for first in range(0, sites.n_blocks, sites.chunk_blocks):
+        last = min(first + sites.chunk_blocks, sites.n_blocks)
+        for place in range(tree.n_nodes - 1, -1, -1):
+            node = order[place]
+            if node >= tree.n_taxa:
+                left, right = rooting.left[node], rooting.right[node]
+                join(sites, label[node], label[left], left, label[right], right, first, last)
+        project(sites, buffer, label[order[0]], label[order[1]], first, last)
+    return evaluate(sites, buffer, rooting.stem[order[0]])
+
+
+@kernel
+def trial_pass(chain: Chain, sites: Sites) -> float:
+    """One class's log likelihood, leaving its stored vectors alone, so that a rejection costs nothing more."""
+    root_at_focus(chain.tree, chain.rooting)
+    _plan_chunk_vectors(chain.tree, chain.rooting, first_chunk_vector(sites))
+    sites.trial_log_likelihood = _sweep(sites, chain.tree, chain.rooting, chain.trial.buffer)
+    return sites.trial_log_likelihood
+
+
+@kernel
+def refresh(chain: Chain) -> None:
+    """Rebuild the vectors of the stale classes, with as much rescaling as they need."""
+    tree, rooting, buffer = chain.tree, chain.rooting, chain.current.buffer
+    tally(tree)
+    root_at_focus(tree, rooting)
+    for place in range(tree.n_nodes - 1, -1, -1):
+        node = rooting.order[place]
+        rooting.label[node] = node
+        if node >= tree.n_taxa:
+            _join_summaries(chain, node, rooting.left[node], rooting.right[node])
+    for index in range(chain.n_classes):
+        sites = chain.classes[index]
+        while sites.stale:
+            sites.log_likelihood = _sweep(sites, tree, rooting, buffer)
+            sites.stale = widen_scaling(sites, buffer, rooting.stem[rooting.order[0]])
+    chain.focus_is_projected = 0
+
+
+@kernel
+def restart_classes(chain: Chain) -> None:
+    """After the tree or the values were replaced: forget everything that was derived from the old ones."""
+    for index in range(chain.n_classes):
+        sites = chain.classes[index]
+        update_process(sites)
+        sites.stale = 1
+    refresh(chain)
+
+
+@kernel
+def settle(chain: Chain) -> None:
+    """After a tour: give each class its log likelihood."""
+    tree, buffer = chain.tree, chain.current.buffer
+    behind, ahead = focus_ends(tree)
+    length = tree.lengths[behind][tree.focus[1]]
+    for index in range(chain.n_classes):
+        sites = chain.classes[index]
+        project(sites, buffer, behind, ahead, 0, sites.n_blocks)
+        sites.log_likelihood = evaluate(sites, buffer, length)
+        sites.stale = widen_scaling(sites, buffer, length)
+    refresh(chain)
+
+
+@kernel
+def log_likelihood(chain: Chain) -> float:
+    """Of a chain that is between tours."""
+    total = 0.0
+    for index in range(chain.n_classes):
+        total += chain.classes[index].log_likelihood
+    return total

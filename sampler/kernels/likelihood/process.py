@@ -1,0 +1,220 @@
+"""From parameter values to eigensystems, category rates and transition matrices."""
+
+import math
+from typing import Any
+
+from sampler.kernels.likelihood.vectors import INNER, PLAIN_TIP, first_chunk_vector, kind_of
+from sampler.kernels.lowlevel.linking import inlined, kernel, unrolled
+from sampler.kernels.lowlevel.simd import (
+    LANES,
+    all_doubles,
+    all_singles,
+    larger,
+    load_lanes,
+    local_doubles,
+    narrow,
+    shifted,
+    store_lanes,
+)
+from sampler.kernels.lowlevel.structs import Floats, Singles
+from sampler.kernels.state import Process, Sites
+
+# The table of category rates has evenly spaced knots over this range of the log shape. Outside it the rates are
+# constant to single precision.
+LOG_SHAPE_LOW, LOG_SHAPE_HIGH, SHAPE_KNOTS = -7.0, 25.0, 3201
+# Floors that keep single-precision products away from zero; a likelihood cannot tell them from it.
+SMALLEST_RATE, SMALLEST_FREQUENCY = 1e-15, 1e-10
+
+
+@kernel
+def _diagonalise(matrix: Floats, vectors: Floats, n: int) -> None:
+    """Jacobi rotations: leave the symmetric matrix's eigenvalues on its diagonal and its eigenvectors in columns."""
+    for entry in range(n * n):
+        vectors[entry] = 1.0 if entry % (n + 1) == 0 else 0.0
+    for _ in range(30):
+        rotated = False
+        for p in range(n):
+            for q in range(p + 1, n):
+                coupling, first, second = matrix[p * n + q], matrix[p * n + p], matrix[q * n + q]
+                if not abs(coupling) > 1e-15 * (abs(first) + abs(second)):
+                    continue
+                rotated = True
+                cotangent = (second - first) / (2 * coupling)
+                tangent = math.copysign(1.0, cotangent) / (abs(cotangent) + math.sqrt(cotangent * cotangent + 1))
+                cosine = 1 / math.sqrt(tangent * tangent + 1)
+                _rotate(shifted(matrix, p), shifted(matrix, q), n, n, cosine, tangent * cosine)
+                _rotate(shifted(matrix, p * n), shifted(matrix, q * n), 1, n, cosine, tangent * cosine)
+                _rotate(shifted(vectors, p), shifted(vectors, q), n, n, cosine, tangent * cosine)
+        if not rotated:
+            return
+
+
+@kernel
+def _rotate(first: Floats, second: Floats, stride: int, n: int, cosine: float, sine: float) -> None:
+    for i in range(n):
+        x, y = first[i * stride], second[i * stride]
+        first[i * stride], second[i * stride] = cosine * x - sine * y, sine * x + cosine * y
+
+
+@kernel
+def add_ambiguous_rows(sites: Sites, table: Singles, first_code: int, last_code: int) -> None:
+    """Fill the rows of a [code][state] table for these codes with sums of the rows of single states."""
+    width = sites.n_states
+    for code in range(first_code, last_code + 1):
+        for column in range(width):
+            total = 0.0
+            for state in range(width):
+                total += sites.code_states[code * width + state] * table[state * width + column]
+            table[code * width + column] = total
+
+
+@kernel
+def _symmetric_generator(sites: Sites, inputs: Floats, roots: Floats, matrix: Floats) -> None:
+    """diag(roots) Q diag(1 / roots), where roots are those of the frequencies and Q has a mean rate of 1."""
+    n = sites.n_real_states
+    for state in range(n):
+        roots[state] = math.sqrt(max(inputs[n * (n - 1) // 2 + state], SMALLEST_FREQUENCY))
+        matrix[state * n + state] = 0.0
+    pair, mean_rate = 0, 0.0
+    for i in range(n):
+        for j in range(i + 1, n):
+            matrix[i * n + j] = matrix[j * n + i] = inputs[pair] * roots[i] * roots[j]
+            matrix[i * n + i] -= inputs[pair] * roots[j] * roots[j]
+            matrix[j * n + j] -= inputs[pair] * roots[i] * roots[i]
+            mean_rate += 2 * matrix[i * n + j] * roots[i] * roots[j]
+            pair += 1
+    for entry in range(n * n):
+        matrix[entry] /= mean_rate
+
+
+@kernel
+def _decompose(sites: Sites, process: Process) -> None:
+    n, width = sites.n_real_states, sites.n_states
+    matrix, vectors, roots = sites.work, shifted(sites.work, n * n), shifted(sites.work, 2 * n * n)
+    _symmetric_generator(sites, process.inputs, roots, matrix)
+    _diagonalise(matrix, vectors, n)
+    stationary = 0
+    for state in range(n):
+        process.frequencies[state] = roots[state] * roots[state]
+        if matrix[state * (n + 1)] > matrix[stationary * (n + 1)]:
+            stationary = state
+    for mode in range(n - 1):
+        column = mode + (mode >= stationary)
+        process.eigenvalues[mode] = matrix[column * (n + 1)]
+        for below in range(n):
+            weight = vectors[below * n + column] * roots[below]
+            process.projector[below * width + mode] = weight
+            for above in range(n):
+                entry = below * width + above
+                place = (entry // LANES * (width - 1) + mode) * LANES + entry % LANES
+                process.spectrum[place] = weight * vectors[above * n + column] / roots[above]
+    add_ambiguous_rows(sites, process.projector, width, sites.n_codes - 1)
+
+
+@kernel
+def category_rate(sites: Sites, shape: float, category: int) -> float:
+    """Cubic interpolation in the table of log rates."""
+    if sites.n_categories == 1:
+        return 1.0
+    place = (math.log(shape) - LOG_SHAPE_LOW) / (LOG_SHAPE_HIGH - LOG_SHAPE_LOW) * (SHAPE_KNOTS - 1)
+    place = min(place, SHAPE_KNOTS - 3.0) if place > 1 else 1.0
+    knot, table = int(place), sites.log_rate_table
+    x = place - knot
+    inner = (x + 1) * (x - 2) * ((x - 1) * table[knot][category] - x * table[knot + 1][category]) / 2
+    outer = x * (x - 1) * ((x + 1) * table[knot + 2][category] - (x - 2) * table[knot - 1][category]) / 6
+    return max(math.exp(inner + outer), SMALLEST_RATE)
+
+
+@kernel
+def update_process(sites: Sites) -> None:
+    """Bring `sites.process` up to date with the chain's values."""
+    process, values, n = sites.process, sites.values, sites.n_real_states
+    n_pairs = n * (n - 1) // 2
+    changed = False
+    for i in range(n_pairs + n):
+        value = values[sites.pair_values[i] if i < n_pairs else sites.frequency_values + i - n_pairs]
+        changed |= value != process.inputs[i]
+        process.inputs[i] = value
+    if changed:
+        _decompose(sites, process)
+    for slot in range(first_chunk_vector(sites)):
+        process.distances[slot] = math.nan
+    pinvar, n_modes = values[sites.pinvar_value], sites.n_states - 1
+    process.category_weight = (1 - pinvar) / sites.n_categories
+    for category in range(sites.n_categories):
+        rate = category_rate(sites, values[sites.shape_value], category) / (1 - pinvar)
+        for mode in range(n_modes):
+            process.decays[category * n_modes + mode] = process.eigenvalues[mode] * rate
+    for block in range(sites.n_blocks):
+        total = all_singles(0)
+        for state in range(n if pinvar > 0 else 0):
+            total += all_singles(process.frequencies[state]) * sites.constant_states[block * n + state]
+        process.invariant[block] = total * all_singles(pinvar)
+
+
+@inlined
+def _expm1(x: Any) -> Any:
+    """For x <= 0: a Taylor series at x / 64, doubled six times by expm1(2y) = expm1(y) (expm1(y) + 2)."""
+    y = larger(all_doubles(-40.0), x) * all_doubles(1 / 64)
+    series = all_doubles(1 / 5040)
+    for coefficient in (1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0):
+        series = series * y + all_doubles(coefficient)
+    result = series * y
+    for _ in range(6):
+        result = result * (result + all_doubles(2))
+    return result
+
+
+@kernel
+def decay_changes(sites: Sites, length: float) -> Floats:
+    """expm1(decay x length) for each category and eigenvalue, in the work array."""
+    distance, decays, work = all_doubles(length * sites.values[sites.rate_value]), sites.process.decays, sites.work
+    for first in range(0, sites.n_categories * (sites.n_states - 1), LANES):
+        store_lanes(work, first, _expm1(load_lanes(decays, first) * distance))
+    return work
+
+
+@unrolled
+def _fill_matrices(sites: Sites, matrix: Singles, changes: Floats, n_states: int, n_sums: int) -> None:
+    """Several sums at a time hide the latency of each."""
+    spectrum, stride, n_modes = sites.process.spectrum, sites.n_codes * n_states, n_states - 1
+    sums = local_doubles()
+    for first in range(0, n_states * n_states, n_sums * LANES):
+        for category in range(sites.n_categories):
+            for part in range(n_sums):
+                sums[part] = load_lanes(sites.identity, first + part * LANES)
+            for mode in range(n_modes):
+                change = all_doubles(changes[category * n_modes + mode])
+                for part in range(n_sums):
+                    sums[part] += change * load_lanes(spectrum, (first + part * LANES) * n_modes + mode * LANES)
+            for part in range(n_sums):
+                store_lanes(
+                    matrix, category * stride + first + part * LANES, larger(all_singles(0), narrow(sums[part]))
+                )
+
+
+@inlined
+def _transpose_four(table: Singles) -> None:
+    for row in range(4):
+        for column in range(row):
+            table[4 * row + column], table[4 * column + row] = table[4 * column + row], table[4 * row + column]
+
+
+@kernel
+def set_matrices(sites: Sites, node: int, length: float) -> None:
+    """Put in the slot of a node or spare the transition matrices that carry its vector along an edge."""
+    process, distance = sites.process, length * sites.values[sites.rate_value]
+    if process.distances[node] == distance:
+        return
+    process.distances[node] = distance
+    matrix, changes, kind = process.matrices[node], decay_changes(sites, length), kind_of(sites, node)
+    if sites.n_states == 4:
+        _fill_matrices(sites, matrix, changes, 4, 2)
+    else:
+        _fill_matrices(sites, matrix, changes, 20, 5)
+    for category in range(0 if kind == INNER else sites.n_categories):
+        table = shifted(matrix, category * sites.n_codes * sites.n_states)
+        if kind == PLAIN_TIP:
+            _transpose_four(table)
+        else:
+            add_ambiguous_rows(sites, table, sites.n_states + 1, sites.highest_code[node])

@@ -1,0 +1,1 @@
+"""Vectors, structs, random numbers and linking: what compiled code is written with."""

@@ -1,0 +1,1 @@
+"""The moves of the Markov chain. `sampler.kernels.cycle` schedules them."""

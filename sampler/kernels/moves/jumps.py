@@ -1,0 +1,67 @@
+"""Moves that replace the whole state: draws from the reference, and swaps between coupled chains."""
+
+from sampler.kernels.density import decide, log_reference, log_tree_prior, weighted
+from sampler.kernels.likelihood.focus import log_likelihood, restart_classes, trial_pass
+from sampler.kernels.likelihood.process import update_process
+from sampler.kernels.lowlevel.linking import kernel
+from sampler.kernels.moves.parameters import exchange_processes
+from sampler.kernels.parameters import copy_floats, decode_all
+from sampler.kernels.reference import draw_coordinates, draw_tree
+from sampler.kernels.state import FULL_JUMP, SWAP, TOPOLOGY_JUMP, Chain
+from sampler.kernels.tree import copy_tree
+
+
+@kernel
+def _log_weight(chain: Chain) -> float:
+    """log (target / reference), less the likelihood."""
+    prior = log_tree_prior(chain) + decode_all(chain, 1.0)
+    return weighted(chain.prior_weight, prior) + (chain.reference_weight - 1) * log_reference(chain)
+
+
+@kernel
+def reference_jump(chain: Chain, move: int) -> None:
+    """Propose a whole new tree, and for a full jump new parameters too. It crosses any valley between known peaks.
+
+    A topology jump keeps the lengths of the splits that remain. If every possible split is thought of as having a
+    length, that redraws one independent part of the reference, so the ratio is the same.
+    """
+    before = _log_weight(chain)
+    copy_floats(chain.saved_coordinates, chain.coordinates, chain.n_coordinates)
+    copy_tree(chain.saved_tree, chain.tree)
+    if move == FULL_JUMP:
+        draw_coordinates(chain)
+    if chain.free_lengths:
+        draw_tree(chain, move == TOPOLOGY_JUMP)
+    gain = _log_weight(chain) - before
+    for index in range(chain.n_classes):
+        sites = chain.classes[index]
+        if move == FULL_JUMP:
+            exchange_processes(sites)
+            update_process(sites)
+        gain += weighted(chain.likelihood_weight, trial_pass(chain, sites) - sites.log_likelihood)
+    accepted = decide(chain, move, gain, 0.0)
+    for index in range(chain.n_classes):
+        sites = chain.classes[index]
+        if accepted:
+            sites.log_likelihood, sites.stale = sites.trial_log_likelihood, 1
+        elif move == FULL_JUMP:
+            exchange_processes(sites)
+    if not accepted:
+        copy_floats(chain.coordinates, chain.saved_coordinates, chain.n_coordinates)
+        copy_tree(chain.tree, chain.saved_tree)
+        decode_all(chain, 1.0)
+
+
+@kernel
+def swap_states(colder: Chain, hotter: Chain) -> None:
+    """Metropolis coupling, between chains that differ in the likelihood's weight only."""
+    gain = (colder.likelihood_weight - hotter.likelihood_weight) * (log_likelihood(hotter) - log_likelihood(colder))
+    if decide(colder, SWAP, gain, 0.0):
+        copy_tree(colder.saved_tree, colder.tree)
+        copy_tree(colder.tree, hotter.tree)
+        copy_tree(hotter.tree, colder.saved_tree)
+        for i in range(colder.n_coordinates):
+            colder.coordinates[i], hotter.coordinates[i] = hotter.coordinates[i], colder.coordinates[i]
+        for chain in (colder, hotter):
+            decode_all(chain, 1.0)
+            restart_classes(chain)

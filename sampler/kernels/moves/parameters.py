@@ -1,0 +1,194 @@
+"""Moves on a block of parameters together with the tree length, and jumps among substitution models."""
+
+import math
+
+from sampler.kernels.density import decide, weighted_density
+from sampler.kernels.likelihood.focus import trial_pass
+from sampler.kernels.likelihood.process import update_process
+from sampler.kernels.lowlevel.draws import accepts, below, gamma, normal
+from sampler.kernels.lowlevel.linking import inlined, kernel
+from sampler.kernels.lowlevel.simd import FLUSH_DENORMALS, exchange_denormal_mode
+from sampler.kernels.lowlevel.structs import Floats, FloatTable
+from sampler.kernels.parameters import copy_floats, decode
+from sampler.kernels.reference import correlated_normals, whiten
+from sampler.kernels.state import AXIS, INDEPENDENT, MODEL_JUMP, WALK, Block, Chain, Sites
+from sampler.kernels.tree import copy_tree, scale_lengths
+
+DEGREES_OF_FREEDOM = 12.0
+WALK_ACCEPTANCE, AXIS_ACCEPTANCE, ADAPTATION_GAIN = 0.27, 0.44, 0.4
+# Beyond this a coordinate's value overflows or rounds to its bound.
+LARGEST_COORDINATE = 300.0
+
+
+@inlined
+def exchange_processes(sites: Sites) -> None:
+    sites.process, sites.other_process = sites.other_process, sites.process
+
+
+@kernel
+def _block_density(chain: Chain, block: Block) -> float:
+    """Decode the block's parameters. Returns the log target, less the likelihood, over the block's own dimensions."""
+    total = weighted_density(chain)
+    for i in range(block.n_parameters):
+        total += chain.prior_weight * decode(chain, block.parameters[i], 1.0)
+    if block.scaling:
+        total += (chain.tree.n_taxa + chain.tree.n_resolved) * math.log(chain.tree.total)
+    return total
+
+
+@kernel
+def _begin(chain: Chain, block: Block) -> float:
+    copy_floats(chain.saved_coordinates, chain.coordinates, chain.n_coordinates)
+    copy_tree(chain.saved_tree, chain.tree)
+    return _block_density(chain, block)
+
+
+@kernel
+def _likelihood_gain(chain: Chain, block: Block) -> float:
+    gain = 0.0
+    for i in range(block.n_classes):
+        sites = chain.classes[block.classes[i]]
+        exchange_processes(sites)
+        update_process(sites)
+        gain += trial_pass(chain, sites) - sites.log_likelihood
+    return chain.likelihood_weight * gain
+
+
+@kernel
+def _end(chain: Chain, block: Block, accepted: bool) -> None:
+    for i in range(block.n_classes):
+        sites = chain.classes[block.classes[i]]
+        if accepted:
+            sites.log_likelihood, sites.stale = sites.trial_log_likelihood, 1
+        else:
+            exchange_processes(sites)
+    if not accepted:
+        copy_floats(chain.coordinates, chain.saved_coordinates, chain.n_coordinates)
+        copy_tree(chain.tree, chain.saved_tree)
+        for i in range(block.n_parameters):
+            decode(chain, block.parameters[i], 1.0)
+
+
+@kernel
+def _read_position(chain: Chain, block: Block) -> None:
+    for i in range(block.size - block.scaling):
+        block.position[i] = chain.coordinates[block.coordinates[i]]
+    if block.scaling:
+        rate = 1.0
+        if block.rate_index >= 0:
+            rate = chain.values[chain.parameters[0].first_value + block.rate_index]
+        block.position[block.size - 1] = math.log(chain.tree.total * rate)
+
+
+@kernel
+def _stretch(chain: Chain, rate_index: int, log_factor: float) -> None:
+    """Multiply the lengths that one rate's classes see, or all classes'. The other classes see no change."""
+    if rate_index < 0:
+        scale_lengths(chain.tree, math.exp(log_factor))
+        return
+    shares = chain.parameters[0]
+    share = chain.values[shares.first_value + rate_index] / shares.factors[rate_index]
+    scale_lengths(chain.tree, 1 + share * math.expm1(log_factor))
+    if rate_index < shares.n_values - 1:
+        chain.coordinates[shares.first_coordinate + rate_index] += log_factor
+    else:
+        for i in range(shares.n_values - 1):
+            chain.coordinates[shares.first_coordinate + i] -= log_factor
+
+
+@kernel
+def _move_to_proposal(chain: Chain, block: Block) -> float:
+    """Returns the gain in log target. `_end` must follow."""
+    before = _begin(chain, block)
+    for i in range(block.size - block.scaling):
+        chain.coordinates[block.coordinates[i]] = block.proposal[i]
+    if block.scaling:
+        _stretch(chain, block.rate_index, block.proposal[block.size - 1] - block.position[block.size - 1])
+    gain = _block_density(chain, block) - before
+    return gain + _likelihood_gain(chain, block)
+
+
+@kernel
+def _try_proposal(chain: Chain, block: Block, kind: int, log_hastings: float) -> bool:
+    block.tried[kind] += 1
+    for i in range(block.size):
+        if not abs(block.proposal[i]) < LARGEST_COORDINATE:
+            return False
+    accepted = accepts(chain.random, _move_to_proposal(chain, block) + log_hastings)
+    _end(chain, block, accepted)
+    block.accepted[kind] += accepted
+    return accepted
+
+
+@kernel
+def probe(chain: Chain, block: Block, points: FloatTable, gains: Floats, count: int) -> None:
+    """The log target at each point, relative to the present state, which is left as it was."""
+    mode = exchange_denormal_mode(FLUSH_DENORMALS)
+    _read_position(chain, block)
+    for row in range(count):
+        copy_floats(block.proposal, points[row], block.size)
+        gains[row] = _move_to_proposal(chain, block)
+        _end(chain, block, False)
+    exchange_denormal_mode(mode)
+
+
+@kernel
+def _log_fitted(block: Block, point: Floats) -> float:
+    log_jacobian = 0.0
+    for i in range(block.size):
+        deviation, bend = point[i] - block.centre[i], block.bends[i]
+        block.normals[i] = math.expm1(bend * deviation) / bend - block.mean[i]
+        log_jacobian += bend * deviation
+    squares = whiten(block.cholesky, block.normals, block.size)
+    return log_jacobian - (DEGREES_OF_FREEDOM + block.size) / 2 * math.log1p(squares / DEGREES_OF_FREEDOM)
+
+
+@kernel
+def independent_proposal(chain: Chain, block: Block) -> None:
+    """A fresh draw from the multivariate t that warm-up fitted. A draw beyond a bend's range is NaN, and rejected."""
+    _read_position(chain, block)
+    correlated_normals(chain.random, block.cholesky, block.normals, block.size)
+    spread = math.sqrt(DEGREES_OF_FREEDOM / (2 * gamma(chain.random, DEGREES_OF_FREEDOM / 2)))
+    for i in range(block.size):
+        straight, bend = block.mean[i] + spread * block.normals[i], block.bends[i]
+        block.proposal[i] = block.centre[i] + math.log1p(bend * straight) / bend
+    _try_proposal(chain, block, INDEPENDENT, _log_fitted(block, block.position) - _log_fitted(block, block.proposal))
+
+
+@inlined
+def _adapt(chain: Chain, block: Block, index: int, surplus: float) -> None:
+    if chain.adapting:
+        block.steps[index] = min(block.steps[index] * math.exp(ADAPTATION_GAIN * surplus), 20.0)
+
+
+@kernel
+def walk_proposal(chain: Chain, block: Block) -> None:
+    """A random walk with the fitted covariance."""
+    _read_position(chain, block)
+    correlated_normals(chain.random, block.cholesky, block.normals, block.size)
+    for i in range(block.size):
+        block.proposal[i] = block.position[i] + block.steps[block.n_axes] * block.normals[i]
+    _adapt(chain, block, block.n_axes, _try_proposal(chain, block, WALK, 0.0) - WALK_ACCEPTANCE)
+
+
+@kernel
+def axis_proposal(chain: Chain, block: Block) -> None:
+    """A step in one quantity alone. It needs no fit; along the last axis it scales the whole tree."""
+    _read_position(chain, block)
+    axis = below(chain.random, block.n_axes)
+    distance = block.steps[axis] * normal(chain.random)
+    for i in range(block.size):
+        block.proposal[i] = block.position[i] + distance * block.axes[axis][i]
+    _adapt(chain, block, axis, _try_proposal(chain, block, AXIS, 0.0) - AXIS_ACCEPTANCE)
+
+
+@kernel
+def model_jump(chain: Chain, index: int) -> None:
+    choice, coordinate = chain.choices[index], chain.n_continuous + index
+    present = int(chain.coordinates[coordinate])
+    proposed = choice.neighbours[present][below(chain.random, choice.n_neighbours)]
+    if proposed != present:
+        before = _begin(chain, choice.block)
+        chain.coordinates[coordinate] = proposed
+        gain = _block_density(chain, choice.block) - before
+        _end(chain, choice.block, decide(chain, MODEL_JUMP, gain + _likelihood_gain(chain, choice.block), 0.0))

@@ -1,0 +1,1 @@
+"""Substitution models and priors, with their plain likelihood, derivatives and simulator."""

@@ -1,0 +1,1 @@
+"""The simulator's compiled loop. Callers import it on first use."""

@@ -1,0 +1,167 @@
+"""Priors as users write them: `brlens=exp(10)`, `shape=uniform(0,200)`, `topology=polytomy(e)`."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from sampler.errors import InputError
+from sampler.models.priors import Prior, ProcessPriors, TreePriors
+
+# Yang (2007): outside this range either the star-tree paradox stays, or a true inner branch is never found.
+YANG_GAMMA_RANGE = (0.5, 1.0)
+
+
+@dataclass(frozen=True)
+class _Family:
+    """The names of a family's arguments; `defaults` belong to the last ones."""
+
+    arguments: tuple[str, ...] = ()
+    defaults: tuple[float, ...] = ()
+
+
+_DIRICHLET = {"dirichlet": _Family(("A",), (1.0,))}
+_POSITIVE = {
+    "exp": _Family(("RATE",)),
+    "gamma": _Family(("SHAPE", "RATE")),
+    "invgamma": _Family(("SHAPE", "SCALE")),
+    "lognormal": _Family(("MEAN_LOG", "SD_LOG")),
+    "uniform": _Family(("LOW", "HIGH")),
+    "beta": _Family(("A", "B")),
+}
+_FAMILIES: dict[str, dict[str, _Family]] = {
+    "brlens": {
+        "exp": _Family(("RATE",)),
+        "gammadir": _Family(("SHAPE", "RATE", "ALPHA", "INNER_RATIO"), (1.0, 0.1, 1.0, 1.0)),
+        "twoexp": _Family(("INNER_RATE", "OUTER_RATE")),
+        "uniform": _Family(("LOW", "HIGH")),
+        "hierarchical": _Family(("SHAPE", "SCALE"), (2.1, 1.1)),
+        "brown": _Family(),
+        "yang": _Family(("C", "GAMMA", "OUTER_RATE"), (0.707, 10.0)),
+    },
+    "topology": {"uniform": _Family(), "polytomy": _Family(("C",)), "geometric": _Family(("P",))},
+    "ratemult": _DIRICHLET | _POSITIVE,
+    "revmat": _DIRICHLET,
+    "tratio": _POSITIVE,
+    "statefreq": _DIRICHLET,
+    "shape": _POSITIVE,
+    "pinvar": {"uniform": _Family(("LOW", "HIGH"), (0.0, 1.0)), "beta": _Family(("A", "B"))},
+}
+_DIRICHLET_SIZES = {"revmat": (1, 6, 190), "statefreq": (1, 2, 4, 20)}
+_NAME_ALIASES = {"kappa": "tratio", "alpha": "shape", "rate": "ratemult"}
+_FAMILY_ALIASES = {"exponential": "exp", "inversegamma": "invgamma"}
+_SPEC = re.compile(r"(?:unconstrained\s*:\s*)?(\w+)\s*(?:\((.*)\))?")
+_HOW_TO_FIX = "To fix a value, put it in braces in the model, as in HKY{4}+G{0.5}"
+
+
+def parse_priors(
+    specs: Iterable[str] | Mapping[str, str] | str | None,
+    tree_priors: TreePriors | None = None,
+    process_priors: ProcessPriors | None = None,
+) -> tuple[TreePriors, ProcessPriors]:
+    """Apply `NAME=SPEC` options to the given priors, or to the defaults. Whatever is not named stays as it is."""
+    if isinstance(specs, Mapping):
+        specs = [f"{name}={spec}" for name, spec in specs.items()]
+    chosen: dict[str, Prior] = {}
+    for text in [specs] if isinstance(specs, str) else specs or ():
+        name, equals, spec = text.partition("=")
+        if not equals:
+            raise InputError(f"Prior '{text}': write NAME=SPEC, as in brlens=exp(10).")
+        prior = parse_prior(name, spec)
+        if chosen.setdefault(_parameter(name), prior) != prior:
+            raise InputError(f"Two different priors are given for {_parameter(name)}. Keep one.")
+
+    def among(kind: Any) -> dict[str, Prior]:
+        return {field.name: chosen[field.name] for field in fields(kind) if field.name in chosen}
+
+    return (
+        replace(tree_priors or TreePriors(), **among(TreePriors)),
+        replace(process_priors or ProcessPriors(), **among(ProcessPriors)),
+    )
+
+
+def parse_prior(name: str, spec: str) -> Prior:
+    """One validated prior for the named parameter, with its full list of arguments."""
+    try:
+        return _parse(_parameter(name), spec.strip().lower())
+    except InputError as error:
+        raise InputError(f"Prior '{name}={spec}': {error}.") from None
+
+
+def prior_warnings(priors: TreePriors) -> list[str]:
+    """What a reader of the results should be told about these priors."""
+    if priors.brlens.family == "brown":
+        return [
+            "brlens=brown takes its rate from a distance tree of these same data. The data are used twice, so "
+            "intervals can be too narrow and marginal likelihoods too high. Say so when you report the analysis."
+        ]
+    low, high = YANG_GAMMA_RANGE
+    if priors.brlens.family == "yang" and not low < (gamma := priors.brlens.arguments[1]) < high:
+        effect = "too slowly to cure the star-tree paradox" if gamma <= low else "so fast that real clades lose support"
+        return [f"brlens=yang has GAMMA {gamma:g}, not between {low:g} and {high:g}: inner branches shrink {effect}."]
+    return []
+
+
+def _parameter(name: str) -> str:
+    """The standard name. MrBayes's names, which end in `pr`, are accepted."""
+    word = name.strip().lower().removesuffix("pr")
+    word = _NAME_ALIASES.get(word, word)
+    if word not in _FAMILIES:
+        raise InputError(f"there is no parameter '{name.strip()}'. Choose from {', '.join(_FAMILIES)}")
+    return word
+
+
+def _parse(parameter: str, spec: str) -> Prior:
+    families = _FAMILIES[parameter]
+    match = _SPEC.fullmatch(spec)
+    name = _FAMILY_ALIASES.get(match[1], match[1]) if match else ""
+    if parameter == "topology" and spec == "flat":
+        return Prior("polytomy", (1.0,))
+    if match is None or name not in families:
+        choices = ", ".join(_usage(*item) for item in families.items())
+        raise InputError(f"for {parameter} choose from {choices}" + (f". {_HOW_TO_FIX}" if name == "fixed" else ""))
+    family = families[name]
+    values = tuple(map(_number, match[2].split(","))) if (match[2] or "").strip() else ()
+    if name == "dirichlet" and values:
+        sizes = _DIRICHLET_SIZES.get(parameter, (len(values),))
+        if len(values) not in sizes:
+            raise InputError(f"dirichlet takes {' or '.join(map(str, sizes))} values here, not {len(values)}")
+        labels = family.arguments * len(values)
+    else:
+        labels = family.arguments
+        absent = len(labels) - len(values)
+        if not 0 <= absent <= len(family.defaults):
+            raise InputError(f"write {_usage(name, family)}")
+        values += family.defaults[len(family.defaults) - absent :]
+    _check_ranges(parameter, name, labels, values)
+    return Prior(name, values)
+
+
+def _usage(name: str, family: _Family) -> str:
+    return f"{name}({','.join(family.arguments)})" if family.arguments else name
+
+
+def _number(word: str) -> float:
+    try:
+        value = math.e if word.strip() == "e" else float(word)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"'{word.strip()}' is not a finite number")
+    return value
+
+
+def _check_ranges(parameter: str, family: str, labels: tuple[str, ...], values: tuple[float, ...]) -> None:
+    for label, value in zip(labels, values, strict=True):
+        if label in ("LOW", "GAMMA"):
+            if value < 0:
+                raise InputError(f"{label} must not be negative")
+        elif label != "MEAN_LOG" and value <= 0:
+            raise InputError(f"{label} must be above 0")
+    if family == "uniform" and values and values[0] >= values[1]:
+        raise InputError("LOW must be below HIGH")
+    if family == "uniform" and parameter == "pinvar" and values[1] > 1:
+        raise InputError("HIGH must be at most 1, since pinvar is a proportion")
+    if family == "geometric" and values[0] >= 1:
+        raise InputError("P must be below 1")

@@ -1,0 +1,68 @@
+"""Prior distributions, as plain values. The defaults are those of MrBayes 3.2.7."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sampler.trees.counts import log_tree_counts
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A family and its arguments, as the user writes it: `exp(10)` is `Prior("exp", (10.0,))`."""
+
+    family: str
+    arguments: tuple[float, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.family}({','.join(f'{x:.10g}' for x in self.arguments)})" if self.arguments else self.family
+
+
+@dataclass(frozen=True)
+class TreePriors:
+    """Priors on what all classes share.
+
+    - `brlens`: exp(RATE), twoexp(INNER_RATE,OUTER_RATE), uniform(LOW,HIGH), gammadir(SHAPE,RATE,ALPHA,INNER_RATIO),
+      hierarchical(SHAPE,SCALE) for exponential lengths with an inverse-gamma mean, yang(C,GAMMA,OUTER_RATE), brown.
+    - `topology`: uniform (binary trees), polytomy(C), geometric(P).
+    - `ratemult`: dirichlet(A) or one A per rate, on the site-weighted shares. Any prior for a positive number makes
+      the multipliers independent instead, which suits a fixed tree.
+    """
+
+    brlens: Prior = Prior("gammadir", (1.0, 0.1, 1.0, 1.0))
+    topology: Prior = Prior("uniform")
+    ratemult: Prior = Prior("dirichlet", (1.0,))
+
+
+@dataclass(frozen=True)
+class ProcessPriors:
+    """Priors on one class's substitution process.
+
+    - `revmat`, `statefreq`: dirichlet(A), or one A per element. Rates that a model ties share the sum of their A.
+    - `tratio`, `shape`: exp(RATE), gamma(SHAPE,RATE), invgamma(SHAPE,SCALE), lognormal(MEAN_LOG,SD_LOG),
+      uniform(LOW,HIGH), or beta(A,B), which is on x / (1 + x).
+    - `pinvar`: uniform(LOW,HIGH) or beta(A,B).
+    """
+
+    revmat: Prior = Prior("dirichlet", (1.0,))
+    tratio: Prior = Prior("beta", (1.0, 1.0))
+    statefreq: Prior = Prior("dirichlet", (1.0,))
+    shape: Prior = Prior("exp", (1.0,))
+    pinvar: Prior = Prior("uniform", (0.0, 1.0))
+
+
+def log_class_priors(n_taxa: int, prior: Prior) -> np.ndarray:
+    """(n_taxa - 2,) log prior probabilities of the resolution classes, by number of inner edges.
+
+    One topology has its class's probability over its class's count. The families are those of Lewis, Holder and
+    Holsinger (2005): polytomy(C) divides a topology's prior by C for each inner edge, and geometric(P) multiplies a
+    class's by 1 - P.
+    """
+    edges = np.arange(n_taxa - 2)
+    if prior.family == "polytomy":
+        weights = log_tree_counts(n_taxa) - edges * np.log(prior.arguments[0])
+    elif prior.family == "geometric":
+        weights = edges * np.log1p(-prior.arguments[0])
+    else:
+        weights = np.where(edges == n_taxa - 3, 0.0, -np.inf)
+    return weights - np.logaddexp.reduce(weights)

@@ -1,0 +1,263 @@
+"""Substitution models by name, as IQ-TREE writes them: `GTR+I+G`, `HKY{4}+F{0.3,0.2,0.2,0.3}+G8{0.5}`, `LG+F`."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+from sampler.alignment import STATES, Datatype
+from sampler.errors import InputError
+from sampler.models.model import KAPPA_GROUPS, Substitution, group_numbers
+from sampler.models.protein import MATRICES, N_PAIRS
+
+DEFAULT_CATEGORIES = 4
+MAX_CATEGORIES = 32
+# Frequencies are usually copied with few digits; a larger gap from 1 is a typing mistake.
+FREQUENCY_SUM_TOLERANCE = 0.02
+
+# Each grouping of AC AG AT CG CT GT, from the simplest, with its names for equal and for estimated frequencies.
+DNA_GROUPINGS: dict[tuple[int, ...], tuple[str, str]] = {
+    (0, 0, 0, 0, 0, 0): ("JC", "F81"),
+    KAPPA_GROUPS: ("K80", "HKY"),
+    (0, 1, 0, 0, 2, 0): ("TNe", "TN93"),
+    (0, 1, 2, 2, 1, 0): ("K81", "K81u"),
+    (0, 1, 0, 2, 1, 2): ("TPM2", "TPM2u"),
+    (0, 1, 2, 0, 1, 2): ("TPM3", "TPM3u"),
+    (0, 1, 2, 2, 3, 0): ("TIMe", "TIM"),
+    (0, 1, 0, 2, 3, 2): ("TIM2e", "TIM2"),
+    (0, 1, 2, 0, 3, 2): ("TIM3e", "TIM3"),
+    (0, 1, 2, 3, 1, 4): ("TVMe", "TVM"),
+    (0, 1, 2, 3, 4, 5): ("SYM", "GTR"),
+}
+
+_ALIASES = {
+    "JC": "JC69",
+    "K80": "K2P",
+    "HKY": "HKY85",
+    "TN93": "TN TRN",
+    "TNe": "TN93E TN93EF TNEF TRNE TRNEF",
+    "K81": "K3P K3ST TPM1",
+    "K81u": "K81UF K3PU K3PUF TPM1U TPM1UF",
+    "TPM2u": "TPM2UF",
+    "TPM3u": "TPM3UF",
+    "TIM": "TIM1 TIM1UF",
+    "TIMe": "TIMEF TIM1E TIM1EF",
+    "TIM2e": "TIM2EF",
+    "TIM3e": "TIM3EF",
+    "TVMe": "TVMEF",
+    "GTR": "REV",
+    "JTT": "JONES",
+    "MTREV": "MTREV24",
+    "BLOSUM62": "BLOSUM",
+    "GTR20": "PROTGTR",
+    "JC2": "CFN",
+}
+
+_TERM = re.compile(r"([^+{}]+)(?:\{([^{}]*)\})?")
+_GAMMA = re.compile(r"G(\d*)([AM]?)")
+_MODIFIERS = "+I, +G, +G8, +F, +FO and +FQ, or with fixed values +I{0.2}, +G{0.5} and +F{0.3,0.2,0.2,0.3}"
+
+Frequencies = tuple[float, ...] | Literal["estimated", "empirical", "matrix"]
+
+
+def equal_frequencies(datatype: Datatype) -> tuple[float, ...]:
+    return (1 / len(STATES[datatype]),) * len(STATES[datatype])
+
+
+def _base_models() -> dict[str, Substitution]:
+    models = []
+    for groups, (equal, unequal) in DNA_GROUPINGS.items():
+        free = any(groups)
+        model = Substitution(unequal, "dna", None if free else (1.0,) * 6, groups if free else None)
+        models += [replace(model, name=equal, frequencies=equal_frequencies("dna")), model]
+    models += [Substitution(name, "protein", rates, frequencies=shares) for name, (rates, shares) in MATRICES.items()]
+    models += [
+        Substitution("EQUALIN", "protein", MATRICES["POISSON"][0]),
+        Substitution("GTR20", "protein", rate_groups=tuple(range(N_PAIRS))),
+        Substitution("JC2", "binary", (1.0,), frequencies=equal_frequencies("binary")),
+        Substitution("GTR2", "binary", (1.0,)),
+    ]
+    return {model.name: model for model in models}
+
+
+_MODELS = _base_models()
+_SPELLINGS = {word: name for name in _MODELS for word in (name.upper(), *_ALIASES.get(name, "").split())}
+
+
+def model_names(datatype: Datatype | None = None) -> list[str]:
+    """The models for one kind of data, or for all, without aliases."""
+    names = [name for name, model in _MODELS.items() if datatype in (None, model.datatype)]
+    return names if datatype == "binary" else [*names, "MIXED"]
+
+
+def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
+    """Read a model, in any letter case. Its `name` is the standard spelling of the whole model.
+
+    With `datatype`, a model for other data is an error. `MIXED` is for DNA unless `datatype` says protein.
+    """
+    try:
+        (name, values), *modifiers = _terms(text)
+        model = _base_model(name, datatype)
+        if values is not None:
+            model = replace(model, fixed_rates=_fixed_rates(model, values), rate_groups=None)
+        kinds = [word[0] for word, _ in modifiers]
+        for word, values in modifiers:
+            model = _modified(model, word, values)
+        if repeated := [kind for kind in kinds if kinds.count(kind) > 1]:
+            raise InputError(f"+{repeated[0]} is given twice; keep one")
+    except InputError as error:
+        raise InputError(f"Model '{text}': {error}.") from None
+    return replace(model, name=format_model(model))
+
+
+def _terms(text: str) -> list[tuple[str, tuple[float, ...] | None]]:
+    terms = []
+    # A plus inside braces belongs to a number such as 1e+2.
+    for part in re.split(r"\+(?![^{}]*\})", text):
+        match = _TERM.fullmatch(part.strip())
+        if match is None:
+            raise InputError("write a name and then its modifiers, as in GTR+I+G or HKY{4}+G{0.5}")
+        terms.append((match[1].strip().upper(), None if match[2] is None else _numbers(match[2])))
+    return terms
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        values = tuple(float(word) for word in re.split(r"\s*[,/]\s*|\s+", text.strip()))
+    except ValueError:
+        raise InputError(f"{{{text}}} must hold numbers separated by commas") from None
+    if not all(0 <= value < math.inf for value in values):
+        raise InputError(f"the values in {{{text}}} must be finite and not negative")
+    return values
+
+
+def _base_model(name: str, datatype: Datatype | None) -> Substitution:
+    if name == "MIXED" and datatype != "binary":
+        if datatype == "protein":
+            return Substitution(name, "protein", mixed=True, frequencies="matrix")
+        return Substitution(name, "dna", mixed=True)
+    model = _MODELS.get(_SPELLINGS.get(name, ""))
+    if re.fullmatch(r"\d{6}", name):
+        groups = group_numbers([int(digit) for digit in name])
+        model = Substitution(name, "dna", rate_groups=groups) if any(groups) else _MODELS["F81"]
+    if model is not None and datatype in (None, model.datatype):
+        return model
+    problem = f"{name} is not known" if model is None else f"{model.name} is for {model.datatype} data"
+    scope = f"For {datatype} data choose" if datatype else "Choose"
+    raise InputError(f"{problem}. {scope} from {', '.join(model_names(datatype))}")
+
+
+def _free_groups(groups: Sequence[int]) -> list[int]:
+    """The groups whose rates braces list; the last pair's group is the unit."""
+    return [group for group in dict.fromkeys(groups) if group != groups[-1]]
+
+
+def _fixed_rates(model: Substitution, values: tuple[float, ...]) -> tuple[float, ...]:
+    groups = model.rate_groups
+    if groups is None:
+        raise InputError(f"{model.name} has no rates to fix; remove the braces after it")
+    free = _free_groups(groups)
+    if len(values) == len(groups) == len(free) + 1:
+        rates = values
+    elif len(values) == len(free):
+        rate_of = dict(zip(free, values, strict=True))
+        rates = tuple(rate_of.get(group, 1.0) for group in groups)
+    else:
+        raise InputError(f"{model.name} takes {len(free)} relative rate(s) in braces, not {len(values)}")
+    if not any(rates):
+        raise InputError("at least one rate must be above 0")
+    return rates
+
+
+def _modified(model: Substitution, word: str, values: tuple[float, ...] | None) -> Substitution:
+    if word in ("F", "FU") and values is not None:
+        return replace(model, frequencies=_fixed_frequencies(model.datatype, values))
+    sources: dict[str, Frequencies] = {
+        "F": "empirical",
+        "FC": "empirical",
+        "FO": "estimated",
+        "FQ": equal_frequencies(model.datatype),
+        "FE": equal_frequencies(model.datatype),
+    }
+    if word in sources and values is None:
+        return replace(model, frequencies=sources[word])
+    if word == "I":
+        if values is not None and (len(values) != 1 or values[0] >= 1):
+            raise InputError("+I takes one proportion in braces, from 0 to below 1")
+        return replace(model, invariant=True, fixed_pinvar=values[0] if values else None)
+    if gamma := _GAMMA.fullmatch(word):
+        categories = int(gamma[1] or DEFAULT_CATEGORIES)
+        if not 2 <= categories <= MAX_CATEGORIES:
+            raise InputError(f"+G takes 2 to {MAX_CATEGORIES} categories")
+        if values is not None and (len(values) != 1 or values[0] == 0):
+            raise InputError("+G takes one shape in braces, above 0")
+        shape = values[0] if values else None
+        return replace(model, gamma_categories=categories, median_gamma=gamma[2] == "A", fixed_shape=shape)
+    raise InputError(f"+{word}{'' if values is None else '{...}'} is not supported. The modifiers are {_MODIFIERS}")
+
+
+def _fixed_frequencies(datatype: Datatype, values: tuple[float, ...]) -> tuple[float, ...]:
+    states = STATES[datatype]
+    if len(values) != len(states) or min(values) == 0:
+        raise InputError(f"+F takes {len(states)} frequencies above 0, in the order {states}")
+    total = math.fsum(values)
+    if abs(total - 1) > FREQUENCY_SUM_TOLERANCE:
+        raise InputError(f"the frequencies add up to {total:g}; they must add up to 1")
+    return tuple(value / total for value in values)
+
+
+def format_model(model: Substitution) -> str:
+    """The text that `parse_model` reads as this model. It follows the model's fields, whatever its `name`."""
+    text, implied = _format_rates(model)
+    if isinstance(model.frequencies, str):
+        text += "" if model.frequencies == implied else {"empirical": "+F", "estimated": "+FO"}[model.frequencies]
+    elif not _same(model.frequencies, implied):
+        text += "+FQ" if _has_equal_frequencies(model) else f"+F{_braces(model.frequencies)}"
+    if model.invariant:
+        text += "+I" + ("" if model.fixed_pinvar is None else _braces([model.fixed_pinvar]))
+    if model.gamma_categories > 1:
+        text += "+G" + ("" if model.gamma_categories == DEFAULT_CATEGORIES else str(model.gamma_categories))
+        text += "a" * model.median_gamma + ("" if model.fixed_shape is None else _braces([model.fixed_shape]))
+    return text
+
+
+def _format_rates(model: Substitution) -> tuple[str, Frequencies]:
+    """The model's first term, and the frequencies that this term implies."""
+    if model.mixed:
+        return "MIXED", "matrix" if model.datatype == "protein" else "estimated"
+    rates, equal = model.fixed_rates, _has_equal_frequencies(model)
+    values: Sequence[float] = ()
+    if model.datatype == "binary":
+        name = "JC2" if equal else "GTR2"
+    elif model.datatype == "protein":
+        name = next((name for name, matrix in MATRICES.items() if rates and _same(rates, matrix[0])), "GTR20")
+        values = rates if rates and name == "GTR20" else ()
+    elif rates is None:
+        groups = group_numbers(model.rate_groups or ())
+        if groups not in DNA_GROUPINGS:
+            return "".join(map(str, groups)), "estimated"
+        name = DNA_GROUPINGS[groups][not equal]
+    elif rates[-1] == 0:
+        name, values = "SYM" if equal else "GTR", rates
+    else:
+        groups = next(one for one in DNA_GROUPINGS if _same(rates, [rates[one.index(group)] for group in one]))
+        name = DNA_GROUPINGS[groups][not equal]
+        values = [rates[groups.index(group)] / rates[-1] for group in _free_groups(groups)]
+    return name + (_braces(values) if values else ""), _MODELS[name].frequencies
+
+
+def _has_equal_frequencies(model: Substitution) -> bool:
+    return _same(model.frequencies, equal_frequencies(model.datatype))
+
+
+def _same(first: Sequence[float] | str, second: Sequence[float] | str) -> bool:
+    """Whether two lists of numbers agree, apart from their scale."""
+    if isinstance(first, str) or isinstance(second, str):
+        return False
+    scale = sum(first) / sum(second)
+    return all(math.isclose(a, b * scale, rel_tol=1e-9) for a, b in zip(first, second, strict=True))
+
+
+def _braces(values: Sequence[float]) -> str:
+    return "{" + ",".join(f"{value:.10g}" for value in values) + "}"

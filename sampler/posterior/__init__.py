@@ -1,0 +1,1 @@
+"""Posterior samples: their diagnostics, stopping rules and stored form."""

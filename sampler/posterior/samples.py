@@ -1,0 +1,80 @@
+"""A posterior sample, whether it was drawn here or read from another program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sampler.models.model import Model
+from sampler.trees.arrays import Trees
+
+
+@dataclass(frozen=True, eq=False)
+class ClassParameters:
+    """Everything that the likelihood of one site class needs, per sample. Constants may be broadcast views.
+
+    A variable site sees length x `rate` x its category's rate / (1 - `pinvar`) substitutions on a branch. The number
+    of gamma categories, and whether they are means or medians, is in the class's `Substitution`.
+    """
+
+    exchangeabilities: np.ndarray  # (samples, pairs), on any scale
+    frequencies: np.ndarray  # (samples, states)
+    shape: np.ndarray  # (samples,), unused with one category
+    pinvar: np.ndarray  # (samples,), 0 without +I
+    rate: np.ndarray  # (samples,)
+
+    def take(self, rows: Sequence[int] | np.ndarray) -> "ClassParameters":
+        return ClassParameters(*(values[rows] for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The worst value of each diagnostic (NaN where it does not apply), and in words each rule that was missed."""
+
+    min_ess: float
+    max_rhat: float
+    asdsf: float
+    max_split_error: float
+    problems: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return not self.problems
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Samples after warm-up or burn-in, ordered by run and then by generation.
+
+    `columns` holds the scalars as a `.p` file names them: `LnL` and `TL` always, then whatever else was logged.
+    `convergence` describes the sample as it was drawn, before any `take`. `coordinates` is the sampler's own
+    (samples, dimension) encoding of the parameters, and is None for a posterior that was read in.
+    """
+
+    taxa: tuple[str, ...]
+    model: Model
+    trees: Trees
+    classes: tuple[ClassParameters, ...]
+    run: np.ndarray  # (samples,), from 0
+    generation: np.ndarray  # (samples,)
+    columns: dict[str, np.ndarray]
+    convergence: Convergence
+    coordinates: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.trees)
+
+    def take(self, rows: Sequence[int] | np.ndarray) -> "Posterior":
+        return replace(
+            self,
+            trees=self.trees.take(rows),
+            classes=tuple(parameters.take(rows) for parameters in self.classes),
+            run=self.run[rows],
+            generation=self.generation[rows],
+            columns={name: values[rows] for name, values in self.columns.items()},
+            coordinates=None if self.coordinates is None else self.coordinates[rows],
+        )
+
+    def spread(self, count: int) -> "Posterior":
+        """`count` evenly spaced samples; some repeat if there are fewer."""
+        return self.take(((np.arange(count) + 0.5) * len(self) / count).astype(int))

@@ -1,0 +1,147 @@
+"""Alignments, models and posteriors as records, restored exactly. Output folders keep these, so the layout is fixed."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from sampler.alignment import Alignment
+from sampler.errors import InputError
+from sampler.models.model import Model, SiteClass, Substitution
+from sampler.models.priors import Prior, ProcessPriors, TreePriors
+from sampler.posterior.samples import ClassParameters, Convergence, Posterior
+from sampler.runtime.records import Record
+from sampler.trees.arrays import Trees
+
+# Raise this when the layout changes, and keep reading the earlier ones.
+FORMAT_VERSION = 1
+_CLASS_PARAMETERS = ("exchangeabilities", "frequencies", "shape", "pinvar", "rate")
+
+
+def alignment_to_record(alignment: Alignment) -> Record:
+    """The keys of an alignment, a model and a posterior differ, so that `|` joins them in one record."""
+    header = {"version": FORMAT_VERSION, "taxa": list(alignment.taxa), "datatype": alignment.datatype}
+    return {"alignment": header, "alignment.cells": alignment.cells}
+
+
+def alignment_from_record(record: Record) -> Alignment:
+    header = _header(record, "alignment")
+    return Alignment(tuple(header["taxa"]), record["alignment.cells"], header["datatype"])
+
+
+def model_to_record(model: Model) -> Record:
+    header = {
+        "version": FORMAT_VERSION,
+        "classes": [
+            {
+                "name": one.name,
+                "n_sites": len(one.sites),
+                "substitution": asdict(one.substitution),
+                "priors": asdict(one.priors),
+                "fixed_rate": one.fixed_rate,
+            }
+            for one in model.classes
+        ],
+        "links": model.links,
+        "priors": asdict(model.priors),
+        "fixed_lengths": model.fixed_lengths,
+    }
+    record = {"model": _plain(header), "model.sites": np.concatenate([one.sites for one in model.classes])}
+    return record | ({} if model.fixed_tree is None else _trees_to_record(model.fixed_tree, "model"))
+
+
+def model_from_record(record: Record) -> Model:
+    header = _header(record, "model")
+    sites = np.split(record["model.sites"], np.cumsum([one["n_sites"] for one in header["classes"]])[:-1])
+    classes = tuple(
+        SiteClass(
+            one["name"],
+            columns,
+            Substitution(**_with_tuples(one["substitution"])),
+            ProcessPriors(**_priors(one["priors"])),
+            one["fixed_rate"],
+        )
+        for one, columns in zip(header["classes"], sites, strict=True)
+    )
+    tree = _trees_from_record(record, "model") if "model.parents" in record else None
+    priors = TreePriors(**_priors(header["priors"]))
+    return Model(classes, _with_tuples(header["links"]), priors, tree, header["fixed_lengths"])
+
+
+def posterior_to_record(posterior: Posterior) -> Record:
+    """The record holds the posterior's model too."""
+    header = {
+        "version": FORMAT_VERSION,
+        "taxa": posterior.taxa,
+        "columns": list(posterior.columns),
+        "convergence": asdict(posterior.convergence),
+    }
+    record = model_to_record(posterior.model) | _trees_to_record(posterior.trees, "posterior")
+    record |= {
+        "posterior": _plain(header),
+        "posterior.run": posterior.run,
+        "posterior.generation": posterior.generation,
+    }
+    record |= {f"posterior.column.{number}": values for number, values in enumerate(posterior.columns.values())}
+    for number, parameters in enumerate(posterior.classes):
+        for name in _CLASS_PARAMETERS:
+            values = getattr(parameters, name)
+            record[f"posterior.class.{number}.{name}"] = values[:1] if np.all(values == values[:1]) else values
+    return record | ({} if posterior.coordinates is None else {"posterior.coordinates": posterior.coordinates})
+
+
+def posterior_from_record(record: Record) -> Posterior:
+    header, model, trees = (
+        _header(record, "posterior"),
+        model_from_record(record),
+        _trees_from_record(record, "posterior"),
+    )
+
+    def per_sample(values: np.ndarray) -> np.ndarray:
+        return values if len(values) == len(trees) else np.broadcast_to(values, (len(trees), *values.shape[1:]))
+
+    return Posterior(
+        taxa=tuple(header["taxa"]),
+        model=model,
+        trees=trees,
+        classes=tuple(
+            ClassParameters(*(per_sample(record[f"posterior.class.{number}.{name}"]) for name in _CLASS_PARAMETERS))
+            for number in range(len(model.classes))
+        ),
+        run=record["posterior.run"],
+        generation=record["posterior.generation"],
+        columns={name: record[f"posterior.column.{number}"] for number, name in enumerate(header["columns"])},
+        convergence=Convergence(**_with_tuples(header["convergence"])),
+        coordinates=record.get("posterior.coordinates"),
+    )
+
+
+def _header(record: Record, name: str) -> dict[str, Any]:
+    if record[name]["version"] > FORMAT_VERSION:
+        raise InputError(f"This {name} was stored by a later version of cladecheck. Upgrade cladecheck to read it.")
+    return record[name]
+
+
+def _trees_to_record(trees: Trees, prefix: str) -> Record:
+    return {f"{prefix}.parents": trees.parents, f"{prefix}.lengths": trees.lengths}
+
+
+def _trees_from_record(record: Record, prefix: str) -> Trees:
+    return Trees(record[f"{prefix}.parents"], record[f"{prefix}.lengths"])
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's own types, since a field may hold a numpy scalar."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+
+
+def _priors(values: dict[str, Any]) -> dict[str, Prior]:
+    return {name: Prior(**_with_tuples(prior)) for name, prior in values.items()}

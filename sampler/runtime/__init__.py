@@ -1,0 +1,1 @@
+"""Jobs, workers, clusters, stored records, progress and compilation."""

@@ -1,0 +1,112 @@
+"""The compile policy, and a disk cache that cannot go stale.
+
+numba keys its cache by the file of each function, so it misses a change in a callee elsewhere, and it does not lock
+writers. Here the cache folder is named for a hash of every source file under the function's `kernels` folder, with the
+CPU and the versions, and compilation holds a file lock. Compiled code therefore lives under a `kernels` folder and
+calls only into it.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+from filelock import FileLock
+from numba.core import caching, event
+from platformdirs import user_cache_path
+
+from sampler.runtime import progress
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Full fastmath would make NaN tests return False, and NaN ratios must be rejections.
+POLICY: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call and keep the machine code on disk."""
+    return with_disk_cache(function, **POLICY)
+
+
+def with_disk_cache(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = _FolderCache(function)
+    compile_unlocked = dispatcher.compile
+
+    def compile_locked(signature: Any) -> Any:
+        with _lock(_cache_folder(_kernels_folder(function.__code__.co_filename))):
+            return compile_unlocked(signature)
+
+    dispatcher.compile = compile_locked
+    return cast(Function, dispatcher)
+
+
+def _kernels_folder(source: str) -> Path:
+    return next((folder for folder in Path(source).parents if folder.name == "kernels"), Path(source).parent)
+
+
+@cache
+def _cache_folder(sources: Path) -> Path:
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted(sources.rglob("*.py")):
+        digest.update(path.read_bytes())
+    machine = llvmlite.binding.get_host_cpu_name(), numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    digest.update(repr((machine, numba.__version__, sys.version_info[:2])).encode())
+    folder = Path(os.environ.get("CLADECHECK_CACHE") or user_cache_path("cladecheck")) / digest.hexdigest()[:20]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        # A private folder: machine code from a shared, predictable place could be anybody's.
+        folder = Path(tempfile.mkdtemp(prefix="cladecheck-"))
+        os.environ["CLADECHECK_CACHE"] = str(folder)
+    return folder
+
+
+@cache
+def _lock(folder: Path) -> FileLock:
+    return FileLock(folder / "lock")
+
+
+class _FolderLocator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
+        self._py_file = source
+        self._line = function.__code__.co_firstlineno
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder(_kernels_folder(self._py_file)))
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source: str) -> "_FolderLocator":
+        return cls(function, source)
+
+
+class _FolderCacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes = (_FolderLocator,)
+
+
+class _FolderCache(caching.FunctionCache):
+    _impl_class = _FolderCacheImpl
+
+
+class _AnnounceCompilation(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        progress.announce_compilation()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _AnnounceCompilation())

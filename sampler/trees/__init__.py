@@ -1,0 +1,1 @@
+"""Trees as arrays, their splits, counts and consensus, and Newick."""

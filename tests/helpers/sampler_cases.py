@@ -1,0 +1,85 @@
+"""Data, chains and Monte Carlo tolerances for the sampler's tests."""
+
+import numpy as np
+
+from ppc.simulation import simulate_alignment
+from sampler.alignment import STATES, Alignment
+from sampler.mcmc.chain import Problem, set_tree
+from sampler.models.model import Model, SiteClass, unpartitioned
+from sampler.models.prior_syntax import parse_priors
+from sampler.models.priors import ProcessPriors, TreePriors
+from sampler.models.syntax import parse_model
+from sampler.trees.arrays import random_trees
+
+# In standard errors. The suite makes a few thousand such comparisons, and fails by chance about once in a hundred.
+Z_LIMIT = 4.75
+
+
+def make_model(text, n_sites, priors=(), class_sizes=None, links=None, **fixed):
+    tree_priors, process_priors = parse_priors(priors, TreePriors(), ProcessPriors())
+    if class_sizes is None:
+        whole = unpartitioned(parse_model(text), n_sites, process_priors=process_priors)
+        return Model(whole.classes, {}, tree_priors, **fixed)
+    sites = np.split(np.arange(n_sites), np.cumsum(class_sizes)[:-1])
+    classes = tuple(SiteClass(f"c{i}", one, parse_model(text), process_priors) for i, one in enumerate(sites))
+    return Model(classes, links or {}, tree_priors, **fixed)
+
+
+def blank_alignment(n_taxa, model):
+    n_sites = sum(len(site_class.sites) for site_class in model.classes)
+    names = tuple(f"t{i}" for i in range(n_taxa))
+    datatype = model.classes[0].substitution.datatype
+    return Alignment(names, np.full((n_taxa, n_sites), 2 ** len(STATES[datatype]) - 1, np.uint32), datatype)
+
+
+def scattered_parameters(problem, rng):
+    coordinates = problem.layout.start_coordinates(rng)[None]
+    return problem.layout.class_parameters(problem.decode(problem.new_chain(0), coordinates))
+
+
+def simulated(n_taxa, model, rng, mean_length=0.1, ambiguous=0.0):
+    """An alignment, and the tree and parameters behind it."""
+    blank = blank_alignment(n_taxa, model)
+    trees = random_trees(n_taxa, 1, rng, mean_length=mean_length)
+    classes = scattered_parameters(Problem(blank, model), rng)
+    alignment = simulate_alignment(blank.taxa, model, trees, classes, rng)
+    cells, chance = alignment.cells.copy(), rng.random(alignment.cells.shape)
+    cells |= np.where(chance < ambiguous / 2, 1 << rng.integers(alignment.n_states, size=cells.shape), 0).astype("u4")
+    cells[chance > 1 - ambiguous / 2] = alignment.any_state
+    return Alignment(blank.taxa, cells, alignment.datatype), trees, classes
+
+
+def started_chain(problem, seed, likelihood_weight=1.0, trees=None):
+    rng = np.random.default_rng(seed)
+    chain = problem.new_chain(seed, likelihood_weight)
+    chain.coordinates[:] = problem.layout.start_coordinates(rng)
+    set_tree(chain, trees or problem.model.fixed_tree or random_trees(problem.n_taxa, 1, rng))
+    return chain
+
+
+def z_scores(series, expected, batches=100):
+    """Of the means of (samples, ...) against their expectations, with errors from batch means."""
+    series = np.asarray(series, float)
+    means = series[: len(series) // batches * batches].reshape(batches, -1, *series.shape[1:]).mean(axis=1)
+    return (means.mean(axis=0) - expected) / (means.std(axis=0, ddof=1) / np.sqrt(batches))
+
+
+def assert_means(series, expected):
+    z = z_scores(series, expected)
+    assert np.abs(z).max() < Z_LIMIT, z
+
+
+def assert_follows(series, distribution):
+    """The first two moments of the probability transform are those of a uniform, and both tails are reached."""
+    shares = distribution.cdf(series)
+    assert_means(
+        np.stack([shares, (shares - 0.5) ** 2, shares < 0.05, shares > 0.95], axis=1), [0.5, 1 / 12, 0.05, 0.05]
+    )
+
+
+def assert_shares(labels, expected):
+    """Labels from 0 occur with these probabilities: each on its own, and all together."""
+    z = z_scores(labels[:, None] == np.arange(len(expected)), expected)
+    assert np.abs(z).max() < Z_LIMIT, z
+    # Neighbouring states rise and fall together, so the squares are given the spread of a tenth as many.
+    assert np.mean(z**2) < 1 + Z_LIMIT * np.sqrt(2 / max(len(z) / 10, 1)), z
