@@ -29,7 +29,7 @@ DEFAULT_GENERATIONS = 8_000_000
 
 
 @dataclass(frozen=True)
-class Case:
+class Course:
     path: str
     model: str
     cycles: int
@@ -38,12 +38,12 @@ class Case:
 
 
 CASES = {
-    "primates": Case("{examples}/primates.nex", "GTR+G", 30_000, 600_000),
-    "DS1": Case("{folder}/benchmarks/DS1.fasta", "GTR+G", 6000, 240_000),
-    "DS4": Case("{folder}/benchmarks/DS4.fasta", "GTR+G", 5000, 240_000),
-    "sceloporus": Case("{examples}/sceloporus.nex", "GTR+G", 2000, 200_000),
-    "cicadas": Case("{folder}/studies/marshall.nex", "GTR+G", 6000, 400_000, "blocks"),
-    "ovomucoids": Case("{examples}/avian_ovomucoids.nex", "WAG+G", 1200, 80_000),
+    "primates": Course("{examples}/primates.nex", "GTR+G", 30_000, 600_000),
+    "DS1": Course("{folder}/benchmarks/DS1.fasta", "GTR+G", 6000, 240_000),
+    "DS4": Course("{folder}/benchmarks/DS4.fasta", "GTR+G", 5000, 240_000),
+    "sceloporus": Course("{examples}/sceloporus.nex", "GTR+G", 2000, 200_000),
+    "cicadas": Course("{folder}/studies/marshall.nex", "GTR+G", 6000, 400_000, "blocks"),
+    "ovomucoids": Course("{examples}/avian_ovomucoids.nex", "WAG+G", 1200, 80_000),
 }
 
 

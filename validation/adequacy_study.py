@@ -46,7 +46,7 @@ SIZES = {"quick": Size(1, 1, 20), "full": Size(20, 10, 40)}
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Treatment:
     scale: int
     dataset: int
     condition: str
@@ -58,14 +58,14 @@ class Analysis:
         return {"model": "JC" if self.condition == "JC" else TRUE_MODEL, "prior": f"brlens=exp({rate})"}
 
 
-def analyses(size: Size) -> Iterator[Analysis]:
+def analyses(size: Size) -> Iterator[Treatment]:
     for dataset in range(size.datasets):
         for scale in SCALES:
             is_reanalysed = dataset < size.reanalysed
-            yield Analysis(scale, dataset, "JC", "all")
-            yield Analysis(scale, dataset, "true", "all" if is_reanalysed else "data")
+            yield Treatment(scale, dataset, "JC", "all")
+            yield Treatment(scale, dataset, "true", "all" if is_reanalysed else "data")
             if scale == 1 and is_reanalysed:
-                yield from (Analysis(scale, dataset, condition, "all") for condition in WRONG_RATES)
+                yield from (Treatment(scale, dataset, condition, "all") for condition in WRONG_RATES)
 
 
 def most_uneven_model() -> str:
@@ -92,7 +92,7 @@ def mean_support(splits: pd.DataFrame, newick: str, first_taxon: str) -> float:
     return float(np.mean([found.get(everything - clade if first_taxon in clade else clade, 0) for clade in clades]))
 
 
-def analyse(analysis: Analysis, size: Size, seed: int) -> Record:
+def analyse(analysis: Treatment, size: Size, seed: int) -> Record:
     started = time.process_time()
     tree = true_tree(analysis.scale, analysis.dataset, seed)
     data_seed = derive_seed(seed, "data", analysis.scale, analysis.dataset)

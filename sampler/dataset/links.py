@@ -8,7 +8,7 @@ import numpy as np
 
 from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.mrbayes import model as mrbayes_model
-from sampler.formats.mrbayes.commands import Analysis, Division
+from sampler.formats.mrbayes.commands import Division, MrBayesState
 from sampler.formats.selection import Selection
 from sampler.models.model import LINKABLE, SiteClass, Substitution, group_numbers
 from sampler.models.priors import Prior
@@ -42,7 +42,7 @@ class LinkRules:
     where: str = ""
 
     @staticmethod
-    def read(selection: Selection, analyses: list[Analysis], unlink: str | Sequence[str] | None) -> "LinkRules":
+    def read(selection: Selection, analyses: list[MrBayesState], unlink: str | Sequence[str] | None) -> "LinkRules":
         unlinked = None if unlink is None else parse_unlink(unlink)
         for analysis in reversed(analyses):
             divisions = [division for division in analysis.divisions if len(selection.columns(division.sites))]

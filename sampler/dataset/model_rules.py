@@ -16,7 +16,7 @@ from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.definitions import NamedModel
 from sampler.formats.files import DataFile
 from sampler.formats.mrbayes import model as mrbayes_model
-from sampler.formats.mrbayes.commands import Analysis, Division
+from sampler.formats.mrbayes.commands import Division, MrBayesState
 from sampler.formats.partition_models import named_substitution
 from sampler.formats.selection import Selection
 from sampler.models.model import Model, SiteClass, Substitution
@@ -193,7 +193,7 @@ def _read_named_models(rules: ModelRules, models: list[NamedModel], notes: list[
         notes.append(gave_gamma)
 
 
-def _read_mrbayes_block(rules: ModelRules, file: DataFile, analysis: Analysis, notes: list[str]) -> None:
+def _read_mrbayes_block(rules: ModelRules, file: DataFile, analysis: MrBayesState, notes: list[str]) -> None:
     selection, datatype = rules.selection, rules.selection.alignment.datatype
     divisions = [division for division in analysis.divisions if len(selection.columns(division.sites))]
     states_a_model = mrbayes_model.states_a_model(analysis)

@@ -10,7 +10,7 @@ from sampler.formats.alignments.clustal import clustal_rows
 from sampler.formats.alignments.fasta import fasta_rows
 from sampler.formats.alignments.matrix import Matrix, build_matrix
 from sampler.formats.definitions import Definitions
-from sampler.formats.mrbayes.commands import Analysis
+from sampler.formats.mrbayes.commands import MrBayesState
 from sampler.formats.nexus.reader import NexusReader
 from sampler.formats.nexus.syntax import Command
 from sampler.formats.partition_files import PARTITIONFINDER, read_partitionfinder, read_raxml
@@ -43,7 +43,7 @@ class DataFile:
     format: str
     matrix: Matrix
     definitions: Definitions
-    analyses: list[Analysis]
+    analyses: list[MrBayesState]
     trees: dict[str, tuple[Command, dict[str, str]]]
     files: tuple[Path, ...]
 

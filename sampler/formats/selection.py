@@ -11,7 +11,7 @@ from sampler.alignment import Alignment, Datatype
 from sampler.errors import InputError
 from sampler.formats.alignments.symbols import DESCRIPTIONS, MORPHOLOGY
 from sampler.formats.files import DataFile
-from sampler.formats.mrbayes.commands import Analysis
+from sampler.formats.mrbayes.commands import MrBayesState
 from sampler.formats.site_sets import describe_sites
 from sampler.names import find_taxa
 from sampler.words import listing
@@ -26,7 +26,7 @@ class Selection:
 
     data: DataFile
     layout: DataFile
-    analysis: Analysis
+    analysis: MrBayesState
     alignment: Alignment
     sites: np.ndarray
     rows: np.ndarray
@@ -34,7 +34,7 @@ class Selection:
     notes: tuple[str, ...]
 
     @property
-    def layout_analysis(self) -> Analysis:
+    def layout_analysis(self) -> MrBayesState:
         return self.analysis if self.layout is self.data else self.layout.analyses[-1]
 
     @cached_property

@@ -9,7 +9,7 @@ from sampler.errors import InputError
 from sampler.formats.file_names import COMPRESSION_SUFFIXES, natural_order
 from sampler.formats.text import shorten
 from sampler.formats.tree_files import TreeText, nexus_preamble, nexus_trees, translation
-from sampler.imports.tables import Table, open_table
+from sampler.imports.tables import LogTable, open_table
 from sampler.words import some_of
 
 _ENDING = r"\.(?:p|t|log|trees?)(?:\.txt)?(?:\.gz|\.bz2|\.xz)?"
@@ -25,7 +25,7 @@ class TreeFile:
 
     path: Path
     preamble: str = ""
-    table: Table | None = None
+    table: LogTable | None = None
     column: int = 0
 
     def translation(self) -> dict[str, str]:
@@ -52,12 +52,12 @@ class TreeFile:
 class RunFiles:
     """A log, and the tree files that go with it. There are several when partitions had trees of their own."""
 
-    log: Table
+    log: LogTable
     trees: tuple[TreeFile, ...]
 
 
 def find_runs(paths: Sequence[Path], tree_variable: str | None = None) -> list[RunFiles]:
-    logs: dict[Path, Table] = {}
+    logs: dict[Path, LogTable] = {}
     trees: dict[Path, TreeFile] = {}
 
     def add(path: Path) -> bool:
@@ -80,7 +80,7 @@ def find_runs(paths: Sequence[Path], tree_variable: str | None = None) -> list[R
     return _paired(list(logs.values()), list(trees.values()))
 
 
-def _classify(path: Path, tree_variable: str | None) -> tuple[Table | None, TreeFile | None]:
+def _classify(path: Path, tree_variable: str | None) -> tuple[LogTable | None, TreeFile | None]:
     if table := open_table(path):
         if not table.tree_columns:
             return table, None
@@ -95,7 +95,7 @@ def _classify(path: Path, tree_variable: str | None) -> tuple[Table | None, Tree
     return None, None
 
 
-def _tree_column(table: Table, variable: str | None) -> int:
+def _tree_column(table: LogTable, variable: str | None) -> int:
     columns = table.tree_columns
     for name in [variable] if variable else [*_USUAL_TREE_VARIABLES, *(columns if len(columns) == 1 else ())]:
         if name in columns:
@@ -145,7 +145,7 @@ def _unnumbered(path: Path) -> str:
     return numbered + rf"|{re.escape(name + run)}(?:-[^.]+|\.\(time\))(?=\.trees)"
 
 
-def _paired(logs: list[Table], trees: list[TreeFile]) -> list[RunFiles]:
+def _paired(logs: list[LogTable], trees: list[TreeFile]) -> list[RunFiles]:
     # A table of trees may carry a few variables too, and is a log only for want of a fuller one.
     widest = max((len(log.header) for log in logs), default=0)
     logs = [log for log in logs if not log.tree_columns or len(log.header) == widest]
@@ -174,5 +174,5 @@ def _same_run(first: Path, second: Path) -> bool:
     return first.resolve().parent == second.resolve().parent and _stem(first) == _stem(second)
 
 
-def _apart_from_log(log: Table, trees: list[TreeFile]) -> list[TreeFile]:
+def _apart_from_log(log: LogTable, trees: list[TreeFile]) -> list[TreeFile]:
     return [found for found in trees if found.path != log.path] or trees

@@ -10,7 +10,7 @@ from sampler.dataset.loading import Dataset, build_dataset, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.files import read_data_file, read_partition_file
 from sampler.formats.mrbayes import model as mrbayes_model
-from sampler.formats.mrbayes.commands import Analysis
+from sampler.formats.mrbayes.commands import MrBayesState
 from sampler.formats.selection import Selection, select
 from sampler.imports.files import RunFiles, TreeFile
 from sampler.imports.guesses import Guesses
@@ -18,7 +18,7 @@ from sampler.imports.logged_models import Declared, disagreement, settle_model
 from sampler.imports.reading import ClassReading, Logged, Reading, Request, counted_frequencies, shared_taxa
 from sampler.imports.refusals import prior_only_error, stepping_stone_error, unsupported
 from sampler.imports.samples import Samples
-from sampler.imports.tables import Table
+from sampler.imports.tables import LogTable
 from sampler.imports.tree_reader import Branches
 from sampler.models.protein import MATRICES, MIXED_MATRICES
 
@@ -112,7 +112,7 @@ class MrBayesReader:
             if replace(analysis, divisions=molecular).is_unlinked(parameter):
                 raise unsupported(analysis.where or selection.data.path, f"unlinked {what}", _ONE_AT_A_TIME)
 
-    def _check_partitions(self, request: Request, log: Table) -> None:
+    def _check_partitions(self, request: Request, log: LogTable) -> None:
         logged = max((number for name in self.names for number in name.divisions), default=0)
         known = max(len(self.dataset.selection.layout_analysis.divisions), len(self.numbers))
         if logged > known:
@@ -130,7 +130,7 @@ class MrBayesReader:
     def _columns(self, pattern: str, division: int) -> list[str]:
         return [name.text for name in self.names if re.fullmatch(pattern, name.base) and name.covers(division)]
 
-    def _shared_length(self, log: Table) -> _Name | None:
+    def _shared_length(self, log: LogTable) -> _Name | None:
         lengths = {column for number in self.numbers for column in self._columns("TL", number)}
         if len(lengths) > 1:
             raise unsupported(log.path, "unlinked topologies or branch lengths", _ONE_AT_A_TIME)
@@ -268,7 +268,7 @@ class MrBayesReader:
             warnings.append(_MISCOUNT_WARNING)
         return ClassReading(site_class, reading.logged | {"statefreq": counted})
 
-    def _notes_on_priors(self, analysis: Analysis) -> list[str]:
+    def _notes_on_priors(self, analysis: MrBayesState) -> list[str]:
         if self.is_our_own:
             return ["These files are from `cladecheck run`. Give their folder as SOURCE to use that run's own priors."]
         if analysis.command or any(division.settings for division in analysis.divisions):
@@ -278,7 +278,7 @@ class MrBayesReader:
             "Give the run's commands with --commands, or other priors with --prior."
         ]
 
-    def _causes(self, analysis: Analysis) -> list[str]:
+    def _causes(self, analysis: MrBayesState) -> list[str]:
         causes = []
         if analysis.command is None:
             causes.append(
@@ -297,7 +297,7 @@ def _as_miscounted(protein: Alignment) -> Alignment:
     return replace(protein, cells=np.where(masks <= protein.n_states, misread, np.uint32(protein.any_state)))
 
 
-def _writing_analysis(analyses: list[Analysis], log: Table) -> int:
+def _writing_analysis(analyses: list[MrBayesState], log: LogTable) -> int:
     """Which `mcmc` or `ss` command wrote this log: the last with its file name, else the last with none."""
     names = [re.split(r"[\\/]", analysis.options.get("filename", ""))[-1] for analysis in analyses]
     named = [place for place, name in enumerate(names) if re.match(rf"{re.escape(name)}(\.run\d+)?\.p", log.path.name)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from sampler.errors import InputError
 from sampler.formats.text import stream_lines
-from sampler.imports.tables import Table
+from sampler.imports.tables import LogTable
 
 # A chain at equilibrium never stays this many standard deviations below its earlier level.
 _IMPOSSIBLE_FALL = 30
@@ -39,7 +39,7 @@ def stamp_of(text: str) -> str | None:
     return found[1] if found else None
 
 
-def refuse_other_samples(log: Table, likelihoods: np.ndarray | None) -> None:
+def refuse_other_samples(log: LogTable, likelihoods: np.ndarray | None) -> None:
     """`likelihoods` are those of one whole run, burn-in included."""
     if (place := log.column("pathLikelihood.theta", "power")) is not None and log.program != "MrBayes":
         raise stepping_stone_error(log.path, f"it has a column {log.header[place]}")

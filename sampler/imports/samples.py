@@ -19,7 +19,7 @@ from sampler.formats.tree_files import TreeText
 from sampler.imports.files import TreeFile
 from sampler.imports.refusals import refuse_other_samples
 from sampler.imports.rounding import Rounding
-from sampler.imports.tables import Table, to_number
+from sampler.imports.tables import LogTable, to_number
 from sampler.imports.tree_reader import Branches, ReadTrees, read_sampled_trees, tip_names
 from sampler.trees.newick import parse_newick
 
@@ -54,7 +54,7 @@ class _Index:
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    log: Table
+    log: LogTable
     tree_file: TreeFile
     log_rows: np.ndarray
     tree_rows: np.ndarray
@@ -69,7 +69,7 @@ class _Run:
 class Samples:
     """`columns` holds the log's numbers for the kept samples; the trees are parsed on request."""
 
-    def __init__(self, pairs: Sequence[tuple[Table, TreeFile]], burnin: float) -> None:
+    def __init__(self, pairs: Sequence[tuple[LogTable, TreeFile]], burnin: float) -> None:
         self.logs, self.tree_files = [log for log, _ in pairs], [trees for _, trees in pairs]
         for log in self.logs[1:]:
             if set(log.header) != set(self.logs[0].header):
@@ -92,7 +92,7 @@ class Samples:
         return len(self.run)
 
     @property
-    def log(self) -> Table:
+    def log(self) -> LogTable:
         return self.logs[0]
 
     @property
@@ -129,7 +129,7 @@ class Samples:
             self._trees[taxa, branches] = read_sampled_trees(self._tree_texts(), len(self), taxa, branches)
         return self._trees[taxa, branches]
 
-    def _wanted(self, file: Table | TreeFile) -> dict[int, int]:
+    def _wanted(self, file: LogTable | TreeFile) -> dict[int, int]:
         """The sample's number for each kept row of the file."""
         wanted: dict[int, int] = {}
         for number, run in enumerate(self._runs):
@@ -169,12 +169,12 @@ class Samples:
         return Rounding.of_cells(cell for name in names for cell in self._printed[name])
 
 
-def _require_all_found(file: Table | TreeFile, left: dict[int, int]) -> None:
+def _require_all_found(file: LogTable | TreeFile, left: dict[int, int]) -> None:
     if left:
         raise InputError(f"{file.path} changed while it was being read. Use a copy, or wait for the run to end.")
 
 
-def _join(log: Table, trees: TreeFile) -> Iterator[_Run]:
+def _join(log: LogTable, trees: TreeFile) -> Iterator[_Run]:
     rows = _index_table(log)
     tree_rows = _index_table(trees.table) if trees.table else _index_nexus(trees)
     log_runs, tree_runs = dict(rows.runs()), dict(tree_rows.runs())
@@ -201,7 +201,7 @@ def _join(log: Table, trees: TreeFile) -> Iterator[_Run]:
         yield _Run(log, trees, in_log[left], in_trees[right], shared, tree_rows.likelihood[in_trees[right]])
 
 
-def _index_table(table: Table) -> _Index:
+def _index_table(table: LogTable) -> _Index:
     generations, replicates, likelihoods = array("q"), array("q"), array("d")
     replicate, likelihood = table.column("Replicate_ID"), table.column(*_LIKELIHOOD)
     needed = max(replicate or 0, likelihood or 0) + 1

@@ -22,7 +22,7 @@ _MAX_TITLE_LINES = 5
 
 
 @dataclass(frozen=True)
-class Table:
+class LogTable:
     """`separator` is None for RevBayes's JSON lines. `comments` are the lines above the header."""
 
     path: Path
@@ -89,7 +89,7 @@ class Table:
         return {self.header[place]: place for place, cell in enumerate(cells) if _TREE.match(cell)}
 
 
-def open_table(path: Path) -> Table | None:
+def open_table(path: Path) -> LogTable | None:
     """None if the file is not a sampler's table."""
     comments: list[str] = []
     others = 0
@@ -99,11 +99,11 @@ def open_table(path: Path) -> Table | None:
             separator = "\t" if "\t" in line else found[2]
             # MrBayes 3.2.7 sometimes leaves an empty heading that has no cells below it.
             header = tuple(name for cell in line.split(separator) if (name := cell.strip().strip('"')))
-            return Table(path, PROGRAMS[found[1].lower()], header, number, separator, "".join(comments))
+            return LogTable(path, PROGRAMS[found[1].lower()], header, number, separator, "".join(comments))
         if _JSON_HEADER.match(line):
             names = list(_flat_record(next(lines, (0, ""))[1]))
             header = ("Iteration", *(name for name in names if name != "Iteration"))
-            return Table(path, "RevBayes", header, number, None, "")
+            return LogTable(path, "RevBayes", header, number, None, "")
         others += bool(line.strip()) and not line.startswith(("#", "["))
         if others > _MAX_TITLE_LINES or line.lstrip()[:6].lower() == "#nexus":
             break

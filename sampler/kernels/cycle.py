@@ -30,8 +30,8 @@ from sampler.kernels.state import (
     TREE_JUMP,
     WALK,
     Chain,
-    Run,
-    Samples,
+    CoupledChains,
+    SampleBuffer,
 )
 from sampler.kernels.tree import root_at
 
@@ -93,7 +93,7 @@ def _cycle(chain: Chain) -> None:
 
 
 @kernel
-def _record(chain: Chain, samples: Samples, row: int) -> None:
+def _record(chain: Chain, samples: SampleBuffer, row: int) -> None:
     tree, rooting, parents, lengths = chain.tree, chain.taxon_rooting, samples.parents[row], samples.lengths[row]
     copy_floats(samples.coordinates[row], chain.coordinates, chain.n_coordinates)
     densities, tree_prior = samples.densities[row], log_tree_prior(chain)
@@ -125,7 +125,7 @@ def evaluate_state(chain: Chain) -> None:
 
 
 @kernel
-def advance(run: Run, samples: Samples, n_samples: int, thinning: int) -> None:
+def advance(run: CoupledChains, samples: SampleBuffer, n_samples: int, thinning: int) -> None:
     """Run `thinning` cycles of every chain for each sample of the coldest."""
     mode = exchange_denormal_mode(FLUSH_DENORMALS)
     for index in range(run.n_chains):

@@ -9,7 +9,7 @@ import math
 from sampler.kernels.lowlevel.linking import kernel
 from sampler.kernels.lowlevel.simd import shifted
 from sampler.kernels.lowlevel.structs import Floats, FloatTable
-from sampler.kernels.state import Chain, Parameter
+from sampler.kernels.state import Chain, Coding
 
 SIMPLEX, GROUPED_SIMPLEX, MATRIX_CHOICE, GAMMA, INVERSE_GAMMA, LOGNORMAL, BETA_PRIME, INTERVAL = range(8)
 
@@ -28,7 +28,7 @@ def _shares(coordinates: Floats, shares: Floats, count: int) -> None:
 
 
 @kernel
-def _decode_simplex(parameter: Parameter, coordinates: Floats, values: Floats, jacobian: float) -> float:
+def _decode_simplex(parameter: Coding, coordinates: Floats, values: Floats, jacobian: float) -> float:
     _shares(coordinates, values, parameter.n_values)
     density = parameter.log_normaliser
     for i in range(parameter.n_values):
@@ -38,7 +38,7 @@ def _decode_simplex(parameter: Parameter, coordinates: Floats, values: Floats, j
 
 
 @kernel
-def _decode_grouped(parameter: Parameter, coordinates: Floats, values: Floats, choice: int, jacobian: float) -> float:
+def _decode_grouped(parameter: Coding, coordinates: Floats, values: Floats, choice: int, jacobian: float) -> float:
     """Six latent shares serve every grouping of the rates, so a jump between groupings changes no dimension.
 
     A rate is the mean of its group's latent shares. The groups' sums have the Dirichlet prior of Huelsenbeck et al.
@@ -68,7 +68,7 @@ def _decode_grouped(parameter: Parameter, coordinates: Floats, values: Floats, c
 
 
 @kernel
-def _decode_scalar(parameter: Parameter, x: float, values: Floats, jacobian: float) -> float:
+def _decode_scalar(parameter: Coding, x: float, values: Floats, jacobian: float) -> float:
     first, second = parameter.arguments[0], parameter.arguments[1]
     values[0], log_derivative = math.exp(x), x
     if parameter.kind == GAMMA:

@@ -12,7 +12,7 @@ import numpy as np
 from sampler.kernels.lowlevel.draws import below, gamma, normal, uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.lowlevel.structs import Floats, FloatTable, Key, Keys
-from sampler.kernels.state import WHOLE, Chain, Reference, Tree
+from sampler.kernels.state import WHOLE, Chain, ReferenceTables, Tree
 from sampler.kernels.tree import connect, root_at, slot_of, tally
 
 
@@ -28,20 +28,20 @@ def _find(keys: Keys, low: int, high: int, key: Key) -> int:
 
 
 @inlined
-def find_clade(reference: Reference, key: Key) -> int:
+def find_clade(reference: ReferenceTables, key: Key) -> int:
     clade = _find(reference.clade_keys, 0, reference.n_clades, key)
     return clade if clade >= 0 else reference.n_clades
 
 
 @inlined
-def find_division(reference: Reference, clade: int, one: Key, other: Key) -> int:
+def find_division(reference: ReferenceTables, clade: int, one: Key, other: Key) -> int:
     """The place of the clade's division into the parts with these keys, or -1."""
     first, last = reference.first_division[clade], reference.first_division[clade + 1]
     return _find(reference.division_keys, first, last, min(one, other))
 
 
 @kernel
-def division_at(reference: Reference, clade: int, weight: float) -> int:
+def division_at(reference: ReferenceTables, clade: int, weight: float) -> int:
     """The listed division at this point along the clade's weights."""
     division = reference.first_division[clade]
     while weight > reference.division_weights[division] and division + 1 < reference.first_division[clade + 1]:
@@ -112,7 +112,7 @@ def draw_coordinates(chain: Chain) -> None:
 
 
 @kernel
-def log_edge(reference: Reference, clade: int, is_inner: bool, length: float, scale: float) -> float:
+def log_edge(reference: ReferenceTables, clade: int, is_inner: bool, length: float, scale: float) -> float:
     collapsed = reference.collapsed[clade] if is_inner else 0.0
     if length == 0:
         return math.log(collapsed)

@@ -63,7 +63,7 @@ class Process(Struct):
     distances: Floats  # [node or spare]: the length x rate for which its matrices were made
 
 
-class Sites(Struct):
+class ClassState(Struct):
     """One site class of one chain: its patterns in blocks of eight, and its partial likelihoods.
 
     A code is a state, then missing, then each ambiguity in the data. Binary data are padded to four states.
@@ -122,7 +122,7 @@ class Parsimony(Struct):
     weights: Floats
 
 
-class Parameter(Struct):
+class Coding(Struct):
     """A scalar, a simplex or a choice of model: where its coordinates and values are, and its prior."""
 
     kind: int
@@ -166,7 +166,7 @@ class Block(Struct):
     normals: Floats
 
 
-class Choice(Struct):
+class ModelJump(Struct):
     """A reversible jump among models."""
 
     n_options: int
@@ -201,7 +201,7 @@ class Normal(Struct):
     deviations: Floats
 
 
-class Reference(Struct):
+class ReferenceTables(Struct):
     """A normalised distribution close to the posterior. Clades are the sides of splits without the first taxon.
 
     The row after the last clade stands for all clades that are not listed.
@@ -230,7 +230,7 @@ class Reference(Struct):
     scale_intercept: float
 
 
-WHOLE = 2  # the last column of `Reference.stretches`
+WHOLE = 2  # the last column of `ReferenceTables.stretches`
 
 
 class Edges(Struct):
@@ -297,13 +297,13 @@ class Chain(Struct):
     taxa: Ints
     tree_prior: TreePrior
     parsimony: Parsimony
-    reference: Reference
+    reference: ReferenceTables
     reference_scale: float
     edges: Edges
     parts: Parts
 
     n_classes: int
-    classes: list[Sites]
+    classes: list[ClassState]
     current: Conditional
     trial: Conditional
     focus_is_projected: int
@@ -314,14 +314,14 @@ class Chain(Struct):
     saved_coordinates: Floats
     values: Floats
     n_parameters: int
-    parameters: list[Parameter]  # the shares of the rates come first, if there are any
+    parameters: list[Coding]  # the shares of the rates come first, if there are any
     n_blocks: int
     blocks: list[Block]
     n_choices: int
-    choices: list[Choice]
+    choices: list[ModelJump]
 
 
-class Samples(Struct):
+class SampleBuffer(Struct):
     """Where a run writes its cold chain. Trees are laid out as in `sampler.trees.arrays.Trees`."""
 
     parents: Int32Table
@@ -330,6 +330,6 @@ class Samples(Struct):
     densities: FloatTable  # log likelihood, log prior of the values, log (likelihood x prior / reference)
 
 
-class Run(Struct):
+class CoupledChains(Struct):
     n_chains: int
     chains: list[Chain]  # coldest first

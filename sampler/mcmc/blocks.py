@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from sampler.kernels import parameters as kinds
-from sampler.kernels.state import Block, Choice
+from sampler.kernels.state import Block, ModelJump
 from sampler.mcmc.layout import Free, Layout, gtr_groupings
 
 FIRST_STEP = 0.5
@@ -64,7 +64,7 @@ def _block(layout: Layout, classes: tuple[int, ...], members: list[Free], scalin
     )
 
 
-def build_choices(layout: Layout) -> list[Choice]:
+def build_choices(layout: Layout) -> list[ModelJump]:
     choices = []
     for free in layout.choices:
         count = len(free.options)
@@ -72,7 +72,7 @@ def build_choices(layout: Layout) -> list[Choice]:
             _grouping_neighbours() if free.kind == kinds.GROUPED_SIMPLEX else np.tile(np.arange(count), (count, 1))
         )
         block = _block(layout, tuple(free.classes), [free], False, -1)
-        choices.append(Choice(n_options=count, n_neighbours=neighbours.shape[1], neighbours=neighbours, block=block))
+        choices.append(ModelJump(n_options=count, n_neighbours=neighbours.shape[1], neighbours=neighbours, block=block))
     return choices
 
 

@@ -29,7 +29,7 @@ REGRAFTS_PER_TOUR = 200
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Samples as the kernels write them; see `kernels.state.Samples`."""
+    """Samples as the kernels write them; see `kernels.state.SampleBuffer`."""
 
     parents: np.ndarray
     lengths: np.ndarray
@@ -115,7 +115,7 @@ class Problem:
             saved_coordinates=np.zeros(layout.n_coordinates),
             values=values,
             n_parameters=len(layout.free),
-            parameters=[state.Parameter.from_fields_of(free) for free in layout.free],
+            parameters=[state.Coding.from_fields_of(free) for free in layout.free],
             n_blocks=len(blocks),
             blocks=blocks,
             n_choices=len(choices),
@@ -143,14 +143,14 @@ class Problem:
             weights=np.zeros(self.n_nodes),
         )
 
-    def _new_sites(self, index: int, patterns: Patterns, values: np.ndarray) -> state.Sites:
+    def _new_sites(self, index: int, patterns: Patterns, values: np.ndarray) -> state.ClassState:
         substitution, places = self.model.classes[index].substitution, self.layout.classes[index]
         width, categories, n_blocks = padded_states(self.alignment), substitution.gamma_categories, patterns.n_blocks
         n_terms, chunk_blocks = categories * (width - 1), 2 * max(state.CHUNK_VECTORS // (2 * categories * width), 2)
         n_stored = self.n_taxa - 2 + state.SPARE_VECTORS
         # A pass holds one vector per waiting subtree, and each of those has two taxa or more.
         n_scratch = self.n_taxa // 2 + 2
-        return state.Sites(
+        return state.ClassState(
             **vars(patterns),
             n_taxa=self.n_taxa,
             n_states=width,
@@ -190,7 +190,9 @@ class Problem:
     def draw(self, chains: list[state.Chain], count: int, thinning: int = 1) -> Draws:
         """Advance coupled chains, coldest first, by `count` samples."""
         draws = self.no_draws(count)
-        advance(state.Run(n_chains=len(chains), chains=chains), state.Samples(**vars(draws)), count, thinning)
+        advance(
+            state.CoupledChains(n_chains=len(chains), chains=chains), state.SampleBuffer(**vars(draws)), count, thinning
+        )
         return draws
 
     def decode(self, chain: state.Chain, coordinates: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ _C_TO_T = 4
 
 @dataclass
 class Free:
-    """One free parameter; the fields follow `kernels.state.Parameter`. `start` is a plausible place for its
+    """One free parameter; the fields follow `kernels.state.Coding`. `start` is a plausible place for its
     coordinates."""
 
     kind: int

@@ -19,7 +19,7 @@ def padded_states(alignment: Alignment) -> int:
 
 @dataclass(frozen=True)
 class Patterns:
-    """One class's data; the fields are those of `kernels.state.Sites`."""
+    """One class's data; the fields are those of `kernels.state.ClassState`."""
 
     n_codes: int
     n_blocks: int

@@ -21,16 +21,16 @@ VARIANCE_INFLATION = 1.1
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Plain arrays, so that it can be sent to workers. The names are those of `kernels.state.Reference`."""
+    """Plain arrays, so that it can be sent to workers. The names are those of `kernels.state.ReferenceTables`."""
 
     tree: dict[str, np.ndarray | float]
     normals: list[dict[str, np.ndarray | float]]
     choice_probabilities: np.ndarray
 
-    def for_kernels(self) -> state.Reference:
+    def for_kernels(self) -> state.ReferenceTables:
         normals = [state.Normal(**part, deviations=np.zeros(int(part["size"]))) for part in self.normals]
         n_rows = int(self.tree.get("n_clades", 0)) + 1
-        return state.Reference(
+        return state.ReferenceTables(
             **self.tree,
             held_lengths=np.zeros(n_rows),
             held_in_draw=np.zeros(n_rows),

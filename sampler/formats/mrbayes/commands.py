@@ -104,7 +104,7 @@ class Division:
 
 
 @dataclass(eq=False)
-class Analysis:
+class MrBayesState:
     """MrBayes's state when a chain starts, or at the end of the file if none does.
 
     `command` is `mcmc`, `ss` or None. `options` are those of `mcmc` and `mcmcp`, such as `data` and `filename`.
@@ -149,11 +149,11 @@ class Interpreter:
         self._definitions = definitions
         by_type = sorted(matrix.datatypes.items(), key=lambda item: item[1][:1].tolist())
         self._default_parts = [Part(name if len(by_type) > 1 else "all", sites) for name, sites in by_type]
-        self._state = Analysis(self._fresh(self._default_parts), definitions.excluded, definitions.deleted)
-        self._started: list[Analysis] = []
+        self._state = MrBayesState(self._fresh(self._default_parts), definitions.excluded, definitions.deleted)
+        self._started: list[MrBayesState] = []
         self._labels: dict[frozenset[Division], int] = {}
 
-    def analyses(self) -> list[Analysis]:
+    def analyses(self) -> list[MrBayesState]:
         return self._started or [self._state]
 
     def run(self, name: str, command: Command) -> None:

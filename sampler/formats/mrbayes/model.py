@@ -7,7 +7,7 @@ from typing import Any
 
 from sampler.alignment import STATES, Datatype
 from sampler.errors import InputError
-from sampler.formats.mrbayes.commands import Analysis, Division, Setting, expand, expand_or_refuse
+from sampler.formats.mrbayes.commands import Division, MrBayesState, Setting, expand, expand_or_refuse
 from sampler.models.model import KAPPA_GROUPS, Substitution
 from sampler.models.prior_syntax import parse_prior
 from sampler.models.priors import Prior, ProcessPriors, TreePriors
@@ -46,7 +46,7 @@ def default_priors(version: str | None) -> tuple[TreePriors, ProcessPriors]:
     return TreePriors(brlens=Prior("exp", (10.0,))), ProcessPriors(shape=shape)
 
 
-def states_a_model(analysis: Analysis) -> bool:
+def states_a_model(analysis: MrBayesState) -> bool:
     """A block that only names sets or priors, and starts no chain, leaves the model open."""
     return analysis.command is not None or any(
         option in _MODEL_OPTIONS or (setting.choice == "fixed" and option not in ("ratepr", "topologypr", "brlenspr"))

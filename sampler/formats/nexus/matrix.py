@@ -9,7 +9,7 @@ from sampler import limits
 from sampler.errors import InputError
 from sampler.formats.alignments.matrix import Coding, Matrix, Row, build_matrix
 from sampler.formats.alignments.symbols import MORPHOLOGY
-from sampler.formats.nexus.syntax import QUOTED, Block, Command, is_mark, split_at, unquote
+from sampler.formats.nexus.syntax import QUOTED, Command, NexusBlock, is_mark, split_at, unquote
 from sampler.formats.site_sets import Universe, coverage_fault
 from sampler.formats.text import shorten
 from sampler.names import NameIndex, tidy
@@ -50,7 +50,7 @@ class _Layout:
         return self.placeholders[members]
 
 
-def read_matrix(block: Block, taxa_block: Block | None) -> Matrix:
+def read_matrix(block: NexusBlock, taxa_block: NexusBlock | None) -> Matrix:
     command = block.find("matrix")
     assert command
     layout = _layout(block, taxa_block, command)
@@ -72,7 +72,7 @@ def read_matrix(block: Block, taxa_block: Block | None) -> Matrix:
     return replace(build_matrix(command.path, rows, layout.coding), standard=layout.standard)
 
 
-def character_labels(block: Block) -> list[str]:
+def character_labels(block: NexusBlock) -> list[str]:
     """The label of each site as far as the last one that has any; the others are empty."""
     command = block.find("charstatelabels") or block.find("charlabels")
     if command is None:
@@ -84,7 +84,7 @@ def character_labels(block: Block) -> list[str]:
     return [labels.get(number, "") for number in range(1, max(labels, default=0) + 1)]
 
 
-def _layout(block: Block, taxa_block: Block | None, matrix: Command) -> _Layout:
+def _layout(block: NexusBlock, taxa_block: NexusBlock | None, matrix: Command) -> _Layout:
     counts = _dimensions(block)
     if "nchar" not in counts:
         raise matrix.error("the matrix has no DIMENSIONS command with NCHAR. Add one before it.")
@@ -101,7 +101,7 @@ def _layout(block: Block, taxa_block: Block | None, matrix: Command) -> _Layout:
     return layout
 
 
-def _dimensions(block: Block) -> dict[str, int]:
+def _dimensions(block: NexusBlock) -> dict[str, int]:
     counts = {}
     for command in (command for command in block.commands if command.name == "dimensions"):
         for name, value in command.options():

@@ -12,7 +12,7 @@ from sampler.formats.definitions import Definitions, NamedModel
 from sampler.formats.mrbayes.commands import COMMANDS, Interpreter, expand_or_refuse
 from sampler.formats.nexus.matrix import character_labels, read_matrix
 from sampler.formats.nexus.sets import SET_COMMANDS, apply_set_command, assignment
-from sampler.formats.nexus.syntax import Block, Command, read_blocks, split_at
+from sampler.formats.nexus.syntax import Command, NexusBlock, read_blocks, split_at
 from sampler.formats.text import read_text
 from sampler.names import NameIndex, fold
 
@@ -74,7 +74,7 @@ class NexusReader:
                 self._apply_own(block)
         self._open.pop()
 
-    def _choose_matrix(self, path: Path, blocks: list[Block], matrices: list[Block]) -> Block | None:
+    def _choose_matrix(self, path: Path, blocks: list[NexusBlock], matrices: list[NexusBlock]) -> NexusBlock | None:
         if self.has_matrix and not self._data_given:
             raise InputError(f"{path} has a second matrix, after that of {self.data_path}. Give one analysis per file.")
         for block in matrices:
@@ -99,14 +99,14 @@ class NexusReader:
             )
         return block
 
-    def _apply_matrix_options(self, block: Block) -> None:
+    def _apply_matrix_options(self, block: NexusBlock) -> None:
         definitions = self.definitions
         if command := block.find("eliminate"):
             definitions.excluded[definitions.sites.select(command.words, command.where)] = True
         if (command := block.find("options")) and "newstate" in map(fold, command.words):
             definitions.notes.append(f"{command.where}: GAPMODE=NEWSTATE is not applied. Gaps are missing data.")
 
-    def _apply_sets(self, block: Block, *, follows_data: bool) -> None:
+    def _apply_sets(self, block: NexusBlock, *, follows_data: bool) -> None:
         if not self.has_matrix:
             return
         linked = _link(block, "characters")
@@ -120,7 +120,7 @@ class NexusReader:
                         f"{command.where}: this {command.name.upper()} was passed over: it may be for another matrix."
                     )
 
-    def _apply_paup(self, block: Block) -> None:
+    def _apply_paup(self, block: NexusBlock) -> None:
         for command in block.commands:
             if command.name in ("charset", "taxset", "charpartition"):
                 apply_set_command(command, self.definitions, self.data_path.name)
@@ -129,7 +129,7 @@ class NexusReader:
                     f"{command.where}: `{command.name}` in a PAUP block is not applied. Put it in a mrbayes block."
                 )
 
-    def _apply_own(self, block: Block) -> None:
+    def _apply_own(self, block: NexusBlock) -> None:
         """What our writers could not tell MrBayes exactly: a `model` for some sites, or a `taxon`'s or `set`'s name."""
         definitions, taxa = self.definitions, list(self.matrix.taxa)
         set_names: dict[str, str] = {}
@@ -148,7 +148,7 @@ class NexusReader:
         definitions.rename_sets(set_names)
         self.matrix = replace(self.matrix, taxa=tuple(taxa))
 
-    def _apply_mrbayes(self, block: Block) -> None:
+    def _apply_mrbayes(self, block: NexusBlock) -> None:
         for command in block.commands:
             if self._quit:
                 return
@@ -176,7 +176,7 @@ class NexusReader:
             )
         self.read(path, read_text(path))
 
-    def _keep_trees(self, block: Block) -> None:
+    def _keep_trees(self, block: NexusBlock) -> None:
         table = block.find("translate")
         entries = split_at(table.words, ",") if table else []
         translate = {entry[0]: "".join(entry[1:]) for entry in entries if entry}
@@ -196,17 +196,17 @@ def _holds_matrix(path: Path) -> bool:
     return any(block.find("matrix") for block in read_blocks(path, read_text(path)))
 
 
-def _title(block: Block) -> str | None:
+def _title(block: NexusBlock) -> str | None:
     command = block.find("title")
     return fold("".join(command.words)) if command else None
 
 
-def _link(block: Block, kind: str) -> str | None:
+def _link(block: NexusBlock, kind: str) -> str | None:
     links = (command.options() for command in block.commands if command.name == "link")
     return next((fold("".join(value)) for options in links for name, value in options if name == kind), None)
 
 
-def _taxa_block(block: Block, blocks: list[Block]) -> Block | None:
+def _taxa_block(block: NexusBlock, blocks: list[NexusBlock]) -> NexusBlock | None:
     earlier = [other for other in blocks[: blocks.index(block)] if other.name == "taxa"]
     linked = [other for other in earlier if _title(other) == _link(block, "taxa")]
     return (linked or earlier)[-1] if earlier else None

@@ -109,7 +109,7 @@ class Command:
 
 
 @dataclass(eq=False)
-class Block:
+class NexusBlock:
     name: str
     line: int
     commands: list[Command]
@@ -119,9 +119,9 @@ class Block:
         return next((command for command in self.commands if command.name == name), None)
 
 
-def read_blocks(path: Path, text: str) -> list[Block]:
+def read_blocks(path: Path, text: str) -> list[NexusBlock]:
     """Block and command names are in lower case. Text between blocks is passed over."""
-    blocks: list[Block] = []
+    blocks: list[NexusBlock] = []
     inside = False
     line = 1
     for clean, raw, ended in _statements(path, text):
@@ -131,7 +131,7 @@ def read_blocks(path: Path, text: str) -> list[Block]:
         line += raw.count("\n")
         begin = _BEGIN.search(clean[-200:]) if name == "begin" or not inside else None
         if begin:
-            blocks.append(Block(begin[1].strip("'").lower(), line, []))
+            blocks.append(NexusBlock(begin[1].strip("'").lower(), line, []))
             inside = True
         elif name in ("end", "endblock"):
             if inside and (begin := _BEGIN.search(clean[-200:])):

@@ -13,10 +13,10 @@ from sampler.imports.beast.elements import (
     BeastAnalysis,
     Clock,
     Document,
-    Parameter,
-    Partition,
-    Sites,
     TreeLog,
+    XmlParameter,
+    XmlPartition,
+    XmlSites,
     is_true,
     kind,
     label,
@@ -81,15 +81,15 @@ class Beast1:
             raise self.document.error(f"{label(element)} has no {what}")
         return found
 
-    def parameter(self, element: Element, role: str) -> Parameter | None:
+    def parameter(self, element: Element, role: str) -> XmlParameter | None:
         holder = next((child for child in element if child.tag == role), None)
         if holder is None or not len(holder):
             return None
         found = self.document.resolve(holder[0])
         if found.tag != "parameter":
-            return Parameter(found.get("id", role), (), sampled=True)
+            return XmlParameter(found.get("id", role), (), sampled=True)
         values, sampled = self.document.numbers(found.get("value", "1"), found), found in self.moved
-        return Parameter(found.get("id", ""), values, sampled, self._prior(found) if sampled else None)
+        return XmlParameter(found.get("id", ""), values, sampled, self._prior(found) if sampled else None)
 
     def _prior(self, parameter: Element) -> Prior | None:
         density = self.priors.get(parameter)
@@ -111,7 +111,7 @@ class Beast1:
             return positive_prior("gamma", value("shape"), 1 / value("scale"))
         return positive_prior("uniform", value("lower"), value("upper")) if density.tag == "uniformPrior" else None
 
-    def _partition(self, likelihood: Element, holder: Element) -> Partition | None:
+    def _partition(self, likelihood: Element, holder: Element) -> XmlPartition | None:
         data = self.required(holder, _DATA, "data")
         if not (sites := self._sites(data)):
             return None
@@ -121,7 +121,7 @@ class Beast1:
         if (other := self.child(likelihood, r"branchmodel|epoch|errormodel|branchspecific")) is not None:
             raise self.document.unsupported("models that differ among branches, or sequence errors", other)
         roles = ("relativeRate", "mutationRate", "substitutionRate")
-        partition = Partition(
+        partition = XmlPartition(
             likelihood.get("id", ""),
             label(data).removesuffix(".patterns"),
             sites,
@@ -145,7 +145,7 @@ class Beast1:
         self._substitution(partition, model)
         return partition
 
-    def _substitution(self, partition: Partition, model: Element) -> None:
+    def _substitution(self, partition: XmlPartition, model: Element) -> None:
         name, is_protein = kind(model), partition.data[0].alignment.datatype == "protein"
         if is_protein and name == "aminoacidmodel" and model.get("type", "").lower() in _PROTEIN_MODELS:
             partition.rates, partition.frequencies = _PROTEIN_MODELS[model.attrib["type"].lower()], "matrix"
@@ -171,7 +171,7 @@ class Beast1:
         logged = next((trait for trait in traits if self.child(trait, _CLOCK) is model), None)
         return Clock(None, "rate" if logged is None else logged.get("tag", "rate"), model)
 
-    def _sites(self, data: Element, depth: int = 0) -> list[Sites]:
+    def _sites(self, data: Element, depth: int = 0) -> list[XmlSites]:
         """Nothing for traits and morphology."""
         name = kind(data)
         if depth > MAX_DEPTH:

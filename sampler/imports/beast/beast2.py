@@ -13,10 +13,10 @@ from sampler.imports.beast.elements import (
     BeastAnalysis,
     Clock,
     Document,
-    Parameter,
-    Partition,
-    Sites,
     TreeLog,
+    XmlParameter,
+    XmlPartition,
+    XmlSites,
     is_true,
     kind,
     label,
@@ -83,16 +83,16 @@ class Beast2:
             raise self.document.error(f"{label(element)} has no {name}")
         return found
 
-    def parameter(self, element: Element, name: str) -> Parameter | None:
+    def parameter(self, element: Element, name: str) -> XmlParameter | None:
         if (found := self.input(element, name)) is None:
             return None
         text = found.get("value") or found.text or ""
         if not text.strip():
             # A function of other parameters, which is of use only if it was logged.
-            return Parameter(found.get("id", name), (), sampled=True)
+            return XmlParameter(found.get("id", name), (), sampled=True)
         sampled = found in self.moved and is_true(found, "estimate", True)
         values = self.document.numbers(text, found)
-        return Parameter(found.get("id", ""), values, sampled, self._prior(found) if sampled else None)
+        return XmlParameter(found.get("id", ""), values, sampled, self._prior(found) if sampled else None)
 
     def _prior(self, parameter: Element) -> Prior | None:
         density = self.input(self.priors[parameter], "distr") if parameter in self.priors else None
@@ -122,7 +122,7 @@ class Beast2:
             return positive_prior("beta", value("alpha", 1), value("beta", 1))
         return positive_prior("uniform", value("lower", 0), value("upper", 1)) if family == "uniform" else None
 
-    def _partition(self, likelihood: Element) -> Partition | None:
+    def _partition(self, likelihood: Element) -> XmlPartition | None:
         data = self.required(likelihood, "data")
         if (sites := self._sites(data)) is None:
             return None
@@ -131,7 +131,7 @@ class Beast2:
             raise self.document.unsupported(f"the site model {site_model.get('spec')}", site_model)
         if is_true(likelihood, "useTipLikelihoods") or self.input(likelihood, "rootFrequencies") is not None:
             raise self.document.unsupported("uncertain tips or frequencies of the root's own", likelihood)
-        partition = Partition(
+        partition = XmlPartition(
             likelihood.get("id", ""),
             label(data),
             [sites],
@@ -147,7 +147,7 @@ class Beast2:
         self._substitution(partition, self.required(site_model, "substModel"), sites)
         return partition
 
-    def _substitution(self, partition: Partition, model: Element, sites: Sites) -> None:
+    def _substitution(self, partition: XmlPartition, model: Element, sites: XmlSites) -> None:
         name, is_protein = kind(model), sites.alignment.datatype == "protein"
         if is_protein and name in _PROTEIN_MODELS:
             partition.rates, partition.frequencies = name.upper(), "matrix"
@@ -170,7 +170,7 @@ class Beast2:
             return Clock(ONE if model is None else self.parameter(model, "clock.rate") or ONE)
         return Clock(None, identity=model)
 
-    def _sites(self, data: Element, depth: int = 0) -> Sites | None:
+    def _sites(self, data: Element, depth: int = 0) -> XmlSites | None:
         """None for traits and morphology."""
         if depth > MAX_DEPTH:
             raise self.document.error(f"{label(data)} filters itself")

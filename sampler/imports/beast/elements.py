@@ -25,7 +25,7 @@ _DEFAULTED = re.compile(r"\$\((\w+)=([^)]*)\)")
 
 
 @dataclass(frozen=True)
-class Parameter:
+class XmlParameter:
     """`values` are those in the XML, which hold throughout unless the parameter is `sampled`."""
 
     id: str
@@ -34,31 +34,31 @@ class Parameter:
     prior: Prior | None = None
 
 
-ONE = Parameter("", (1.0,))
+ONE = XmlParameter("", (1.0,))
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class XmlSites:
     """Columns of one alignment in the XML."""
 
     alignment: Alignment
     columns: np.ndarray
 
-    def take(self, which: np.ndarray) -> "Sites":
-        return Sites(self.alignment, self.columns[which])
+    def take(self, which: np.ndarray) -> "XmlSites":
+        return XmlSites(self.alignment, self.columns[which])
 
 
 @dataclass(frozen=True, eq=False)
 class Clock:
     """A strict clock has a `rate`. Any other logs its rates in the trees, under `key`."""
 
-    rate: Parameter | None = ONE
+    rate: XmlParameter | None = ONE
     key: str = "rate"
     identity: Element | None = None
 
 
 @dataclass(eq=False)
-class Partition:
+class XmlPartition:
     """One tree likelihood of molecular data.
 
     `rates` has a parameter for each of the six pairs, or one that holds them all, or is a protein matrix's name.
@@ -67,16 +67,16 @@ class Partition:
 
     id: str
     name: str
-    data: list[Sites]
+    data: list[XmlSites]
     tree: Element | None
     clock: Clock
     uses_ambiguities: bool
-    rates: tuple[Parameter, ...] | str = (ONE,) * 6
-    frequencies: Parameter | list[Sites] | str = "equal"
+    rates: tuple[XmlParameter, ...] | str = (ONE,) * 6
+    frequencies: XmlParameter | list[XmlSites] | str = "equal"
     categories: int = 1
-    shape: Parameter | None = None
-    pinvar: Parameter | None = None
-    rate: Parameter = ONE
+    shape: XmlParameter | None = None
+    pinvar: XmlParameter | None = None
+    rate: XmlParameter = ONE
     weight: float = 1.0
 
 
@@ -93,7 +93,7 @@ class BeastAnalysis:
     """`others` are the ids of the likelihoods of traits and morphology."""
 
     version: int
-    partitions: list[Partition] = field(default_factory=list)
+    partitions: list[XmlPartition] = field(default_factory=list)
     others: list[str] = field(default_factory=list)
     tree_logs: list[TreeLog] = field(default_factory=list)
 
@@ -192,7 +192,7 @@ class Document:
             raise self.error(f"{attribute} of {label(element)} is out of range")
         return int(value)
 
-    def alignment(self, element: Element, sequences: Iterable[tuple[str, str]], datatype: Datatype) -> Sites:
+    def alignment(self, element: Element, sequences: Iterable[tuple[str, str]], datatype: Datatype) -> XmlSites:
         if element not in self._alignments:
             rows = [Row(name, 1).add(1, text) for name, text in sequences]
             coding = Coding({datatype: np.arange(max((row.length for row in rows), default=0))}, {".": "?"})
@@ -201,7 +201,7 @@ class Document:
             except InputError as error:
                 raise InputError(str(error).replace(", line 1:", f", {label(element)}:")) from None
             self._alignments[element] = Alignment(matrix.taxa, matrix.cells, datatype)
-        return Sites(self._alignments[element], np.arange(self._alignments[element].n_sites))
+        return XmlSites(self._alignments[element], np.arange(self._alignments[element].n_sites))
 
 
 def kind(element: Element) -> str:

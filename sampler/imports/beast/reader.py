@@ -12,7 +12,7 @@ from sampler.alignment import Alignment
 from sampler.errors import InputError
 from sampler.imports.beast.beast1 import Beast1
 from sampler.imports.beast.beast2 import Beast2
-from sampler.imports.beast.elements import BeastAnalysis, Clock, Document, Parameter, Partition, Sites
+from sampler.imports.beast.elements import BeastAnalysis, Clock, Document, XmlParameter, XmlPartition, XmlSites
 from sampler.imports.files import RunFiles, TreeFile
 from sampler.imports.guesses import Guesses
 from sampler.imports.reading import (
@@ -85,7 +85,7 @@ class BeastReader:
     def _is_logged(self, name: str) -> bool:
         return any(name + ending in self.samples.columns for ending in ("", ".1", "1"))
 
-    def _values(self, parameter: Parameter, width: int = 1) -> Logged:
+    def _values(self, parameter: XmlParameter, width: int = 1) -> Logged:
         if not parameter.sampled:
             values = np.resize(parameter.values, (1, width))
             if not ((values >= 0) & (values < np.inf)).all():
@@ -133,16 +133,16 @@ class BeastReader:
         priors = parse_priors(self.request.priors, None, _priors(partition, model))[1]
         return ClassReading(SiteClass(name, self.sites[number], model, priors), logged)
 
-    def _exchangeabilities(self, partition: Partition) -> Logged:
+    def _exchangeabilities(self, partition: XmlPartition) -> Logged:
         if isinstance(partition.rates, str):
             return Logged(np.array([_OWN_MATRICES[partition.rates][0]]))
         parts = [self._values(one, len(_PAIRS) // len(partition.rates)) for one in partition.rates]
         columns = tuple(dict.fromkeys(name for part in parts for name in part.columns))
         return Logged(np.hstack(np.broadcast_arrays(*(part.values for part in parts))), columns)
 
-    def _frequencies(self, partition: Partition) -> Logged:
+    def _frequencies(self, partition: XmlPartition) -> Logged:
         source = partition.frequencies
-        if isinstance(source, Parameter):
+        if isinstance(source, XmlParameter):
             return self._values(source, self.alignment.n_states)
         if isinstance(source, list):
             counted, _ = join_alignments([sites.alignment.take_sites(sites.columns) for sites in source])
@@ -260,9 +260,11 @@ def _time_trees(run: RunFiles) -> TreeFile:
     return files[0]
 
 
-def _combined(partitions: list[Partition]) -> tuple[Alignment, list[np.ndarray]]:
+def _combined(partitions: list[XmlPartition]) -> tuple[Alignment, list[np.ndarray]]:
     """All analysed sites in the order of their alignments, and each partition's place among them."""
-    pieces: list[tuple[int, Sites]] = [(number, sites) for number, one in enumerate(partitions) for sites in one.data]
+    pieces: list[tuple[int, XmlSites]] = [
+        (number, sites) for number, one in enumerate(partitions) for sites in one.data
+    ]
     sources = list(dict.fromkeys(sites.alignment for _, sites in pieces))
     joined, _ = join_alignments([sites.alignment.take_sites(sites.columns) for _, sites in pieces])
     sizes = [len(sites.columns) for _, sites in pieces]
@@ -274,9 +276,9 @@ def _combined(partitions: list[Partition]) -> tuple[Alignment, list[np.ndarray]]
     return joined, [np.flatnonzero(owner == number) for number in range(len(partitions))]
 
 
-def _parameters(partition: Partition) -> list[Parameter]:
+def _parameters(partition: XmlPartition) -> list[XmlParameter]:
     found = [*partition.rates, partition.frequencies, partition.shape, partition.pinvar, partition.rate]
-    return [one for one in (*found, partition.clock.rate) if isinstance(one, Parameter)]
+    return [one for one in (*found, partition.clock.rate) if isinstance(one, XmlParameter)]
 
 
 def _split_id(identifier: str) -> tuple[str, bool, str]:
@@ -287,21 +289,21 @@ def _split_id(identifier: str) -> tuple[str, bool, str]:
     return base, False, partition
 
 
-def _rate_groups(partition: Partition) -> tuple[int, ...]:
+def _rate_groups(partition: XmlPartition) -> tuple[int, ...]:
     """Fixed rates of one value form a group, which sets the scale of the sampled ones."""
-    rates = [one for one in partition.rates if isinstance(one, Parameter)]
+    rates = [one for one in partition.rates if isinstance(one, XmlParameter)]
     if len(rates) == 1:
         return tuple(range(len(_PAIRS)))
     return group_numbers(one.id if one.sampled else one.values for one in rates)
 
 
-def _priors(partition: Partition, model: Substitution) -> ProcessPriors:
+def _priors(partition: XmlPartition, model: Substitution) -> ProcessPriors:
     kappa = partition.rates[1] if model.rate_groups == KAPPA_GROUPS else None
     priors = ProcessPriors()
     for name, parameter in (("tratio", kappa), ("shape", partition.shape), ("pinvar", partition.pinvar)):
         # A beta prior means another distribution for kappa and the shape here than in BEAST.
         if (
-            isinstance(parameter, Parameter)
+            isinstance(parameter, XmlParameter)
             and parameter.prior
             and (parameter.prior.family != "beta" or name == "pinvar")
         ):

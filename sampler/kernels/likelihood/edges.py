@@ -37,7 +37,7 @@ from sampler.kernels.lowlevel.simd import (
     widen,
     words_to_doubles,
 )
-from sampler.kernels.state import Sites
+from sampler.kernels.state import ClassState
 
 MANTISSA_MASK = 0x007FFFFF
 BITS_OF_ROOT_HALF = 0x3F3504F3
@@ -57,7 +57,7 @@ def _common_exponent(invariant: Any, kind: int, outer: Any, inner: Any, first_ro
 
 
 @unrolled
-def _read_tip(sites: Sites, states: Any, modes: Any, kind: int, codes: Any, n_states: int) -> None:
+def _read_tip(sites: ClassState, states: Any, modes: Any, kind: int, codes: Any, n_states: int) -> None:
     """One block of a tip: its allowed states times their frequencies, and its vector in the eigenbasis."""
     if kind == PLAIN_TIP:
         offsets = load_lanes(codes, 0)
@@ -72,7 +72,7 @@ def _read_tip(sites: Sites, states: Any, modes: Any, kind: int, codes: Any, n_st
 
 
 @unrolled
-def _project(sites: Sites, buffer: int, ends: Any, first: int, last: int, kind: int, n_states: int) -> None:
+def _project(sites: ClassState, buffer: int, ends: Any, first: int, last: int, kind: int, n_states: int) -> None:
     outer_partials, outer_exponents, codes = locate(sites, ends[0], first)
     inner_partials, inner_exponents, _ = locate(sites, ends[1], first)
     process, n_categories, n_modes = sites.process, sites.n_categories, n_states - 1
@@ -111,7 +111,7 @@ def _project(sites: Sites, buffer: int, ends: Any, first: int, last: int, kind: 
 
 
 @kernel
-def project(sites: Sites, buffer: int, one: int, other: int, first: int, last: int) -> None:
+def project(sites: ClassState, buffer: int, one: int, other: int, first: int, last: int) -> None:
     """For the edge between two vectors, write each pattern's likelihood as
     terms[0] + category weight x sum of expm1(decay x length) x terms."""
     ends = min(one, other), max(one, other)
@@ -144,7 +144,7 @@ def _log(mantissa: Any, exponent: Any) -> Any:
 
 
 @kernel
-def _set_coefficients(sites: Sites, length: float) -> int:
+def _set_coefficients(sites: ClassState, length: float) -> int:
     """The terms' multipliers for the likelihood, and from the returned place on for its derivative."""
     changes, n_terms = decay_changes(sites, length), sites.n_categories * (sites.n_states - 1)
     rate, derivatives = all_doubles(sites.values[sites.rate_value]), n_terms + LANES
@@ -158,7 +158,7 @@ def _set_coefficients(sites: Sites, length: float) -> int:
 
 
 @kernel
-def evaluate(sites: Sites, buffer: int, length: float) -> float:
+def evaluate(sites: ClassState, buffer: int, length: float) -> float:
     """The log likelihood with the projected edge at this length.
 
     Also sets `sites.slope`, its derivative, and `sites.information`, the sum of the sites' squared derivatives.
@@ -203,7 +203,7 @@ def evaluate(sites: Sites, buffer: int, length: float) -> float:
 
 
 @kernel
-def widen_scaling(sites: Sites, buffer: int, length: float) -> bool:
+def widen_scaling(sites: ClassState, buffer: int, length: float) -> bool:
     """Start rescaling the blocks that are near underflow, and say whether there were any."""
     _set_coefficients(sites, length)
     n_terms = sites.n_categories * (sites.n_states - 1)

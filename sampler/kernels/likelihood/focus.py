@@ -6,7 +6,7 @@ from sampler.kernels.likelihood.process import set_matrices, update_process
 from sampler.kernels.likelihood.vectors import first_chunk_vector
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.parsimony import merge
-from sampler.kernels.state import Chain, Rooting, Sites, Tree
+from sampler.kernels.state import Chain, ClassState, Rooting, Tree
 from sampler.kernels.tree import focus_ends, other_slots, root_at_focus, slot_of, tally
 
 
@@ -68,7 +68,7 @@ def _plan_chunk_vectors(tree: Tree, rooting: Rooting, first_vector: int) -> None
 
 
 @kernel
-def _sweep(sites: Sites, tree: Tree, rooting: Rooting, buffer: int) -> float:
+def _sweep(sites: ClassState, tree: Tree, rooting: Rooting, buffer: int) -> float:
     """The log likelihood from scratch, with each node's vector in the place that its label names."""
     order, label = rooting.order, rooting.label
     for place in range(2, tree.n_nodes):
@@ -85,7 +85,7 @@ def _sweep(sites: Sites, tree: Tree, rooting: Rooting, buffer: int) -> float:
 
 
 @kernel
-def trial_pass(chain: Chain, sites: Sites) -> float:
+def trial_pass(chain: Chain, sites: ClassState) -> float:
     """One class's log likelihood, leaving its stored vectors alone, so that a rejection costs nothing more."""
     root_at_focus(chain.tree, chain.rooting)
     _plan_chunk_vectors(chain.tree, chain.rooting, first_chunk_vector(sites))

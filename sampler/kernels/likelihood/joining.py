@@ -23,7 +23,7 @@ from sampler.kernels.likelihood.vectors import (
 from sampler.kernels.lowlevel.linking import kernel, unrolled
 from sampler.kernels.lowlevel.simd import LANES, all_words, bits_of, larger, load_lanes, local_vectors, look_up, shifted
 from sampler.kernels.lowlevel.structs import Singles
-from sampler.kernels.state import Sites
+from sampler.kernels.state import ClassState
 
 
 @unrolled
@@ -59,7 +59,7 @@ def _codes_at(codes: Any, block: int) -> Any:
 
 
 @unrolled
-def _multiply(sites: Sites, out: Any, left: Any, right: Any, counts: Any, kinds: Any, n_states: int) -> None:
+def _multiply(sites: ClassState, out: Any, left: Any, right: Any, counts: Any, kinds: Any, n_states: int) -> None:
     """`left` and `right` are each what `locate` gives, and matrices. `counts` is of all blocks and of scaled ones."""
     n_categories, stride = sites.n_categories, sites.n_codes * n_states
     product, factor = local_vectors(), local_vectors()
@@ -85,7 +85,9 @@ def _multiply(sites: Sites, out: Any, left: Any, right: Any, counts: Any, kinds:
 
 
 @kernel
-def join(sites: Sites, out: int, left: int, left_slot: int, right: int, right_slot: int, first: int, last: int) -> None:
+def join(
+    sites: ClassState, out: int, left: int, left_slot: int, right: int, right_slot: int, first: int, last: int
+) -> None:
     """Vector `out` from two others, each carried by the matrices in its slot."""
     if left > right:
         left, left_slot, right, right_slot = right, right_slot, left, left_slot

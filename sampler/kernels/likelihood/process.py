@@ -17,7 +17,7 @@ from sampler.kernels.lowlevel.simd import (
     store_lanes,
 )
 from sampler.kernels.lowlevel.structs import Floats, Singles
-from sampler.kernels.state import Process, Sites
+from sampler.kernels.state import ClassState, Process
 
 # The table of category rates has evenly spaced knots over this range of the log shape. Outside it the rates are
 # constant to single precision.
@@ -57,7 +57,7 @@ def _rotate(first: Floats, second: Floats, stride: int, n: int, cosine: float, s
 
 
 @kernel
-def add_ambiguous_rows(sites: Sites, table: Singles, first_code: int, last_code: int) -> None:
+def add_ambiguous_rows(sites: ClassState, table: Singles, first_code: int, last_code: int) -> None:
     """Fill the rows of a [code][state] table for these codes with sums of the rows of single states."""
     width = sites.n_states
     for code in range(first_code, last_code + 1):
@@ -69,7 +69,7 @@ def add_ambiguous_rows(sites: Sites, table: Singles, first_code: int, last_code:
 
 
 @kernel
-def _symmetric_generator(sites: Sites, inputs: Floats, roots: Floats, matrix: Floats) -> None:
+def _symmetric_generator(sites: ClassState, inputs: Floats, roots: Floats, matrix: Floats) -> None:
     """diag(roots) Q diag(1 / roots), where roots are those of the frequencies and Q has a mean rate of 1."""
     n = sites.n_real_states
     for state in range(n):
@@ -88,7 +88,7 @@ def _symmetric_generator(sites: Sites, inputs: Floats, roots: Floats, matrix: Fl
 
 
 @kernel
-def _decompose(sites: Sites, process: Process) -> None:
+def _decompose(sites: ClassState, process: Process) -> None:
     n, width = sites.n_real_states, sites.n_states
     matrix, vectors, roots = sites.work, shifted(sites.work, n * n), shifted(sites.work, 2 * n * n)
     _symmetric_generator(sites, process.inputs, roots, matrix)
@@ -112,7 +112,7 @@ def _decompose(sites: Sites, process: Process) -> None:
 
 
 @kernel
-def category_rate(sites: Sites, shape: float, category: int) -> float:
+def category_rate(sites: ClassState, shape: float, category: int) -> float:
     """Cubic interpolation in the table of log rates."""
     if sites.n_categories == 1:
         return 1.0
@@ -126,7 +126,7 @@ def category_rate(sites: Sites, shape: float, category: int) -> float:
 
 
 @kernel
-def update_process(sites: Sites) -> None:
+def update_process(sites: ClassState) -> None:
     """Bring `sites.process` up to date with the chain's values."""
     process, values, n = sites.process, sites.values, sites.n_real_states
     n_pairs = n * (n - 1) // 2
@@ -166,7 +166,7 @@ def _expm1(x: Any) -> Any:
 
 
 @kernel
-def decay_changes(sites: Sites, length: float) -> Floats:
+def decay_changes(sites: ClassState, length: float) -> Floats:
     """expm1(decay x length) for each category and eigenvalue, in the work array."""
     distance, decays, work = all_doubles(length * sites.values[sites.rate_value]), sites.process.decays, sites.work
     for first in range(0, sites.n_categories * (sites.n_states - 1), LANES):
@@ -175,7 +175,7 @@ def decay_changes(sites: Sites, length: float) -> Floats:
 
 
 @unrolled
-def _fill_matrices(sites: Sites, matrix: Singles, changes: Floats, n_states: int, n_sums: int) -> None:
+def _fill_matrices(sites: ClassState, matrix: Singles, changes: Floats, n_states: int, n_sums: int) -> None:
     """Several sums at a time hide the latency of each."""
     spectrum, stride, n_modes = sites.process.spectrum, sites.n_codes * n_states, n_states - 1
     sums = local_doubles()
@@ -201,7 +201,7 @@ def _transpose_four(table: Singles) -> None:
 
 
 @kernel
-def set_matrices(sites: Sites, node: int, length: float) -> None:
+def set_matrices(sites: ClassState, node: int, length: float) -> None:
     """Put in the slot of a node or spare the transition matrices that carry its vector along an edge."""
     process, distance = sites.process, length * sites.values[sites.rate_value]
     if process.distances[node] == distance:

@@ -18,7 +18,7 @@ from sampler.kernels.lowlevel.simd import (
     shifted,
 )
 from sampler.kernels.lowlevel.structs import Singles
-from sampler.kernels.state import SPARE_VECTORS, Sites
+from sampler.kernels.state import SPARE_VECTORS, ClassState
 
 MANTISSA_BITS, EXPONENT_BIAS = 23, 127
 # Kinds of vector. A plain tip is one of four states with no ambiguity but missing cells.
@@ -28,12 +28,12 @@ SUMS = 10
 
 
 @inlined
-def first_chunk_vector(sites: Sites) -> int:
+def first_chunk_vector(sites: ClassState) -> int:
     return 2 * sites.n_taxa - 2 + SPARE_VECTORS
 
 
 @inlined
-def locate(sites: Sites, vector: int, first: int) -> tuple[Any, Any, Any]:
+def locate(sites: ClassState, vector: int, first: int) -> tuple[Any, Any, Any]:
     """A vector's partials, exponents and tip codes from block `first` on; those that it lacks are not to be read."""
     codes = shifted(sites.codes[vector if vector < sites.n_taxa else 0], first * LANES)
     if vector >= first_chunk_vector(sites):
@@ -44,7 +44,7 @@ def locate(sites: Sites, vector: int, first: int) -> tuple[Any, Any, Any]:
 
 
 @inlined
-def kind_of(sites: Sites, vector: int) -> int:
+def kind_of(sites: ClassState, vector: int) -> int:
     if vector >= sites.n_taxa:
         return INNER
     return PLAIN_TIP if sites.highest_code[vector] <= 4 and sites.n_states == 4 else ANY_TIP

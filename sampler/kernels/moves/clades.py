@@ -14,7 +14,7 @@ from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.lowlevel.structs import Key
 from sampler.kernels.moves.branches import examine, examine_focus, prepare
 from sampler.kernels.reference import division_at, draw_edge, find_clade, find_division, length_scale, log_edge
-from sampler.kernels.state import CLADE_JUMP, WHOLE, Chain, Reference
+from sampler.kernels.state import CLADE_JUMP, WHOLE, Chain, ReferenceTables
 from sampler.kernels.tree import (
     connect,
     copy_tree,
@@ -45,7 +45,7 @@ def _other_division(chain: Chain, clade: int, present: int) -> int:
 
 
 @inlined
-def _log_chance(reference: Reference, clade: int, division: int) -> float:
+def _log_chance(reference: ReferenceTables, clade: int, division: int) -> float:
     return math.log(reference.division_weights[division] / reference.clade_weights[clade])
 
 

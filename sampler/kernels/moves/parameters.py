@@ -11,7 +11,7 @@ from sampler.kernels.lowlevel.simd import FLUSH_DENORMALS, exchange_denormal_mod
 from sampler.kernels.lowlevel.structs import Floats, FloatTable
 from sampler.kernels.parameters import copy_floats, decode
 from sampler.kernels.reference import correlated_normals, whiten
-from sampler.kernels.state import AXIS, INDEPENDENT, MODEL_JUMP, WALK, Block, Chain, Sites
+from sampler.kernels.state import AXIS, INDEPENDENT, MODEL_JUMP, WALK, Block, Chain, ClassState
 from sampler.kernels.tree import copy_tree, scale_lengths
 
 DEGREES_OF_FREEDOM = 12.0
@@ -21,7 +21,7 @@ LARGEST_COORDINATE = 300.0
 
 
 @inlined
-def exchange_processes(sites: Sites) -> None:
+def exchange_processes(sites: ClassState) -> None:
     sites.process, sites.other_process = sites.other_process, sites.process
 
 
