@@ -4,7 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Literal
 
-from ppc.statistics.registry import Statistic, register
+from ppc.statistics.registry import register
+from ppc.statistics.statistic import Statistic
 from sampler.errors import InputError
 
 

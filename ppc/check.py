@@ -9,7 +9,7 @@ from ppc.agreement import Agreement, compare_samples
 from ppc.plan import WHOLE, Column, Plan
 from ppc.ranking import Comparison, compare, joint_p_value
 from ppc.replicates import Measurements
-from ppc.statistics.data_statistics import taxon_chi2
+from ppc.statistics.composition import taxon_chi2
 from ppc.statistics.sites import Sites
 from ppc.verdicts import Verdict, deciding_columns, judge
 from sampler.alignment import STATES

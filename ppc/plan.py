@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ppc.missing import blank_ambiguities
-from ppc.statistics.registry import Statistic, select
+from ppc.statistics.registry import select
+from ppc.statistics.statistic import Statistic
 from sampler.alignment import MISSING, Alignment
 from sampler.errors import InputError
 from sampler.models.model import Model

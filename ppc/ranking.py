@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppc.effects import effect_sizes, standardise
+
 PREDICTIVE_INTERVAL = (0.025, 0.975)
 
 
@@ -27,9 +29,7 @@ def compare(observed: float, replicates: np.ndarray) -> Comparison:
     p_le, p_ge = float(np.mean(replicates <= observed)), float(np.mean(replicates >= observed))
     tail = min(p_le, p_ge)
     smoothed = (tail * count + 1) / (count + 2)
-    gap = float(observed - np.median(replicates))
-    spread = float(np.std(replicates, ddof=1)) if np.ptp(replicates) > 0 else 0.0
-    effect = gap / spread if spread else np.copysign(np.inf, gap) if gap else 0.0
+    (effect,) = effect_sizes(np.array([observed]), replicates[:, None])
     low, high = np.quantile(replicates, PREDICTIVE_INTERVAL)
     error = 2 * np.sqrt(smoothed * (1 - smoothed) / count)
     return Comparison(
@@ -46,13 +46,6 @@ def tail_counts(pooled: np.ndarray) -> np.ndarray:
         below = np.searchsorted(ordered[:, column], pooled[:, column], "left")
         counts[:, column] = np.minimum(at_or_below, len(pooled) - below)
     return counts
-
-
-def standardise(pooled: np.ndarray) -> np.ndarray:
-    """Each cell's distance from its column's median in standard deviations; 0 in a constant column."""
-    ordered = np.sort(pooled, axis=0)  # so that not even rounding depends on which row is the observed one
-    spread = np.where(ordered[-1] > ordered[0], ordered.std(axis=0), np.inf)
-    return (pooled - np.median(ordered, axis=0)) / spread
 
 
 def count_as_extreme(observed: np.ndarray, replicates: np.ndarray) -> int:

@@ -10,8 +10,8 @@ import numpy as np
 from ppc.missing import blank_other_sites
 from ppc.plan import WHOLE, Plan
 from ppc.simulation import predictive_draws, simulate_replicate
-from ppc.statistics.registry import Statistic
 from ppc.statistics.sites import Sites
+from ppc.statistics.statistic import Statistic
 from ppc.statistics.tree_sample import TreeSample
 from sampler.alignment import STATES, Alignment
 from sampler.errors import InputError

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from ppc.effects import standardise
 from ppc.plan import Column, Plan
-from ppc.ranking import joint_p_value, standardise, tail_counts
+from ppc.ranking import joint_p_value, tail_counts
 from ppc.replicates import Measurements
 
 Outcome = Literal["adequate", "inadequate", "uninformative"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ppc.ranking import joint_p_value
-from ppc.statistics.inference_statistics import STATISTICS
+from ppc.statistics.topology import STATISTICS
 from ppc.verdicts import LEVEL
 from validation.intervals import share
 
@@ -24,7 +24,7 @@ PUBLISHED_DECAY = {
     "entropy": 3.325,
     "tree_length_mean": 0.022,
 }
-_TOPOLOGY = [statistic for statistic in STATISTICS if statistic.family == "topology"]
+_TOPOLOGY = list(STATISTICS)
 # The joint tests on which a verdict on topology could rest.
 CANDIDATES = {
     "all topology": [statistic.name for statistic in _TOPOLOGY],

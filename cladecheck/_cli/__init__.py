@@ -10,7 +10,7 @@ import typer
 from cladecheck._cli.exits import with_exit_status
 from cladecheck._version import __version__
 
-# Each is the function of that name in the module of that name.
+# Each is the function of that name in the module of that name in commands/.
 COMMANDS = ("run", "check", "evidence", "partition", "genes", "support", "simulate", "inspect")
 
 
@@ -41,7 +41,7 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     for name in COMMANDS:
-        app.command(name)(with_exit_status(getattr(import_module(f"{__name__}.{name}"), name)))
+        app.command(name)(with_exit_status(getattr(import_module(f"{__name__}.commands.{name}"), name)))
     return app
 
 

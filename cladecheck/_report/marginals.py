@@ -13,6 +13,7 @@ from cladecheck._report.plots import panel_size, panels
 from modelchoice.evidence.bayes_factors import Z95, Choice
 from modelchoice.evidence.estimators import HARMONIC_MEAN, STEPPING_STONE, THERMODYNAMIC
 from modelchoice.evidence.marginal import Effort, Marginal
+from sampler.formats.scheme_names import scheme_groups
 from sampler.words import counted
 
 CITATIONS = (
@@ -125,5 +126,6 @@ def _shortened(name: str, most: int) -> str:
     """Long schemes often differ only in the middle, so a shortened one says how many classes it has."""
     if len(name) <= most:
         return name
-    size = f" [{name.count(')(') + 1} classes]" if ")(" in name else ""
+    classes = len(scheme_groups(name) or ())
+    size = f" [{classes} classes]" if classes > 1 else ""
     return f"{name[: most - len(size) - 3]}...{size}"

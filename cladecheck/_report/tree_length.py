@@ -17,8 +17,6 @@ METHODS = (
     "The 95% HPD interval of tree length was compared with the maximum-likelihood length on the sampled topology "
     "of highest likelihood (Brown 2009)."
 )
-# A shift of the median by less than this factor is reported, but is no cause for alarm.
-SERIOUS_FACTOR = 1.25
 
 _CAUSES = {
     "prior": "Runs from very short and very long trees reach the same interval, so the cause is the prior, and running "
@@ -54,15 +52,14 @@ def _length_finding(check: LengthCheck) -> Finding:
     if check.diagnosis == "undetermined":
         detail = f"{interval} cannot be checked: the data have no variation, or too much to fix some branch's length."
         return Finding("caution", "The likelihood does not determine the tree length", detail)
-    ratio = check.interval.median / check.maximum_likelihood
-    serious = "mixing" in check.diagnosis or not 1 / SERIOUS_FACTOR < ratio < SERIOUS_FACTOR
+    ratio = check.ratio
     size = (
         f"{ratio:.1f} times as long as"
         if ratio >= 2
         else f"{abs(ratio - 1):.0%} {'longer' if ratio > 1 else 'shorter'} than"
     )
     return Finding(
-        "bad" if serious else "caution",
+        "bad" if check.is_serious else "caution",
         f"The trees are {size} the likelihood suggests",
         f"{interval} excludes {best}. {_CAUSES[check.diagnosis]}",
     )

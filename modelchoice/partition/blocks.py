@@ -8,6 +8,7 @@ import numpy as np
 
 from modelchoice.partition.schemes import Group, Scheme, format_scheme
 from sampler.errors import InputError
+from sampler.formats.scheme_names import ONLY_CLASS, joined_name
 from sampler.models.model import LINKABLE, Model, SiteClass, Substitution
 
 _LONGEST_CLASS_NAME = 40
@@ -60,9 +61,9 @@ class Blocks:
 
     def model(self, scheme: Scheme, substitutions: Sequence[Substitution]) -> Model:
         """The model with these classes, each with its own substitution model."""
-        names = ["+".join(self.names[block] for block in group) for group in scheme]
+        names = [joined_name(self.names[block] for block in group) for group in scheme]
         if len(scheme) == 1:
-            names = ["all"]
+            names = [ONLY_CLASS]
         elif max(map(len, names)) > _LONGEST_CLASS_NAME or len(set(names)) < len(names):
             names = [f"class{number + 1}" for number in range(len(scheme))]
         first, priors = self.separate.classes[0], self.separate.priors

@@ -1,11 +1,11 @@
 """Schemes: the ways of grouping data blocks into classes, and their notation, as in `(a,b)(c)(d)`."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from sampler.errors import InputError
-from sampler.formats.definitions import scheme_groups
+from sampler.formats.scheme_names import grouping_name, scheme_groups
+from sampler.names import NameIndex
 from sampler.words import some_of
 
 # Block numbers in increasing order, and classes in the order of their first blocks, so each scheme has one form.
@@ -33,18 +33,16 @@ def merged(scheme: Scheme, first: Group, second: Group) -> Scheme:
 
 
 def format_scheme(scheme: Scheme, blocks: Sequence[str]) -> str:
-    return "".join(f"({','.join(_quoted(blocks[block]) for block in group)})" for group in scheme)
+    return grouping_name((blocks[block] for block in group) for group in scheme)
 
 
 def parse_scheme(text: str, blocks: Sequence[str], flag: str) -> Scheme:
-    """Every block must be in exactly one class. Letter case matters only where it tells two blocks apart."""
+    """Every block must be in exactly one class. Names are matched as in `--scheme`."""
     if not (groups := scheme_groups(text)):
         example = format_scheme((tuple(range(len(blocks)))[:2], *((b,) for b in range(2, len(blocks)))), blocks)
         raise InputError(f'{flag} {text!r}: write each class\'s blocks in parentheses, such as "{example}".')
-    spellings = Counter(name.casefold() for name in blocks)
-    numbers = {name.casefold(): number for number, name in enumerate(blocks) if spellings[name.casefold()] == 1}
-    numbers |= {name: number for number, name in enumerate(blocks)}
-    found = {name: numbers.get(name, numbers.get(name.casefold(), -1)) for group in groups for name in group}
+    index = NameIndex(blocks)
+    found = {name: -1 if (number := index.find(name)) is None else number for group in groups for name in group}
     if unknown := [name for name, number in found.items() if number < 0]:
         raise InputError(
             f"{flag} {text!r}: there is no block {some_of(unknown)}. The blocks are {some_of(blocks, 20)}."
@@ -58,7 +56,3 @@ def parse_scheme(text: str, blocks: Sequence[str], flag: str) -> Scheme:
             "marginal likelihoods of different sites cannot be compared."
         )
     return as_scheme([found[name] for name in group] for group in groups)
-
-
-def _quoted(name: str) -> str:
-    return "'" + name.replace("'", "''") + "'" if re.search(r"[(),']|^\s|\s$|^$", name) else name

@@ -1,5 +1,6 @@
 """The search for a scheme: what is screened on a fixed tree, and what is confirmed with the tree free."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -68,3 +69,17 @@ def search_schemes(
         alignment, {label: by_label[label] for label in wanted}, effort, seed=seed, context=context
     )
     return Search(schemes, by_label, parameters, screened, confirmed)
+
+
+def may_have_missed_simpler(search: Search, choice: Choice, method: str, threshold: float) -> bool:
+    """Whether the screen, given how far off it was for the finalists, may have dropped a simpler scheme unfairly."""
+    if search.scores.keys() <= search.confirmed.keys():
+        return False
+    offsets = [one.estimates[method].value - search.scores[label].value for label, one in search.confirmed.items()]
+    simpler = [
+        score.value
+        for label, score in search.scores.items()
+        if label not in search.confirmed and search.parameters[label] < search.parameters[choice.chosen]
+    ]
+    best = search.confirmed[choice.best].estimates[method].value
+    return not 2 * (best - max(simpler, default=-math.inf) - max(offsets)) > threshold

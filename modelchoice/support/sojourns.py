@@ -2,6 +2,9 @@
 
 import numpy as np
 
+MIN_SOJOURNS = 10
+MIN_TELLING_SAMPLES = 100
+
 
 def count_sojourns(of_sample: np.ndarray, run: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per topology: the number of unbroken stretches of samples that have it, and the longest. None spans two runs."""
@@ -18,3 +21,8 @@ def regeneration_quantiles(visits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mixes well stays on the diagonal.
     """
     return np.r_[0, visits.cumsum()] / visits.sum(), np.linspace(0, 1, len(visits) + 1)
+
+
+def seldom_revisited(sojourns: int, samples: int, total: int) -> bool:
+    """Few visits to a topology mean poor mixing only if many of the `total` samples were both in and out of it."""
+    return sojourns < MIN_SOJOURNS and min(samples, total - samples) >= MIN_TELLING_SAMPLES

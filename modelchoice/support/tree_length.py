@@ -31,6 +31,8 @@ QUICK_SIZE = 2_000_000
 MIN_STANDARD_ERRORS, MIN_STANDARD_DEVIATIONS = 4.0, 0.5
 # A multiplier has run away when it reaches this many times its maximum-likelihood value, or is beyond belief anyway.
 RUNAWAY_FACTOR, IMPLAUSIBLE_MULTIPLIER = 3.0, 20.0
+# A shift of the median by less than this factor is reported, but is no cause for alarm.
+SERIOUS_FACTOR = 1.25
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,15 @@ class LengthCheck:
     @property
     def excluded(self) -> bool:
         return self.diagnosis not in ("consistent", "undetermined")
+
+    @property
+    def ratio(self) -> float:
+        return self.interval.median / self.maximum_likelihood
+
+    @property
+    def is_serious(self) -> bool:
+        """Whether an interval that excludes the maximum-likelihood length is cause for alarm."""
+        return "mixing" in self.diagnosis or not 1 / SERIOUS_FACTOR < self.ratio < SERIOUS_FACTOR
 
     def summary(self) -> dict[str, Any]:
         """The entry in result.json."""

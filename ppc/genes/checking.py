@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ppc.effects import finite_effect_sizes
 from ppc.genes import work
 from ppc.genes.criteria import Criteria
 from ppc.genes.gene import Failure, Gene, GeneStore
-from ppc.genes.verdict import FamilyTest, Values, comparisons, effect_sizes, flagged_families, judge_family
+from ppc.genes.verdict import FamilyTest, Values, comparisons, flagged_families, judge_family
 from ppc.plan import Column, Plan, make_plan
 from sampler.errors import InputError
 from sampler.posterior.serialise import alignment_from_record, model_from_record
@@ -67,7 +68,7 @@ class GeneCheck:
         self.tests |= tests
         self.columns += values.columns
         self.comparisons += list(comparisons(values))
-        self.effects += effect_sizes(values.observed, values.replicates).tolist()
+        self.effects += finite_effect_sizes(values.observed, values.replicates).tolist()
 
 
 def check_genes(genes: Sequence[Gene], design: Design, store: GeneStore) -> dict[str, GeneCheck | Failure]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from math import floor
 
 from ppc.genes.sequential import StoppingRule
-from ppc.statistics.registry import Statistic, select
+from ppc.statistics.registry import select
+from ppc.statistics.statistic import Statistic
 from ppc.verdicts import replicates_needed
 from sampler.errors import InputError
 

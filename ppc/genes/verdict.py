@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppc.effects import finite_effect_sizes
 from ppc.genes.criteria import Criteria
 from ppc.genes.sequential import StoppingRule
 from ppc.plan import WHOLE, Column
-from ppc.ranking import compare, count_as_extreme, standardise
+from ppc.ranking import compare, count_as_extreme
 from ppc.verdicts import deciding_columns
 
 
@@ -42,7 +43,7 @@ def judge_family(values: Values, family: str, rule: StoppingRule, criteria: Crit
     places = deciding_columns(values.columns, family)
     observed, replicates = values.observed[places], values.replicates[:, places]
     outcome = rule.test(observed, replicates)
-    effects = effect_sizes(observed, replicates)
+    effects = finite_effect_sizes(observed, replicates)
     worst = int(np.abs(effects).argmax())
     statistic, part = values.columns[places[worst]]
     converged = values.converged[: outcome.replicates]
@@ -61,16 +62,6 @@ def judge_family(values: Values, family: str, rule: StoppingRule, criteria: Crit
         float(effects[worst]),
         bool(doubtful),
     )
-
-
-def effect_sizes(observed: np.ndarray, replicates: np.ndarray) -> np.ndarray:
-    """(observed - median) / standard deviation. Where the replicates are all equal, the latter includes the data."""
-    varies = np.ptp(replicates, axis=0) > 0
-    effects = standardise(np.vstack([observed, replicates]))[0]
-    if varies.any():
-        varying = replicates[:, varies]
-        effects[varies] = (observed[varies] - np.median(varying, axis=0)) / varying.std(axis=0, ddof=1)
-    return effects
 
 
 def comparisons(values: Values) -> np.ndarray:

@@ -1,41 +1,19 @@
-"""The test statistics by name. A new one is a function and a call of `register`."""
+"""The test statistics by name. A built-in one is a function and an entry in its family's `STATISTICS`."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
 
+from ppc.statistics import composition, patterns, topology, tree_length
 from ppc.statistics.code_identity import code_digest
-from sampler.alignment import STATES
+from ppc.statistics.statistic import Statistic
 from sampler.errors import InputError
 
-Needs = Literal["data", "draw", "inference"]
-
+_FAMILIES = (patterns, composition, tree_length, topology)
 _GROUPS = {"all": ("data", "draw", "inference"), "data": ("data", "draw"), "inference": ("inference",)}
 _RESERVED = (*_GROUPS, "replicate", "partition", "converged", "sample")
-
-
-@dataclass(frozen=True)
-class Statistic:
-    """One number that describes a data set or its analysis.
-
-    `needs` says what `function` is given: `data`, a `Sites`; `inference`, a `TreeSample`; `draw`, an alignment and the
-    one-sample `Posterior` that generated the replicate. A `draw` statistic is a realised discrepancy: it is reported
-    as the replicate's value minus that of the observed data at the same draw, so its observed value is 0.
-    A statistic that is not `decisive` is left out of its family's verdict unless the family has no other.
-    """
-
-    name: str
-    family: str
-    needs: Needs
-    function: Callable[..., float]
-    description: str = ""
-    datatypes: tuple[str, ...] = tuple(STATES)
-    decisive: bool = True
-
-    @property
-    def is_built_in(self) -> bool:
-        return any(self.name == known.name for known in built_in())
 
 
 _registry: dict[str, Statistic] = {}
@@ -54,10 +32,9 @@ def register(statistic: Statistic) -> None:
     _registry[statistic.name] = statistic
 
 
+@cache
 def built_in() -> tuple[Statistic, ...]:
-    from ppc.statistics import data_statistics, inference_statistics
-
-    return (*data_statistics.STATISTICS, *inference_statistics.STATISTICS)
+    return tuple(replace(one, is_built_in=True) for family in _FAMILIES for one in family.STATISTICS)
 
 
 def select(request: str | Sequence[str], datatype: str) -> tuple[Statistic, ...]:

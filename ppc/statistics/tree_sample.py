@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ppc.statistics import topologies
+from ppc.statistics import tree_summaries
 from sampler.posterior.samples import Posterior
 from sampler.trees.newick import to_newick
 
@@ -44,19 +44,21 @@ class TreeSample:
     @cached_property
     def rf_histogram(self) -> np.ndarray:
         """Element d is the number of pairs of samples whose Robinson-Foulds distance is d."""
-        return topologies.rf_histogram(*self._topologies)
+        return tree_summaries.rf_histogram(*self._topologies)
 
     @cached_property
     def ccd_entropy(self) -> float:
         """The entropy of topologies under the sample's conditional clade probabilities, in nats."""
-        return topologies.ccd_entropy(self._posterior.trees)
+        return tree_summaries.ccd_entropy(self._posterior.trees)
 
     @property
     def prior_entropy(self) -> float:
         """The entropy of topologies under the prior, in nats."""
         model = self._posterior.model
-        return 0.0 if model.fixed_tree is not None else topologies.prior_entropy(len(self.taxa), model.priors.topology)
+        return (
+            0.0 if model.fixed_tree is not None else tree_summaries.prior_entropy(len(self.taxa), model.priors.topology)
+        )
 
     @cached_property
     def _topologies(self) -> tuple[np.ndarray, np.ndarray]:
-        return topologies.distinct_topologies(self._posterior.trees)
+        return tree_summaries.distinct_topologies(self._posterior.trees)

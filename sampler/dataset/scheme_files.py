@@ -8,9 +8,9 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.dataset.loading import Dataset, without_empty_taxa
-from sampler.formats.definitions import joined_name
 from sampler.formats.mrbayes import writer as mrbayes_writer
 from sampler.formats.partition_models import named_substitution
+from sampler.formats.scheme_names import joined_name
 from sampler.formats.site_sets import ranges
 from sampler.formats.writers import (
     block,

@@ -7,13 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from sampler.errors import InputError
-from sampler.formats.definitions import Part, Partition, joined_name, scheme_groups
+from sampler.formats.definitions import Part, Partition
+from sampler.formats.scheme_names import (
+    BUILT_IN_SCHEMES,
+    BY_BLOCK,
+    BY_BLOCK_AND_CODON,
+    BY_CODON,
+    ONLY_CLASS,
+    UNDIVIDED,
+    joined_name,
+    scheme_groups,
+)
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import coverage_fault
 from sampler.names import NameIndex, fold
 from sampler.words import listing, suggestion
 
-BUILT_IN = ("none", "blocks", "codon", "blocks+codon")
 Classes = dict[str, np.ndarray]
 
 
@@ -35,7 +44,7 @@ class Schemes:
 
     @property
     def names(self) -> list[str]:
-        return [*BUILT_IN, *(partition.name for partition in self.named.values())]
+        return [*BUILT_IN_SCHEMES, *(partition.name for partition in self.named.values())]
 
     @cached_property
     def blocks(self) -> Classes:
@@ -71,7 +80,7 @@ class Schemes:
                 return partition.name
             notes.append(f"{partition.where}: the partition {partition.name} is not used: {fault}")
         elif separate and (self._sets() or self.named or layout.definitions.codons):
-            return "blocks"
+            return BY_BLOCK
         elif len(self.blocks) > 1 or self.named:
             notes.append(
                 f"{layout.path} defines sets of sites but puts no partition in force, so all sites share one model. "
@@ -80,20 +89,20 @@ class Schemes:
         elif self._sets() and not self.blocks:
             fault = coverage_fault(self._sets(), self.selection.sites)
             notes.append(f"{layout.path}: its sets of sites are not used, and cannot serve as data blocks: {fault}")
-        return "none"
+        return UNDIVIDED
 
     def classes(self, scheme: str, notes: list[str]) -> Classes:
         """The classes of a built-in scheme, a partition of the file, or a grouping such as `(a,b)(c)`."""
         key = fold(scheme)
-        if key in self.named and key != "none":
+        if key in self.named and key != UNDIVIDED:
             return self._checked(self.named[key], notes)
-        if key == "none":
-            return {"all": np.arange(len(self.selection.sites))}
-        if key == "blocks":
+        if key == UNDIVIDED:
+            return {ONLY_CLASS: np.arange(len(self.selection.sites))}
+        if key == BY_BLOCK:
             return self.require_blocks()
-        if key == "codon":
+        if key == BY_CODON:
             return self._codons(notes)
-        if key == "blocks+codon":
+        if key == BY_BLOCK_AND_CODON:
             return self._crossed(self.require_blocks(), self._codons(notes))
         if groups := scheme_groups(scheme):
             return self._grouped(scheme, groups)

@@ -1,18 +1,14 @@
 """What a file says about the sites and taxa of a matrix: named sets, partitions and exclusions."""
 
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sampler.formats.alignments.matrix import Matrix
-from sampler.formats.nexus.syntax import Quoted, unquote
+from sampler.formats.nexus.syntax import Quoted
+from sampler.formats.scheme_names import joined_name
 from sampler.formats.site_sets import Universe
 from sampler.names import NameIndex, fold
-
-_NAME = r"(?:'(?:[^']|'')*+'|[^(),'\s][^(),]*+)"
-_GROUP = rf"\(\s*{_NAME}(?:\s*,\s*{_NAME})*+\s*\)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,15 +92,3 @@ class Definitions:
         sets = [found for word in words if (found := self.sites.set_named(word))]
         members = tuple(sets) if len(sets) == len(words) else ()
         return Part(name or joined_name(members) or f"part{number}", self.sites.select(words, where), members)
-
-
-def joined_name(members: Iterable[str]) -> str:
-    return "+".join(members)
-
-
-def scheme_groups(text: str) -> list[list[str]] | None:
-    """The groups of a scheme written as `(a,b)(c)`, in which a name may be quoted; None for any other text."""
-    if not re.fullmatch(rf"\s*(?:{_GROUP}[\s,]*)+", text):
-        return None
-    groups = (re.findall(rf"\s*({_NAME})", group[1:-1]) for group in re.findall(_GROUP, text))
-    return [[unquote(name) if name[0] == "'" else name.strip() for name in group] for group in groups]

@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from sampler.errors import InputError
-from sampler.formats.definitions import Definitions, NamedModel, Partition, scheme_groups
+from sampler.formats.definitions import Definitions, NamedModel, Partition
 from sampler.formats.nexus.syntax import Quoted, split_words
+from sampler.formats.scheme_names import scheme_groups
 from sampler.formats.text import numbered_lines, shorten
 
 PARTITIONFINDER = re.compile(r"^\s*\[data_blocks\]", re.IGNORECASE | re.MULTILINE)

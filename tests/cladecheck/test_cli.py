@@ -22,7 +22,7 @@ def test_help_and_import_load_no_heavy_library():
         "except SystemExit: print(*sys.modules, file=sys.stderr)"
     )
     loaded = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True).stderr.split()
-    assert "cladecheck._cli.run" in loaded
+    assert "cladecheck._cli.commands.run" in loaded
     assert not {"numpy", "numba", "pandas", "scipy", "matplotlib", "ete3", "joblib"} & set(loaded)
 
 

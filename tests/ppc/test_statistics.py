@@ -13,8 +13,8 @@ from scipy import stats
 
 from ppc.statistics.registry import built_in, select
 from ppc.statistics.sites import Sites
-from ppc.statistics.topologies import histogram_quantile, prior_entropy
 from ppc.statistics.tree_sample import TreeSample
+from ppc.statistics.tree_summaries import histogram_quantile, prior_entropy
 from sampler.alignment import STATES
 from sampler.errors import InputError
 from sampler.models.priors import Prior

@@ -4,18 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from cladecheck._commands.check.findings import (
-    drifts_in_composition,
-    failing_classes,
-    is_borderline,
-    is_nearly_certain,
-)
 from cladecheck._commands.check.invocation import Invocation
 from cladecheck._inputs.arguments import as_list
 from cladecheck._report import Step
 from ppc.check import PredictiveCheck
+from ppc.interpretation import drifts_in_composition, failing_classes, is_borderline, is_nearly_certain
 from ppc.verdicts import replicates_needed
 from sampler.dataset.loading import MIN_TAXA
+from sampler.formats.scheme_names import BY_CODON
 from sampler.models.model import Model, Substitution
 from sampler.models.syntax import DEFAULT_CATEGORIES, format_model, parse_model
 from sampler.names import join_names
@@ -66,14 +62,14 @@ def _enrich_the_model(check: PredictiveCheck, invocation: Invocation) -> Iterato
     if len(model.classes) > 1:
         classes = [name for verdict in check.verdicts.values() for name in failing_classes(verdict)]
         worst = f", starting with {classes[0]}" if classes else ""
-        if invocation.model_options.get("scheme") == "codon":
+        if invocation.model_options.get("scheme") == BY_CODON:
             yield Step(f"Split the classes further with --partitions{worst}.")
         else:
             text = f"Split the classes further{worst}. If they are genes, check each on its own tree."
             yield Step(text, invocation.anew("genes", "genes", **_NOT_FOR_GENES))
     elif check.plan.alignment.datatype == "dna":
         text = "If the alignment codes for protein, give each codon position its own process."
-        yield Step(text, invocation.anew("check", "codon", scheme="codon", **({"model": richer} if richer else {})))
+        yield Step(text, invocation.anew("check", "codon", scheme=BY_CODON, **({"model": richer} if richer else {})))
     elif not richer:
         yield Step("Split the alignment into classes with --partitions, or use a site-heterogeneous model such as CAT.")
 

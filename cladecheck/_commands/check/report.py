@@ -23,7 +23,7 @@ from cladecheck._report.tree import tree_plot
 from ppc.agreement import Agreement
 from ppc.check import PredictiveCheck
 from ppc.plan import WHOLE, Column
-from ppc.statistics.data_statistics import taxon_chi2
+from ppc.statistics.composition import taxon_chi2
 from ppc.verdicts import deciding_columns
 from sampler.trees.consensus import majority_rule
 from sampler.words import counted, listed

@@ -17,6 +17,7 @@ from cladecheck._report.methods import describe_data
 from sampler.alignment import Alignment
 from sampler.dataset.loading import build_dataset, read_selection, require_enough_taxa
 from sampler.errors import InputError
+from sampler.formats.scheme_names import UNDIVIDED
 from sampler.models.model import LINKABLE, Model
 from sampler.models.syntax import format_model
 from sampler.posterior.samples import Posterior
@@ -147,7 +148,7 @@ def _from_posterior(
         )
     if problems := posterior.convergence.problems:
         warnings.append(f"The harmonic mean for `{IMPORTED}` is from runs that did not converge: {problems[0]}.")
-    candidate = Candidate(source.model, IMPORTED if len(source.model.classes) > 1 else "none", words)
+    candidate = Candidate(source.model, IMPORTED if len(source.model.classes) > 1 else UNDIVIDED, words)
     about = source.summary(), source.describe()
     return Candidates(
         source.alignment, {IMPORTED: candidate}, list(source.files), warnings, {IMPORTED: posterior}, *about

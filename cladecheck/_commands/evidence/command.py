@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from cladecheck._commands.evidence.candidates import Candidates, load_candidates
+from cladecheck._commands.evidence.tables import evidence_table, factor_table
 from cladecheck._inputs.arguments import PathLike, as_list, joined_taxa
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.marginals import (
     checked_effort,
     checked_rule,
-    estimate_table,
     marginal_warnings,
     power_table,
     run_table,
@@ -26,13 +25,12 @@ from cladecheck._output.settings import model_settings
 from cladecheck._output.tables import to_text
 from cladecheck._report import Report
 from cladecheck._report.methods import describe_data
-from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, BayesFactor, Choice, choose, explain_choice
-from modelchoice.evidence.estimators import HARMONIC_MEAN, METHODS, STEPPING_STONE
+from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, Choice, choose, explain_choice
+from modelchoice.evidence.estimators import STEPPING_STONE
 from modelchoice.evidence.marginal import Effort, Marginal, estimate_marginals
 from sampler.alignment import Alignment
 
 MAX_PRINTED_FACTORS = 10
-_FACTOR_COLUMNS = ["favoured", "over", "method", "two_ln_bf", "std_error", "strength", "verdict"]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -173,14 +171,11 @@ def evidence(
             {name: marginal.parameters for name, marginal in marginals.items()},
             threshold,
         )
-        table = estimate_table(marginals, "candidate")
-        for place, column in enumerate(("model", "scheme", "unlink"), 1):
-            table.insert(place, column, [candidates.by_name[name].labels[column] for name in table["candidate"]])
         result = EvidenceResult(
             converged=not any(marginal.problems for marginal in marginals.values()),
             warnings=marginal_warnings(marginals, models.values(), effort, method, choice) + candidates.warnings,
-            evidence=table,
-            bayes_factors=_factor_table(marginals, method, threshold),
+            evidence=evidence_table(marginals, candidates),
+            bayes_factors=factor_table(marginals, method, threshold),
             runs=run_table(marginals, "candidate"),
             powers=power_table(marginals, "candidate"),
             chosen=choice.chosen,
@@ -197,19 +192,3 @@ def evidence(
 
 def _without_data(alignment: Alignment) -> Alignment:
     return Alignment(alignment.taxa, np.full_like(alignment.cells, alignment.any_state), alignment.datatype)
-
-
-def _factor_table(marginals: Mapping[str, Marginal], deciding: str, threshold: float) -> pd.DataFrame:
-    """Each pair is in the deciding estimator's order, so a negative value shows that another one disagrees."""
-    ranked = sorted(marginals, key=lambda name: -marginals[name].estimates[deciding].value)
-    rows = []
-    for first, second in combinations(ranked, 2):
-        for method in METHODS:
-            factor = BayesFactor.of(marginals[first].estimates[method], marginals[second].estimates[method])
-            verdict = factor.verdict(threshold)
-            if method == HARMONIC_MEAN != deciding:
-                verdict = "unstable"
-            elif marginals[first].problems or marginals[second].problems:
-                verdict = "not converged"
-            rows.append((first, second, method, factor.two_ln_bf, factor.std_error, factor.strength, verdict))
-    return pd.DataFrame(rows, columns=_FACTOR_COLUMNS)

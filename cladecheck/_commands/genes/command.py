@@ -11,11 +11,9 @@ from typing import Any
 import pandas as pd
 
 from cladecheck._commands.genes.comparison import compare_concatenations
-from cladecheck._commands.genes.discovery import find_entries
 from cladecheck._commands.genes.files import write_gene_sets
 from cladecheck._commands.genes.intake import claim_for, no_usable_gene, require_usable, take_in
 from cladecheck._commands.genes.overview import Overview, make_overview
-from cladecheck._commands.genes.reading import ReadingOptions, read_genes
 from cladecheck._commands.genes.tables import gene_table, statistic_table
 from cladecheck._commands.genes.warnings import gene_warnings
 from cladecheck._inputs.arguments import (
@@ -26,6 +24,8 @@ from cladecheck._inputs.arguments import (
     sampler_settings,
     whole_number,
 )
+from cladecheck._inputs.gene_data import ReadingOptions, read_genes
+from cladecheck._inputs.gene_files import find_entries
 from cladecheck._output.analysis import Analysis, open_analysis
 from cladecheck._output.result import Result
 from cladecheck._output.settings import sampling_settings

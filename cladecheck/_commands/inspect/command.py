@@ -16,6 +16,7 @@ from sampler.dataset.loading import Dataset, build_dataset, read_selection, requ
 from sampler.dataset.schemes import Schemes
 from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.alignments.symbols import DESCRIPTIONS
+from sampler.formats.scheme_names import UNDIVIDED
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import ranges
 from sampler.models.model import Model
@@ -85,7 +86,7 @@ class InspectResult(Result):
             "Model": self.model and f"{self.model} ({_ORIGINS[self.model_source or 'default']})",
             "Priors": "; ".join(f"{name}={prior}" for name, prior in self.priors.items()),
             "Scheme": self.scheme,
-            "Unlinked": None if self.scheme in (None, "none") else ", ".join(self.unlinked) or "nothing",
+            "Unlinked": None if self.scheme in (None, UNDIVIDED) else ", ".join(self.unlinked) or "nothing",
         }
         lines = [f"{label + ':':<11}{value}" for label, value in facts.items() if value]
         return "\n".join(lines + self._partition_lines())
@@ -93,7 +94,7 @@ class InspectResult(Result):
     def _partition_lines(self) -> list[str]:
         if not self._partitions:
             return []
-        rows = [("Block" if self.scheme in (None, "none") else "Class", "Sites", "Model", "Ranges")]
+        rows = [("Block" if self.scheme in (None, UNDIVIDED) else "Class", "Sites", "Model", "Ranges")]
         for one in self._partitions[:_MOST_ROWS]:
             rows.append((one["name"], str(one["sites"]), one["model"] or "-", listing(one["ranges"].split(), 4)))
         name, count, model = (max(len(row[column]) for row in rows) for column in range(3))
@@ -170,7 +171,7 @@ def _priors(model: Model) -> dict[str, str]:
 
 def _partition_rows(selection: Selection, schemes: Schemes, dataset: Dataset | None) -> list[dict[str, Any]]:
     found: list[tuple[str, np.ndarray, str | None]]
-    if dataset and dataset.scheme != "none":
+    if dataset and dataset.scheme != UNDIVIDED:
         found = [(one.name, one.sites, one.substitution.name) for one in dataset.model.classes]
     else:
         found = [(name, columns, None) for name, columns in schemes.blocks.items()]

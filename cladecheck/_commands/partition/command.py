@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cladecheck._commands.partition.tables import class_table, scheme_table, screen_table, screen_warnings
+from cladecheck._commands.partition.findings import screen_warnings
+from cladecheck._commands.partition.tables import class_table, scheme_table, screen_table
 from cladecheck._inputs.arguments import PathLike, as_list, one_of, whole_number
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.marginals import (
@@ -35,6 +36,7 @@ from sampler.alignment import Alignment
 from sampler.dataset.loading import Dataset, load_dataset
 from sampler.dataset.scheme_files import scheme_files
 from sampler.errors import InputError
+from sampler.formats.scheme_names import BY_BLOCK
 from sampler.mcmc import count_parameters
 from sampler.models.model import Substitution
 from sampler.models.syntax import format_model, parse_model
@@ -138,7 +140,7 @@ def partition(
     output: PathLike | None = None,
     model: str | Iterable[str] | None = None,
     partitions: PathLike | None = None,
-    scheme: str = "blocks",
+    scheme: str = BY_BLOCK,
     candidate: str | Iterable[str] | None = None,
     search: str = "auto",
     finalists: int = 4,

@@ -1,7 +1,5 @@
 """The tables of `partition`."""
 
-import math
-
 import pandas as pd
 
 from modelchoice.evidence.bayes_factors import BayesFactor, Choice
@@ -59,19 +57,3 @@ def class_table(search: Search, blocks: Blocks, label: str) -> pd.DataFrame:
         }
         for site_class, group in zip(search.models[label].classes, search.schemes[label], strict=True)
     )
-
-
-def screen_warnings(search: Search, choice: Choice, method: str, threshold: float) -> list[str]:
-    """Whether the screen, given how far off it was for the finalists, may have dropped a simpler scheme unfairly."""
-    if search.scores.keys() <= search.confirmed.keys():
-        return []
-    offsets = [one.estimates[method].value - search.scores[label].value for label, one in search.confirmed.items()]
-    simpler = [
-        score.value
-        for label, score in search.scores.items()
-        if label not in search.confirmed and search.parameters[label] < search.parameters[choice.chosen]
-    ]
-    best = search.confirmed[choice.best].estimates[method].value
-    if 2 * (best - max(simpler, default=-math.inf) - max(offsets)) > threshold:
-        return []
-    return ["A simpler scheme that was only screened may be within the threshold. Repeat with more --finalists."]

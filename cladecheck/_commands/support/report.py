@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cladecheck._commands.support.tables import MIN_DROP
 from cladecheck._report import GREY, RED, SERIES, Finding, Plot, Report, Section, Step, Table, tree_length
 from cladecheck._report.methods import PROGRAM, SAMPLING_CITATIONS, describe_model, describe_sampling
 from modelchoice.evidence.bayes_factors import BayesFactor
 from modelchoice.support.corrections import CORRECTIONS, MIN_SAMPLES
-from modelchoice.support.sojourns import regeneration_quantiles
+from modelchoice.support.sojourns import regeneration_quantiles, seldom_revisited
+from modelchoice.support.survival import MIN_DROP
 from sampler.trees.consensus import majority_rule
 from sampler.words import counted, listed
 
@@ -25,7 +25,6 @@ MAX_ROWS = 200
 MAX_TOPOLOGY_ROWS = 20
 MAX_NAMED = 3
 MIN_SHOWN_PROBABILITY = 0.05
-MIN_SOJOURNS = 10
 
 
 def support_findings(result: "SupportResult") -> list[Finding]:
@@ -80,8 +79,7 @@ def _survival_finding(result: "SupportResult") -> Finding:
 
 def _sojourn_findings(result: "SupportResult") -> list[Finding]:
     best = result.topologies.iloc[0]
-    # Few visits mean poor mixing only if many samples were spent both in and out of the topology.
-    if best["sojourns"] >= MIN_SOJOURNS or min(best["samples"], len(result._posterior) - best["samples"]) < 100:
+    if not seldom_revisited(best["sojourns"], best["samples"], len(result._posterior)):
         return []
     detail = (
         f"The best topology was visited in only {counted(best['sojourns'], 'stretch', 'stretches')}, so its "

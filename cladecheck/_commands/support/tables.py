@@ -1,6 +1,6 @@
 """The tables of `support`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,46 +10,33 @@ from modelchoice.support.corrections import CORRECTIONS, Corrections
 from modelchoice.support.monophyly import weigh_monophyly
 from modelchoice.support.sensitivity import Rerun
 from modelchoice.support.sojourns import count_sojourns
+from modelchoice.support.survival import Survival, corrected_support, judge_splits
 from sampler.names import join_names
 from sampler.posterior.samples import Posterior
 from sampler.trees.splits import Splits, Topologies
 
-# A split's support does not survive when some check lowers it by this much, and by two standard errors.
-MIN_DROP = 0.1
 CLADE_COLUMNS = ["clade", "probability", "prior_probability", "two_ln_bf", "std_error", "bound"]
 
 
 def support_table(
     posterior: Posterior, splits: Splits, topologies: Topologies, corrections: Corrections, reruns: Sequence[Rerun]
 ) -> pd.DataFrame:
-    """The reruns cover the leading splits, and the first of them is the analysis itself."""
-    compared = posterior.trees.take(topologies.example[: corrections.compared]).split_keys()
-    holds = np.array([np.isin(splits.keys, keys) for keys in compared], bool).reshape(len(compared), len(splits)).T
-    plain = topologies.probability[: corrections.compared]
-    corrected = {name: corrections.support(name, splits.probability, holds, plain) for name in CORRECTIONS}
-    checks = dict(corrected) if corrections.compared > 1 else {}
-    for one in reruns[1:]:
-        values = np.array([one.probability, np.hypot(one.std_error, reruns[0].std_error)])
-        checks[one.prior] = np.pad(values, [(0, 0), (0, len(splits) - values.shape[1])], constant_values=np.nan)
+    corrected = corrected_support(posterior, splits, topologies, corrections)
+    judged = judge_splits(splits.probability, corrections, corrected, reruns)
     return pd.DataFrame(
         {"split": splits.labels(posterior.taxa), "probability": splits.probability}
         | {name: values[0] for name, values in corrected.items()}
         | {f"{name}_std_error": values[1] for name, values in corrected.items()}
-        | _survival(splits.probability, checks)
+        | _survival_columns(judged, len(splits))
     )
 
 
-def _survival(probability: np.ndarray, checks: dict[str, np.ndarray]) -> dict[str, pd.Series]:
-    """Only splits of the consensus are judged. Each check is (2, splits): values and standard errors."""
-    survives = pd.Series(pd.NA, range(len(probability)), "boolean")
+def _survival_columns(judged: Mapping[int, Survival], n_splits: int) -> dict[str, pd.Series]:
+    survives = pd.Series(pd.NA, range(n_splits), "boolean")
     lowest = pd.Series(np.nan, survives.index)
     lowered_by = pd.Series(None, survives.index, object)
-    for row in np.flatnonzero(probability > 0.5).tolist():
-        made = {name: values[:, row] for name, values in checks.items() if np.isfinite(values[0, row])}
-        lower = [name for name, (value, error) in made.items() if probability[row] - value >= max(MIN_DROP, 2 * error)]
-        if made:
-            survives[row], lowest[row] = not lower, min(value for value, _ in made.values())
-            lowered_by[row] = "; ".join(lower) or None
+    for row, one in judged.items():
+        survives[row], lowest[row], lowered_by[row] = one.survives, one.lowest, "; ".join(one.lowered_by) or None
     return {"survives": survives, "lowest": lowest, "lowered_by": lowered_by}
 
 

@@ -60,7 +60,7 @@ class Matrix:
 
 
 @dataclass
-class Coding:
+class SymbolCoding:
     """What a file says about its symbols. `equates` maps a symbol to the letters whose union it means."""
 
     datatypes: dict[str, np.ndarray] = field(default_factory=dict)
@@ -68,8 +68,8 @@ class Coding:
     match: str | None = None
 
 
-def build_matrix(path: Path, rows: list[Row], coding: Coding | None = None) -> Matrix:
-    coding = coding or Coding()
+def build_matrix(path: Path, rows: list[Row], coding: SymbolCoding | None = None) -> Matrix:
+    coding = coding or SymbolCoding()
     taxa = _checked_names(path, rows)
     n_sites = _common_length(path, rows)
     limits.check_shape(path, len(rows), n_sites)

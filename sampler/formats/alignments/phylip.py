@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sampler import limits
 from sampler.errors import InputError
-from sampler.formats.alignments.matrix import Coding, Matrix, Row, build_matrix
+from sampler.formats.alignments.matrix import Matrix, Row, SymbolCoding, build_matrix
 from sampler.formats.text import numbered_lines
 from sampler.names import tidy
 
@@ -46,7 +46,7 @@ def _only_valid_reading(path: Path, fitting: list[list[Row]]) -> Matrix:
     matrices, errors = [], []
     for rows in distinct.values():
         try:
-            matrices.append(build_matrix(path, rows, Coding()))
+            matrices.append(build_matrix(path, rows, SymbolCoding()))
         except InputError as error:
             errors.append(error)
     if not matrices:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sampler import limits
 from sampler.errors import InputError
-from sampler.formats.alignments.matrix import Coding, Matrix, Row, build_matrix
+from sampler.formats.alignments.matrix import Matrix, Row, SymbolCoding, build_matrix
 from sampler.formats.alignments.symbols import MORPHOLOGY
 from sampler.formats.nexus.syntax import QUOTED, Command, NexusBlock, is_mark, split_at, unquote
 from sampler.formats.site_sets import Universe, coverage_fault
@@ -36,7 +36,7 @@ class _Layout:
     interleaved: bool = False
     labelled: bool = True
     standard: bool = False
-    coding: Coding = field(default_factory=Coding)
+    coding: SymbolCoding = field(default_factory=SymbolCoding)
     placeholders: dict[str, str] = field(default_factory=dict)
 
     def cells(self, text: str) -> str:
@@ -162,7 +162,7 @@ def _datatypes(command: Command, value: list[str], n_sites: int) -> dict[str, np
     return datatypes
 
 
-def _standard_datatype(rows: list[Row], coding: Coding) -> str:
+def _standard_datatype(rows: list[Row], coding: SymbolCoding) -> str:
     symbols = {symbol for row in rows for _, piece in row.pieces for symbol in set(piece)} - {coding.match}
     states = {state for symbol in symbols for state in coding.equates.get(symbol, symbol)}
     return "binary" if states <= set("01?-") else MORPHOLOGY

@@ -12,7 +12,7 @@ import numpy as np
 
 from sampler.alignment import Alignment, Datatype
 from sampler.errors import InputError
-from sampler.formats.alignments.matrix import Coding, Row, build_matrix
+from sampler.formats.alignments.matrix import Row, SymbolCoding, build_matrix
 from sampler.formats.text import read_text, shorten
 from sampler.imports.refusals import unsupported
 from sampler.models.priors import Prior
@@ -195,7 +195,7 @@ class Document:
     def alignment(self, element: Element, sequences: Iterable[tuple[str, str]], datatype: Datatype) -> XmlSites:
         if element not in self._alignments:
             rows = [Row(name, 1).add(1, text) for name, text in sequences]
-            coding = Coding({datatype: np.arange(max((row.length for row in rows), default=0))}, {".": "?"})
+            coding = SymbolCoding({datatype: np.arange(max((row.length for row in rows), default=0))}, {".": "?"})
             try:
                 matrix = build_matrix(self.path, rows, coding)
             except InputError as error:

@@ -9,6 +9,7 @@ from sampler.alignment import Alignment
 from sampler.dataset.loading import build_dataset, load_dataset, read_selection
 from sampler.errors import InputError
 from sampler.formats.file_names import file_stem
+from sampler.formats.scheme_names import UNDIVIDED
 from sampler.imports.files import RunFiles
 from sampler.imports.guesses import Guesses
 from sampler.imports.logged_models import Declared, disagreement, settle_model
@@ -73,7 +74,7 @@ class RevBayesReader:
             raise InputError("--partitions and --alignment cannot be combined. Divide the genes with --scheme codon.")
         self.files = (request.source, *request.alignments)
         datasets = [
-            build_dataset(read_selection(path), model=request.model, scheme=request.scheme or "none")
+            build_dataset(read_selection(path), model=request.model, scheme=request.scheme or UNDIVIDED)
             for path in self.files
         ]
         if len(kinds := {dataset.alignment.datatype for dataset in datasets}) > 1:

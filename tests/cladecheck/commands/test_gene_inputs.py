@@ -5,8 +5,8 @@ import pytest
 from command_line import EXAMPLES
 
 import cladecheck
-from cladecheck._commands.genes.discovery import find_entries
-from cladecheck._commands.genes.reading import ReadingOptions, read_genes
+from cladecheck._inputs.gene_data import ReadingOptions, read_genes
+from cladecheck._inputs.gene_files import find_entries
 from ppc.genes.concatenation import Taxa, concatenate
 from ppc.genes.gene import GeneStore, prune
 from sampler.dataset.loading import load_dataset

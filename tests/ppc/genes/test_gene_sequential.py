@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from ppc.effects import finite_effect_sizes
 from ppc.genes.criteria import make_criteria
 from ppc.genes.sequential import StoppingRule
-from ppc.genes.verdict import Values, effect_sizes, false_discovery_values, judge_family
+from ppc.genes.verdict import Values, false_discovery_values, judge_family
 from ppc.plan import WHOLE, Column
 from sampler.errors import InputError
 
@@ -88,7 +89,7 @@ def test_a_verdict_that_rests_on_unconverged_replicates_says_so():
 
 def test_effects_are_finite_where_replicates_are_constant():
     replicates = np.array([[1.0, 0, 5], [2, 0, 5], [3, 0, 5]])
-    assert effect_sizes(np.array([0.0, 4, 5]), replicates) == pytest.approx([-2, 4 / np.sqrt(3), 0])
+    assert finite_effect_sizes(np.array([0.0, 4, 5]), replicates) == pytest.approx([-2, 4 / np.sqrt(3), 0])
 
 
 def test_false_discovery_values():

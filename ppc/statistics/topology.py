@@ -1,22 +1,13 @@
-"""Statistics of a data set's posterior sample (Brown 2009, chapter 4)."""
+"""The `topology` family: how far a data set's posterior trees differ (Brown 2009, chapter 4)."""
 
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
-from ppc.statistics.registry import Statistic
-from ppc.statistics.topologies import histogram_quantile, sum_n_log_n
+from ppc.statistics.statistic import Statistic
 from ppc.statistics.tree_sample import TreeSample
-
-
-def tree_length_mean(sample: TreeSample) -> float:
-    return sample.tree_lengths.mean()
-
-
-def tree_length_variance(sample: TreeSample) -> float:
-    # Without the shift, constant lengths would give rounding error instead of 0.
-    return np.var(sample.tree_lengths - sample.tree_lengths[0], ddof=1)
+from ppc.statistics.tree_summaries import histogram_quantile, sum_n_log_n
 
 
 def rf_quantile(share: str, sample: TreeSample) -> float:
@@ -52,10 +43,6 @@ def _quantile_statistic(share: str, *, decisive: bool) -> Statistic:
 
 # The centre of the distances tracks topological error poorly (docs/source-studies.md), so it does not decide verdicts.
 STATISTICS = (
-    Statistic("tree_length_mean", "tree_length", "inference", tree_length_mean, "Posterior mean of tree length"),
-    Statistic(
-        "tree_length_variance", "tree_length", "inference", tree_length_variance, "Posterior variance of tree length"
-    ),
     *(_quantile_statistic(share, decisive=False) for share in ("0.25", "0.5", "0.75")),
     *(_quantile_statistic(share, decisive=True) for share in ("0.9", "0.99", "0.999", "0.9999")),
     Statistic("rf_iqr", "topology", "inference", rf_iqr, "Interquartile range of tree distances", decisive=False),

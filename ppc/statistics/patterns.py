@@ -1,10 +1,10 @@
-"""Statistics of the alignment itself, which need no re-analysis."""
+"""The `patterns` family: statistics of the alignment's columns."""
 
 import numpy as np
 
-from ppc.statistics.registry import Statistic
 from ppc.statistics.sites import Sites
-from ppc.statistics.topologies import sum_n_log_n
+from ppc.statistics.statistic import Statistic
+from ppc.statistics.tree_summaries import sum_n_log_n
 from sampler.alignment import Alignment
 from sampler.models.likelihood import log_likelihood
 from sampler.posterior.samples import Posterior
@@ -33,28 +33,6 @@ def realised_discrepancy(alignment: Alignment, draw: Posterior) -> float:
     return log_likelihood(alignment, draw.model, draw.trees, draw.classes)
 
 
-def taxon_chi2(sites: Sites) -> np.ndarray:
-    """Each taxon's part of the taxa-by-states chi-square. Absent taxa and states add nothing."""
-    counts = sites.composition
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
-    return np.divide((counts - expected) ** 2, expected, out=np.zeros_like(expected), where=expected > 0).sum(axis=1)
-
-
-def composition_chi2(sites: Sites) -> float:
-    return taxon_chi2(sites).sum()
-
-
-def composition_max(sites: Sites) -> float:
-    return taxon_chi2(sites).max()
-
-
-def gc_variance(sites: Sites) -> float:
-    counts = sites.composition[sites.composition.any(axis=1)]
-    if len(counts) < 2:
-        return 0.0
-    return np.var(counts[:, [sites.alphabet.index(base) for base in "GC"]].sum(axis=1) / counts.sum(axis=1), ddof=1)
-
-
 STATISTICS = (
     Statistic("multinomial", "patterns", "data", multinomial, "Sum over site patterns of n ln(n / N)"),
     Statistic("invariant_sites", "patterns", "data", invariant_sites, "Number of constant columns"),
@@ -67,7 +45,4 @@ STATISTICS = (
         realised_discrepancy,
         "Log-likelihood of a replicate minus that of the observed data, at the draw that generated it",
     ),
-    Statistic("composition_chi2", "composition", "data", composition_chi2, "Chi-square of taxa by states"),
-    Statistic("composition_max", "composition", "data", composition_max, "Chi-square of the most deviant taxon"),
-    Statistic("gc_variance", "composition", "data", gc_variance, "Variance of GC content among taxa", ("dna",)),
 )

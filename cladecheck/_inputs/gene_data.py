@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cladecheck._commands.genes.discovery import Entry
 from cladecheck._inputs.arguments import as_list
+from cladecheck._inputs.gene_files import Entry
 from cladecheck._inputs.sources import open_source
 from ppc.genes.gene import Failure, GeneData, screen
 from sampler.dataset.loading import Dataset, build_dataset, read_selection
 from sampler.dataset.schemes import Schemes
 from sampler.errors import InputError
+from sampler.formats.scheme_names import BY_BLOCK, BY_BLOCK_AND_CODON, BY_CODON, UNDIVIDED
 from sampler.formats.selection import Selection
 from sampler.names import fold
 
@@ -86,14 +87,14 @@ def _finished(entry: Entry, options: ReadingOptions) -> GeneData:
 
 def _blocks(selection: Selection, options: ReadingOptions, warnings: list[str]) -> Iterator[GeneData]:
     """A scheme from the file says what the genes are. `codon` divides each gene instead."""
-    scheme = options.scheme or "none"
-    by_codon = fold(scheme) in ("codon", "blocks+codon") and fold(scheme) not in Schemes(selection).named
-    dataset = _dataset(selection, options, "blocks" if by_codon or fold(scheme) == "none" else scheme)
+    scheme = options.scheme or UNDIVIDED
+    by_codon = fold(scheme) in (BY_CODON, BY_BLOCK_AND_CODON) and fold(scheme) not in Schemes(selection).named
+    dataset = _dataset(selection, options, BY_BLOCK if by_codon or fold(scheme) == UNDIVIDED else scheme)
     notes = list(dataset.notes)
     genes = {one.name: one.sites for one in dataset.model.classes}
     if len(dataset.blocks) == len(genes) == 1:
         genes = dataset.blocks
-    divisions = dataset.schemes.classes("codon" if by_codon else "none", notes)
+    divisions = dataset.schemes.classes(BY_CODON if by_codon else UNDIVIDED, notes)
     division_of = np.empty(dataset.alignment.n_sites, np.int8)
     for number, sites in enumerate(divisions.values()):
         division_of[sites] = number
