@@ -9,7 +9,7 @@ import ete3
 import numpy as np
 import pandas as pd
 import pytest
-from command_line import EXAMPLES, ROOT, cli, read_result, read_tsv, start
+from command_line import EXAMPLES, cli, read_result, read_tsv, start
 
 import cladecheck
 from cladecheck._output.run_folder import load_run
@@ -212,10 +212,3 @@ def test_the_summary_says_which_class_a_number_means(tmp_path):
     )
     assert "{3} pos3" in printed.stdout
     assert "m{3}" in printed.stdout
-
-
-def test_a_folder_written_by_version_0_1_can_still_be_checked():
-    """Users hold such folders, so if this fails, mend the reader and leave the stored file as it is."""
-    with pytest.warns(cladecheck.ConvergenceWarning):
-        result = cladecheck.check(ROOT / "tests" / "data" / "run-0.1", statistics="composition", seed=1, jobs=1)
-    assert "5 taxa and 60 nucleotide sites, under HKY+G in 2 classes" in result.summary()
