@@ -35,8 +35,10 @@ def merge(parsimony: Parsimony, out: WordVectors, left: WordVectors, right: Word
     """Per site, the intersection of two sets, or their union if that is empty."""
     if parsimony.n_states == 4:
         _merge(out, left, right, parsimony.n_words, 4)
-    else:
+    elif parsimony.n_states == 20:
         _merge(out, left, right, parsimony.n_words, 20)
+    else:
+        _merge(out, left, right, parsimony.n_words, parsimony.n_states)
 
 
 @unrolled
@@ -52,7 +54,9 @@ def changes(parsimony: Parsimony, left: WordVectors, right: WordVectors) -> int:
     """The number of sites at which two sets have no state in common."""
     if parsimony.n_states == 4:
         return _changes(left, right, parsimony.n_words, 4)
-    return _changes(left, right, parsimony.n_words, 20)
+    if parsimony.n_states == 20:
+        return _changes(left, right, parsimony.n_words, 20)
+    return _changes(left, right, parsimony.n_words, parsimony.n_states)
 
 
 @kernel
@@ -65,10 +69,11 @@ def quartet_cost(parsimony: Parsimony, a: int, b: int, c: int, d: int) -> int:
 
 
 @unrolled
-def _cost_above(parsimony: Parsimony, node: int, sibling: int, beyond: WordVectors, pruned: int, n_states: int) -> int:
+def _cost_above(parsimony: Parsimony, nodes: Any, beyond: WordVectors, room: Any, n_states: int) -> int:
     """Store the rest of the pruned tree as seen from `node`, and return the cost of regrafting on the edge between."""
+    node, sibling, pruned = nodes
     own, aside, moved = parsimony.sets[node], parsimony.sets[sibling], parsimony.sets[pruned]
-    outward, rest, edge, count = parsimony.outward[node], local_words(), local_words(), all_words(0)
+    outward, rest, edge, count = parsimony.outward[node], room[0], room[1], all_words(0)
     for word in range(parsimony.n_words):
         first = word * n_states
         _merge_word(rest, shifted(aside, first), shifted(beyond, first), n_states)
@@ -92,9 +97,12 @@ def regraft_costs(parsimony: Parsimony, rooting: Rooting, n_nodes: int) -> int:
         parent = rooting.parent[node]
         sibling = rooting.left[parent] + rooting.right[parent] - node
         beyond = sets[sibling] if parent == joint else outward[parent]
+        nodes = node, sibling, pruned
         if parsimony.n_states == 4:
-            parsimony.costs[node] = _cost_above(parsimony, node, sibling, beyond, pruned, 4)
+            parsimony.costs[node] = _cost_above(parsimony, nodes, beyond, (local_words(), local_words()), 4)
+        elif parsimony.n_states == 20:
+            parsimony.costs[node] = _cost_above(parsimony, nodes, beyond, (local_words(), local_words()), 20)
         else:
-            parsimony.costs[node] = _cost_above(parsimony, node, sibling, beyond, pruned, 20)
+            parsimony.costs[node] = _cost_above(parsimony, nodes, beyond, parsimony.scratch, parsimony.n_states)
         place += 1
     return place

@@ -234,7 +234,7 @@ def _draw_topology(chain: Chain) -> None:
     tree = chain.tree
     starts, sizes, parents = chain.taxon_rooting.left, chain.taxon_rooting.right, chain.taxon_rooting.parent
     for entry in range(3 * tree.n_nodes):
-        tree.neighbours[0][entry] = -1
+        tree.all_neighbours[entry] = -1
     for taxon in range(tree.n_taxa):
         chain.taxa[taxon] = taxon
     starts[0], sizes[0], parents[0] = 1, tree.n_taxa - 1, 0

@@ -29,6 +29,8 @@ class Tree(Struct):
     n_nodes: int
     neighbours: IntTable  # [node][slot]
     lengths: FloatTable  # [node][slot], the same from both ends
+    all_neighbours: Ints  # the same two tables, each as one row
+    all_lengths: Floats
     focus: Ints  # the node behind the focus edge, and its slot that holds the edge
     total: float  # sum of the lengths
     n_resolved: int  # inner edges that are not collapsed
@@ -47,16 +49,26 @@ class Rooting(Struct):
 
 
 class Process(Struct):
-    """One class's substitution process, decomposed. The zero eigenvalue is left out."""
+    """One class's components, with their rate matrices decomposed. The zero eigenvalue is left out.
 
-    inputs: Floats  # exchangeabilities and frequencies that the decomposition is of
-    eigenvalues: Floats
-    spectrum: Floats  # [8 entries of the transposed P][eigenvalue][8]: P(t) = I + sum expm1(eigenvalue t) spectrum
-    projector: Singles  # [code][eigenvalue]: takes a partial vector to the eigenbasis
-    frequencies: Singles
-    decays: Floats  # [category][eigenvalue]: eigenvalue x category rate / (1 - pinvar)
-    category_weight: float
-    invariant: Vectors  # [block]: the invariable class's share of each pattern's likelihood
+    A category is a component that changes. The one that does not needs no vectors, and has the categories' mean
+    frequencies. All the weights together sum to 1.
+    """
+
+    weights: Floats  # [category], above 0
+    rates: Floats  # [category]: multiplies its rate matrix, which has a mean rate of 1
+    zero_rate_weight: float
+
+    inputs: FloatTable  # [matrix]: exchangeabilities and frequencies that the decomposition is of
+    eigenvalues: FloatTable  # [matrix]
+    # [matrix][8 entries of the transposed P][eigenvalue][8]: P(t) = I + sum expm1(eigenvalue t) spectrum
+    spectrum: FloatTable
+    projector: SingleTable  # [matrix][code][eigenvalue]: takes a partial vector to the eigenbasis
+    frequencies: SingleTable  # [matrix]
+    decays: Floats  # [category][eigenvalue]: eigenvalue x the category's rate
+    term_weights: Floats  # [category][eigenvalue]: the category's weight
+    single_weights: Singles  # [category]
+    invariant: Vectors  # [block]: the zero-rate component's share of each pattern's likelihood
     # [node or spare][category][code][state]: chance of the code below, given the state above.
     # For a plain tip the rows of the four states are transposed.
     matrices: SingleTable
@@ -66,13 +78,15 @@ class Process(Struct):
 class ClassState(Struct):
     """One site class of one chain: its patterns in blocks of eight, and its partial likelihoods.
 
-    A code is a state, then missing, then each ambiguity in the data. Binary data are padded to four states.
+    A code is a state, then missing, then each other set of states that a tip allows. States include hidden ones.
     """
 
     n_taxa: int
-    n_states: int
+    n_states: int  # padded to a multiple of 4
     n_real_states: int
     n_categories: int
+    n_matrices: int
+    matrix_of: Ints  # [category]; it is fastest to have those of one rate matrix together
     n_codes: int
     n_blocks: int  # even
     unit_blocks: int  # even; the leading blocks in which every pattern occurs once
@@ -85,15 +99,16 @@ class ClassState(Struct):
     constant_states: Vectors  # [block][state]: 1 where every taxon allows the state
 
     values: Floats  # the chain's parameter values, into which the next five point
-    pair_values: Ints
-    frequency_values: int
-    shape_value: int
-    pinvar_value: int
+    pair_values: IntTable  # [matrix][pair of states]
+    frequency_values: Ints  # [matrix]: the first state's, which the others follow
     rate_value: int
+    shape_value: int  # this and the next two are for `likelihood.components` alone
+    pinvar_value: int
     log_rate_table: FloatTable  # [knot][category], over the log of the gamma shape
     process: Process
     other_process: Process
     work: Floats
+    scratch: VectorTable  # [2][2 x state]: stands in for the stack in the loops for any number of states
 
     partials: VectorTable  # [inner node or spare][block][category][state], pointing at the focus
     exponents: WordVectorTable  # [inner node or spare][block][category]: powers of two taken out
@@ -118,6 +133,7 @@ class Parsimony(Struct):
     n_states: int
     sets: WordVectorTable  # [node][word][state], pointing at the focus
     outward: WordVectorTable  # [node]: the rest of a pruned tree, seen from this node
+    scratch: WordVectorTable  # [2][state]
     costs: Ints  # [node]: of regrafting on the edge above it
     weights: Floats
 

@@ -57,7 +57,7 @@ def tally(tree: Tree) -> None:
 
 @kernel
 def scale_lengths(tree: Tree, factor: float) -> None:
-    lengths = tree.lengths[0]
+    lengths = tree.all_lengths
     for entry in range(3 * tree.n_nodes):
         lengths[entry] *= factor
     tree.total *= factor
@@ -65,8 +65,8 @@ def scale_lengths(tree: Tree, factor: float) -> None:
 
 @kernel
 def copy_tree(target: Tree, source: Tree) -> None:
-    neighbours, lengths = source.neighbours[0], source.lengths[0]
-    copied_neighbours, copied_lengths = target.neighbours[0], target.lengths[0]
+    neighbours, lengths = source.all_neighbours, source.all_lengths
+    copied_neighbours, copied_lengths = target.all_neighbours, target.all_lengths
     for entry in range(3 * source.n_nodes):
         copied_neighbours[entry], copied_lengths[entry] = neighbours[entry], lengths[entry]
     target.focus[0], target.focus[1] = source.focus[0], source.focus[1]
@@ -107,7 +107,7 @@ def root_at_focus(tree: Tree, rooting: Rooting) -> None:
 def read_tree(tree: Tree, parents: Ints, lengths: Floats) -> None:
     """Take one row of `Trees`, with the focus at the first taxon."""
     for entry in range(3 * tree.n_nodes):
-        tree.neighbours[0][entry], tree.lengths[0][entry] = -1, 0.0
+        tree.all_neighbours[entry], tree.all_lengths[entry] = -1, 0.0
     for node in range(tree.n_nodes - 1):
         connect(tree, node, slot_of(tree, node, -1), parents[node], slot_of(tree, parents[node], -1), lengths[node])
     tree.focus[0] = tree.focus[1] = 0

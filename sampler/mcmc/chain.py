@@ -1,5 +1,6 @@
 """Building the kernels' records for an analysis, and saving and restoring a chain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from sampler.kernels.tree import read_tree
 from sampler.limits import require_memory
 from sampler.mcmc.blocks import build_blocks, build_choices
 from sampler.mcmc.layout import Layout
-from sampler.mcmc.patterns import Patterns, fitch_sets, log_rate_table, pack_patterns, padded_states
+from sampler.mcmc.patterns import Patterns, fitch_sets, log_rate_table, pack_patterns
 from sampler.mcmc.tree_prior import build_tree_prior
 from sampler.models.model import Model
 from sampler.runtime.records import Record
@@ -59,21 +60,24 @@ class Problem:
         self.n_taxa, self.n_nodes = alignment.n_taxa, 2 * alignment.n_taxa - 2
         self.tree_prior = build_tree_prior(alignment, model)
         blank = Alignment(alignment.taxa, np.full((self.n_taxa, 1), alignment.any_state, np.uint32), alignment.datatype)
+        tip_table = np.eye(alignment.n_states)
         self.patterns = [
-            pack_patterns(blank if prior_only else alignment.take_sites(one.sites)) for one in model.classes
+            pack_patterns(*(blank if prior_only else alignment.take_sites(one.sites)).patterns(), tip_table)
+            for one in model.classes
         ]
-        self.fitch_sets = fitch_sets(blank if prior_only or model.fixed_tree is not None else alignment)
+        guiding = blank if prior_only or model.fixed_tree is not None else alignment
+        self.fitch_sets = fitch_sets(guiding.masks(), alignment.n_states)
 
     @property
     def vectors_per_node(self) -> int:
         """The size of one node's partial likelihoods, which sets the cost of a step."""
         categories = (site_class.substitution.gamma_categories for site_class in self.model.classes)
-        blocks = sum(patterns.n_blocks * count for patterns, count in zip(self.patterns, categories, strict=True))
-        return blocks * padded_states(self.alignment)
+        return sum(one.n_blocks * one.n_states * count for one, count in zip(self.patterns, categories, strict=True))
 
     def cycles_per_slice(self) -> int:
         """About half a second's work. It is fixed by the problem, since where slices end affects rounding."""
-        return max(int(3e7 / (self.n_taxa * (self.vectors_per_node * padded_states(self.alignment) / 4 + 500))), 1)
+        width = max(patterns.n_states for patterns in self.patterns)
+        return max(int(3e7 / (self.n_taxa * (self.vectors_per_node * width / 4 + 500))), 1)
 
     def require_memory(self, n_chains: int) -> None:
         # Each vector of single-precision numbers has a quarter as many exponents at most.
@@ -102,7 +106,7 @@ class Problem:
             keys=np.resize(taxon_keys(self.n_taxa), n_nodes),
             taxa=np.zeros(self.n_taxa),
             tree_prior=self.tree_prior,
-            parsimony=self._new_parsimony(),
+            parsimony=new_parsimony(self.fitch_sets),
             edges=_per_node(state.Edges, n_nodes, keys=np.resize(taxon_keys(self.n_taxa), n_nodes)),
             parts=_per_node(state.Parts, n_nodes, count=0),
             n_classes=len(layout.classes),
@@ -131,51 +135,13 @@ class Problem:
             effort[state.COLLAPSE] = self.tree_prior.polytomies
         return effort
 
-    def _new_parsimony(self) -> state.Parsimony:
-        sets = aligned_zeros((self.n_nodes, *self.fitch_sets.shape[1:]), np.int32)
-        sets[: self.n_taxa] = self.fitch_sets
-        return state.Parsimony(
-            n_words=sets.shape[1],
-            n_states=sets.shape[2],
-            sets=sets,
-            outward=aligned_zeros(sets.shape, np.int32),
-            costs=np.zeros(self.n_nodes),
-            weights=np.zeros(self.n_nodes),
-        )
-
     def _new_sites(self, index: int, patterns: Patterns, values: np.ndarray) -> state.ClassState:
         substitution, places = self.model.classes[index].substitution, self.layout.classes[index]
-        width, categories, n_blocks = padded_states(self.alignment), substitution.gamma_categories, patterns.n_blocks
-        n_terms, chunk_blocks = categories * (width - 1), 2 * max(state.CHUNK_VECTORS // (2 * categories * width), 2)
-        n_stored = self.n_taxa - 2 + state.SPARE_VECTORS
-        # A pass holds one vector per waiting subtree, and each of those has two taxa or more.
-        n_scratch = self.n_taxa // 2 + 2
-        return state.ClassState(
-            **vars(patterns),
-            n_taxa=self.n_taxa,
-            n_states=width,
-            n_real_states=self.alignment.n_states,
-            n_categories=categories,
-            chunk_blocks=chunk_blocks,
-            values=values,
-            pair_values=places.pairs,
-            frequency_values=places.frequencies,
-            shape_value=places.shape,
-            pinvar_value=places.pinvar,
-            rate_value=places.rate,
-            log_rate_table=log_rate_table(categories, substitution.median_gamma),
-            process=_new_process(self.n_nodes, width, categories, patterns),
-            other_process=_new_process(self.n_nodes, width, categories, patterns),
-            work=np.zeros(2 * width * width + width + n_terms + LANES),
-            partials=aligned_zeros((n_stored, n_blocks, categories, width, LANES), np.float32),
-            exponents=aligned_zeros((n_stored, n_blocks, categories, LANES), np.int32),
-            chunk_partials=aligned_zeros((n_scratch, chunk_blocks, categories, width, LANES), np.float32),
-            chunk_exponents=aligned_zeros((n_scratch, chunk_blocks, categories, LANES), np.int32),
-            terms=aligned_zeros((2, n_blocks, 1 + n_terms, LANES), np.float32),
-            term_exponents=aligned_zeros((2, n_blocks, LANES), np.int32),
-            coefficients=np.zeros(2 * (n_terms + LANES)),
-            identity=np.eye(width),
-        )
+        matrix_of = [0] * substitution.gamma_categories
+        sites = new_class_state(patterns, values, [places.pairs], [places.frequencies], places.rate, matrix_of)
+        sites.shape_value, sites.pinvar_value = places.shape, places.pinvar
+        sites.log_rate_table = log_rate_table(substitution.gamma_categories, substitution.median_gamma)
+        return sites
 
     def no_draws(self, count: int = 0) -> Draws:
         """Room for this many samples."""
@@ -203,11 +169,72 @@ class Problem:
         return values
 
 
+def new_parsimony(tip_sets: np.ndarray) -> state.Parsimony:
+    """From what `fitch_sets` gives."""
+    n_taxa, n_words, n_states, _ = tip_sets.shape
+    sets = aligned_zeros((2 * n_taxa - 2, n_words, n_states, LANES), np.int32)
+    sets[:n_taxa] = tip_sets
+    return state.Parsimony(
+        n_words=n_words,
+        n_states=n_states,
+        sets=sets,
+        outward=aligned_zeros(sets.shape, np.int32),
+        scratch=aligned_zeros((2, n_states, LANES), np.int32),
+        costs=np.zeros(len(sets)),
+        weights=np.zeros(len(sets)),
+    )
+
+
+def new_class_state(
+    patterns: Patterns,
+    values: np.ndarray,
+    pair_values: Sequence[np.ndarray],
+    frequency_values: Sequence[int],
+    rate_value: int,
+    matrix_of: Sequence[int],
+) -> state.ClassState:
+    """A class that still needs the fields that `fill_components` reads.
+
+    `pair_values` and `frequency_values` say for each rate matrix where its numbers are among the `values`.
+    `matrix_of` names the rate matrix of each category.
+    """
+    width, categories, n_blocks, n_matrices = patterns.n_states, len(matrix_of), patterns.n_blocks, len(pair_values)
+    n_terms, chunk_blocks = categories * (width - 1), 2 * max(state.CHUNK_VECTORS // (2 * categories * width), 2)
+    n_stored = patterns.n_taxa - 2 + state.SPARE_VECTORS
+    # A pass holds one vector per waiting subtree, and each of those has two taxa or more.
+    n_scratch = patterns.n_taxa // 2 + 2
+    return state.ClassState(
+        **vars(patterns),
+        n_categories=categories,
+        n_matrices=n_matrices,
+        matrix_of=matrix_of,
+        chunk_blocks=chunk_blocks,
+        values=values,
+        pair_values=pair_values,
+        frequency_values=frequency_values,
+        rate_value=rate_value,
+        process=_new_process(patterns, categories, n_matrices),
+        other_process=_new_process(patterns, categories, n_matrices),
+        work=np.zeros(2 * width * width + width + n_terms + LANES),
+        scratch=aligned_zeros((2, 2 * width, LANES), np.float32),
+        partials=aligned_zeros((n_stored, n_blocks, categories, width, LANES), np.float32),
+        exponents=aligned_zeros((n_stored, n_blocks, categories, LANES), np.int32),
+        chunk_partials=aligned_zeros((n_scratch, chunk_blocks, categories, width, LANES), np.float32),
+        chunk_exponents=aligned_zeros((n_scratch, chunk_blocks, categories, LANES), np.int32),
+        terms=aligned_zeros((2, n_blocks, 1 + n_terms, LANES), np.float32),
+        term_exponents=aligned_zeros((2, n_blocks, LANES), np.int32),
+        coefficients=np.zeros(2 * (n_terms + LANES)),
+        identity=np.eye(width),
+    )
+
+
 def _new_tree(n_taxa: int) -> state.Tree:
     shape = 2 * n_taxa - 2, 3
-    return state.Tree(
+    tree = state.Tree(
         n_taxa=n_taxa, n_nodes=shape[0], neighbours=np.zeros(shape), lengths=np.zeros(shape), focus=[0, 0]
     )
+    tree.all_neighbours, tree.all_lengths = tree.neighbours, tree.lengths
+    return tree
 
 
 def _per_node(record: type[Struct], n_nodes: int, **given: object) -> Struct:
@@ -215,16 +242,21 @@ def _per_node(record: type[Struct], n_nodes: int, **given: object) -> Struct:
     return record(**{name: np.zeros(n_nodes) for name in record.__annotations__} | given)
 
 
-def _new_process(n_nodes: int, width: int, categories: int, patterns: Patterns) -> state.Process:
-    matrices = np.zeros((n_nodes + state.SPARE_VECTORS, categories, patterns.n_codes, width), np.float32)
+def _new_process(patterns: Patterns, categories: int, n_matrices: int) -> state.Process:
+    width, n_slots = patterns.n_states, 2 * patterns.n_taxa - 2 + state.SPARE_VECTORS
+    matrices = np.zeros((n_slots, categories, patterns.n_codes, width), np.float32)
     matrices[:, :, width] = 1
     return state.Process(
-        inputs=np.full(width * (width + 1) // 2, np.nan),
-        eigenvalues=np.zeros(width),
-        spectrum=aligned_zeros(width * width * (width - 1), float),
-        projector=np.zeros(patterns.n_codes * width),
-        frequencies=np.zeros(width),
+        weights=np.zeros(categories),
+        rates=np.zeros(categories),
+        inputs=np.full((n_matrices, width * (width + 1) // 2), np.nan),
+        eigenvalues=np.zeros((n_matrices, width)),
+        spectrum=aligned_zeros((n_matrices, width * width * (width - 1)), float),
+        projector=np.zeros((n_matrices, patterns.n_codes * width)),
+        frequencies=np.zeros((n_matrices, width)),
         decays=np.zeros(categories * (width - 1) + LANES),
+        term_weights=np.zeros(categories * (width - 1) + LANES),
+        single_weights=np.zeros(categories),
         invariant=aligned_zeros((patterns.n_blocks, LANES), np.float32),
         matrices=matrices,
         distances=np.full(len(matrices), np.nan),

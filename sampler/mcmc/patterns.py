@@ -6,21 +6,25 @@ from functools import cache
 import numpy as np
 
 from sampler.alignment import MISSING, Alignment
-from sampler.kernels.likelihood.process import LOG_SHAPE_HIGH, LOG_SHAPE_LOW, SHAPE_KNOTS, SMALLEST_RATE
+from sampler.kernels.likelihood.components import LOG_SHAPE_HIGH, LOG_SHAPE_LOW, SHAPE_KNOTS, SMALLEST_RATE
+from sampler.kernels.likelihood.vectors import QUAD
 from sampler.kernels.lowlevel.simd import LANES
-from sampler.models.likelihood import allowed_states, gamma_rates
+from sampler.models.likelihood import gamma_rates
 
 SITES_PER_WORD = 32 * LANES
 
 
-def padded_states(alignment: Alignment) -> int:
-    return max(alignment.n_states, 4)
+def padded_states(n_states: int) -> int:
+    return n_states + -n_states % QUAD
 
 
 @dataclass(frozen=True)
 class Patterns:
     """One class's data; the fields are those of `kernels.state.ClassState`."""
 
+    n_taxa: int
+    n_states: int
+    n_real_states: int
     n_codes: int
     n_blocks: int
     unit_blocks: int
@@ -31,42 +35,60 @@ class Patterns:
     constant_states: np.ndarray
 
 
-def pack_patterns(alignment: Alignment) -> Patterns:
-    """Patterns that occur once come first, the most varied leading, since those are the ones that need rescaling."""
-    masks, counts = alignment.patterns()
-    has_data = (masks != alignment.any_state).any(axis=0)
+def pack_patterns(masks: np.ndarray, counts: np.ndarray, tip_table: np.ndarray) -> Patterns:
+    """`masks` is (taxa, patterns), unsigned, with a bit for each observed state that a cell allows. `tip_table` is
+    (observed states, all states), with 1 where a tip that shows the one may be in the other.
+
+    Patterns that occur once come first, the most varied leading, since those are the ones that need rescaling.
+    """
+    n_observed, n_states = tip_table.shape
+    any_state, width = (1 << n_observed) - 1, padded_states(n_states)
+    has_data = (masks != any_state).any(axis=0)
     masks, counts = masks[:, has_data], counts[has_data]
-    commonest = np.max([(masks >> state & 1).sum(axis=0) for state in range(alignment.n_states)], axis=0)
+    commonest = np.max([(masks >> state & 1).sum(axis=0) for state in range(n_observed)], axis=0)
     order = np.lexsort((commonest, counts > 1))
     padding = -len(order) % (2 * LANES)
-    masks = np.pad(masks[:, order], ((0, 0), (0, padding)), constant_values=alignment.any_state)
+    masks = np.pad(masks[:, order], ((0, 0), (0, padding)), constant_values=masks.dtype.type(any_state))
 
-    width = padded_states(alignment)
-    present, place = np.unique(masks, return_inverse=True)
-    code_masks = [1 << state for state in range(width)] + [alignment.any_state]
-    code_masks += [mask for mask in present.tolist() if mask not in code_masks]
-    codes = np.array([code_masks.index(mask) for mask in present.tolist()], np.int32)[place.reshape(masks.shape)]
-    constant = allowed_states(np.bitwise_and.reduce(masks), alignment.n_states)
+    codes, code_states = _encode(masks, tip_table)
+    constant = np.array([allows[codes].all(axis=0) for allows in code_states.T[:n_states]], np.float32)
     return Patterns(
-        n_codes=len(code_masks),
+        n_taxa=len(masks),
+        n_states=width,
+        n_real_states=n_states,
+        n_codes=len(code_states),
         n_blocks=masks.shape[1] // LANES,
         unit_blocks=int((counts == 1).sum()) // (2 * LANES) * 2,
         codes=codes * np.int32(width),
         highest_code=codes.max(axis=1, initial=0),
-        code_states=allowed_states(np.array(code_masks, np.uint32), width).T,
+        code_states=code_states.astype(np.float32),
         weights=np.pad(counts[order], (0, padding)),
-        constant_states=constant.reshape(alignment.n_states, -1, LANES).transpose(1, 0, 2),
+        constant_states=constant.reshape(n_states, -1, LANES).transpose(1, 0, 2),
     )
 
 
-def fitch_sets(alignment: Alignment) -> np.ndarray:
-    """(taxa, words, states, 8) int32: one bit for each parsimony-informative site."""
-    states, width = alignment.states(), padded_states(alignment)
-    repeated = sum((states == state).sum(axis=0) > 1 for state in range(alignment.n_states))
-    masks = alignment.masks()[:, np.asarray(repeated) > 1]
+def _encode(masks: np.ndarray, tip_table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's code, and (codes, padded states) for what each code allows."""
+    n_observed, n_states = tip_table.shape
+    width = padded_states(n_states)
+    present, place = np.unique(masks, return_inverse=True)
+    shown = (present[:, None] >> np.arange(n_observed, dtype=masks.dtype) & 1).astype(bool)
+    allowed = shown @ tip_table.astype(bool) | shown.all(axis=1, keepdims=True)
+    rows = np.vstack(
+        [np.eye(width, dtype=bool), np.arange(width) < n_states, np.pad(allowed, ((0, 0), (0, width - n_states)))]
+    )
+    numbers: dict[tuple[bool, ...], int] = {}
+    codes = np.array([numbers.setdefault(tuple(row), len(numbers)) for row in rows.tolist()], np.int32)
+    return codes[width + 1 :][place.reshape(masks.shape)], np.array(list(numbers))
+
+
+def fitch_sets(masks: np.ndarray, n_observed: int) -> np.ndarray:
+    """(taxa, words, observed states, 8) int32: one bit for each parsimony-informative site of (taxa, sites) masks."""
+    repeated = sum((masks == 1 << state).sum(axis=0) > 1 for state in range(n_observed))
+    masks = masks[:, np.asarray(repeated) > 1]
     masks = np.pad(masks, ((0, 0), (0, -masks.shape[1] % SITES_PER_WORD)), constant_values=1)
-    masks = masks.reshape(alignment.n_taxa, masks.shape[1] // SITES_PER_WORD, SITES_PER_WORD)
-    planes = [np.packbits((masks >> state & 1).astype(np.uint8), axis=-1) for state in range(width)]
+    masks = masks.reshape(len(masks), masks.shape[1] // SITES_PER_WORD, SITES_PER_WORD)
+    planes = [np.packbits((masks >> state & 1).astype(np.uint8), axis=-1) for state in range(max(n_observed, QUAD))]
     return np.ascontiguousarray(np.stack(planes, axis=2)).view(np.int32)
 
 

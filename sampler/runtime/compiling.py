@@ -27,11 +27,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fastmath would make NaN tests return False, and NaN ratios must be rejections.
 POLICY: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+# For testing: every index in compiled code is checked. That code is kept apart from the usual code.
+CHECK_BOUNDS = os.environ.get("CLADECHECK_CHECK_BOUNDS", "") not in ("", "0")
 
 
 def compiled(function: Function) -> Function:
     """Compile on first call and keep the machine code on disk."""
-    return with_disk_cache(function, **POLICY)
+    return with_disk_cache(function, **POLICY, boundscheck=CHECK_BOUNDS)
 
 
 def with_disk_cache(function: Function, **options: Any) -> Function:
@@ -57,7 +59,7 @@ def _cache_folder(sources: Path) -> Path:
     for path in sorted(sources.rglob("*.py")):
         digest.update(path.read_bytes())
     machine = llvmlite.binding.get_host_cpu_name(), numba.config.CPU_NAME, numba.config.CPU_FEATURES
-    digest.update(repr((machine, numba.__version__, sys.version_info[:2])).encode())
+    digest.update(repr((machine, numba.__version__, sys.version_info[:2], CHECK_BOUNDS)).encode())
     folder = Path(os.environ.get("CLADECHECK_CACHE") or user_cache_path("cladecheck")) / digest.hexdigest()[:20]
     try:
         folder.mkdir(parents=True, exist_ok=True)

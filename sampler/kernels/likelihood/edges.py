@@ -6,15 +6,19 @@ from typing import Any
 from sampler.kernels.likelihood.process import decay_changes
 from sampler.kernels.likelihood.vectors import (
     ANY_TIP,
+    FOUR_STATES,
     INNER,
     MANTISSA_BITS,
     PLAIN_TIP,
+    QUAD,
+    TWENTY_STATES,
     exponent_behind,
     gather_rows,
     kind_of,
     locate,
     ones_where_missing,
     power_of_two,
+    stack_room,
     transform,
     transform_two,
 )
@@ -28,7 +32,6 @@ from sampler.kernels.lowlevel.simd import (
     from_bits,
     larger,
     load_lanes,
-    local_vectors,
     look_up,
     narrow,
     shifted,
@@ -49,7 +52,7 @@ NO_EXPONENT = -(1 << 30)
 @inlined
 def _common_exponent(invariant: Any, kind: int, outer: Any, inner: Any, first_row: int, n_categories: int) -> Any:
     """The largest of a scaled block's exponents over the categories."""
-    # The invariable class has exponent 0 where it counts at all; scaled vectors never have more.
+    # The zero-rate component has exponent 0 where it counts at all; scaled vectors never have more.
     top = all_words(NO_EXPONENT) & ((bits_of(invariant) - all_words(1)) >> all_words(31))
     for row in range(first_row, first_row + n_categories):
         top = larger(top, inner[row] + exponent_behind(kind, outer, row))
@@ -57,38 +60,43 @@ def _common_exponent(invariant: Any, kind: int, outer: Any, inner: Any, first_ro
 
 
 @unrolled
-def _read_tip(sites: ClassState, states: Any, modes: Any, kind: int, codes: Any, n_states: int) -> None:
+def _read_tip(sites: ClassState, states: Any, modes: Any, kind: int, codes: Any, matrix: int, n_states: int) -> None:
     """One block of a tip: its allowed states times their frequencies, and its vector in the eigenbasis."""
+    projector, frequencies = sites.process.projector[matrix], sites.process.frequencies[matrix]
     if kind == PLAIN_TIP:
         offsets = load_lanes(codes, 0)
         for state in range(4):
             states[state] = look_up(shifted(sites.code_states, 4 * state), offsets) + ones_where_missing(offsets)
-        transform(modes, states, sites.process.projector, 4)
+        transform(modes, states, projector, FOUR_STATES)
     else:
         gather_rows(states, codes, sites.code_states, n_states)
-        gather_rows(modes, codes, sites.process.projector, n_states)
+        gather_rows(modes, codes, projector, n_states)
     for state in range(n_states):
-        states[state] *= all_singles(sites.process.frequencies[state])
+        states[state] *= all_singles(frequencies[state])
 
 
 @unrolled
-def _project(sites: ClassState, buffer: int, ends: Any, first: int, last: int, kind: int, n_states: int) -> None:
+def _project(sites: ClassState, buffer: int, ends: Any, first: int, last: int, kind: int, size: Any, room: Any) -> None:
     outer_partials, outer_exponents, codes = locate(sites, ends[0], first)
     inner_partials, inner_exponents, _ = locate(sites, ends[1], first)
+    n_states, tip, modes = size[0], room[0], room[1]
     process, n_categories, n_modes = sites.process, sites.n_categories, n_states - 1
-    projector, frequencies, invariant = process.projector, process.frequencies, process.invariant
-    all_terms, weight, scaled_blocks = sites.terms[buffer], all_singles(process.category_weight), sites.scaled_blocks
-    tip, modes = local_vectors(), local_vectors()
-    inner_modes = shifted(modes, n_states)
+    projectors, all_frequencies, invariant = process.projector, process.frequencies, process.invariant
+    all_terms, weights, scaled_blocks = sites.terms[buffer], process.single_weights, sites.scaled_blocks
+    inner_modes, matrix_of = shifted(modes, n_states), sites.matrix_of
     for block in range(first, last):
         terms, first_row = shifted(all_terms, block * (1 + n_categories * n_modes)), (block - first) * n_categories
-        constant, top = all_singles(0), all_words(0)
+        constant, top, matrix = all_singles(0), all_words(0), -1
+        projector, frequencies = projectors[0], all_frequencies[0]
         if block < scaled_blocks:
             top = _common_exponent(invariant[block], kind, outer_exponents, inner_exponents, first_row, n_categories)
             sites.term_exponents[buffer][block] = top
-        if kind != INNER:
-            _read_tip(sites, tip, modes, kind, shifted(codes, (block - first) * LANES), n_states)
         for category in range(n_categories):
+            if matrix_of[category] != matrix:
+                matrix = matrix_of[category]
+                projector, frequencies = projectors[matrix], all_frequencies[matrix]
+                if kind != INNER:
+                    _read_tip(sites, tip, modes, kind, shifted(codes, (block - first) * LANES), matrix, n_states)
             row = first_row + category
             outer, inner = shifted(outer_partials, row * n_states), shifted(inner_partials, row * n_states)
             overlap = all_singles(0)
@@ -96,34 +104,36 @@ def _project(sites: ClassState, buffer: int, ends: Any, first: int, last: int, k
                 weighted = all_singles(frequencies[state]) * outer[state] if kind == INNER else tip[state]
                 overlap += weighted * inner[state]
             if kind == INNER:
-                transform_two(modes, outer, inner, projector, n_states)
+                transform_two(modes, outer, inner, projector, size)
             else:
-                transform(inner_modes, inner, projector, n_states)
+                transform(inner_modes, inner, projector, size)
             if block < scaled_blocks:
                 scale = power_of_two(inner_exponents[row] + exponent_behind(kind, outer_exponents, row) - top)
                 overlap *= scale
                 for mode in range(n_modes):
                     inner_modes[mode] *= scale
-            constant += overlap
+            constant += overlap * all_singles(weights[category])
             for mode in range(n_modes):
                 terms[1 + category * n_modes + mode] = modes[mode] * inner_modes[mode]
-        terms[0] = constant * weight + invariant[block]
+        terms[0] = constant + invariant[block]
 
 
 @kernel
 def project(sites: ClassState, buffer: int, one: int, other: int, first: int, last: int) -> None:
     """For the edge between two vectors, write each pattern's likelihood as
-    terms[0] + category weight x sum of expm1(decay x length) x terms."""
+    terms[0] + sum of the category's weight x expm1(decay x length) x terms."""
     ends = min(one, other), max(one, other)
     kind = kind_of(sites, ends[0])
-    if sites.n_states != 4:
-        _project(sites, buffer, ends, first, last, kind, 20)
+    if sites.n_states == 20:
+        _project(sites, buffer, ends, first, last, kind, TWENTY_STATES, stack_room())
+    elif sites.n_states != 4:
+        _project(sites, buffer, ends, first, last, kind, (sites.n_states, QUAD), sites.scratch)
     elif kind == INNER:
-        _project(sites, buffer, ends, first, last, INNER, 4)
+        _project(sites, buffer, ends, first, last, INNER, FOUR_STATES, stack_room())
     elif kind == PLAIN_TIP:
-        _project(sites, buffer, ends, first, last, PLAIN_TIP, 4)
+        _project(sites, buffer, ends, first, last, PLAIN_TIP, FOUR_STATES, stack_room())
     else:
-        _project(sites, buffer, ends, first, last, ANY_TIP, 4)
+        _project(sites, buffer, ends, first, last, ANY_TIP, FOUR_STATES, stack_room())
 
 
 @inlined
@@ -148,9 +158,8 @@ def _set_coefficients(sites: ClassState, length: float) -> int:
     """The terms' multipliers for the likelihood, and from the returned place on for its derivative."""
     changes, n_terms = decay_changes(sites, length), sites.n_categories * (sites.n_states - 1)
     rate, derivatives = all_doubles(sites.values[sites.rate_value]), n_terms + LANES
-    weight = all_doubles(sites.process.category_weight)
     for first in range(0, n_terms, LANES):
-        change = load_lanes(changes, first)
+        change, weight = load_lanes(changes, first), load_lanes(sites.process.term_weights, first)
         derivative = (change + all_doubles(1)) * load_lanes(sites.process.decays, first) * rate
         store_lanes(sites.coefficients, first, narrow(change * weight))
         store_lanes(sites.coefficients, derivatives + first, narrow(derivative * weight))

@@ -9,35 +9,39 @@ from typing import Any
 
 from sampler.kernels.likelihood.vectors import (
     EXPONENT_BIAS,
+    FOUR_STATES,
     INNER,
     MANTISSA_BITS,
     PLAIN_TIP,
+    QUAD,
+    TWENTY_STATES,
     exponent_behind,
     gather_rows,
     kind_of,
     locate,
     ones_where_missing,
     power_of_two,
+    stack_room,
     transform_two,
 )
 from sampler.kernels.lowlevel.linking import kernel, unrolled
-from sampler.kernels.lowlevel.simd import LANES, all_words, bits_of, larger, load_lanes, local_vectors, look_up, shifted
+from sampler.kernels.lowlevel.simd import LANES, all_words, bits_of, larger, load_lanes, look_up, shifted
 from sampler.kernels.lowlevel.structs import Singles
 from sampler.kernels.state import ClassState
 
 
 @unrolled
-def _carry(out: Any, kind: int, partials: Any, codes: Any, table: Singles, n_states: int) -> None:
+def _carry(out: Any, kind: int, partials: Any, codes: Any, table: Singles, size: Any) -> None:
     """Two blocks of a child, moved up its edge. `codes` is where its codes are, then their two vectors."""
     if kind == INNER:
-        transform_two(out, partials[0], partials[1], table, n_states)
+        transform_two(out, partials[0], partials[1], table, size)
     elif kind == PLAIN_TIP:
         for state in range(4):
             out[state] = look_up(shifted(table, 4 * state), codes[1]) + ones_where_missing(codes[1])
             out[4 + state] = look_up(shifted(table, 4 * state), codes[2]) + ones_where_missing(codes[2])
     else:
         for side in range(2):
-            gather_rows(shifted(out, side * n_states), shifted(codes[0], side * LANES), table, n_states)
+            gather_rows(shifted(out, side * size[0]), shifted(codes[0], side * LANES), table, size[0])
 
 
 @unrolled
@@ -59,18 +63,20 @@ def _codes_at(codes: Any, block: int) -> Any:
 
 
 @unrolled
-def _multiply(sites: ClassState, out: Any, left: Any, right: Any, counts: Any, kinds: Any, n_states: int) -> None:
+def _multiply(
+    sites: ClassState, out: Any, left: Any, right: Any, counts: Any, kinds: Any, size: Any, room: Any
+) -> None:
     """`left` and `right` are each what `locate` gives, and matrices. `counts` is of all blocks and of scaled ones."""
+    n_states, product, factor = size[0], room[0], room[1]
     n_categories, stride = sites.n_categories, sites.n_codes * n_states
-    product, factor = local_vectors(), local_vectors()
     for block in range(0, counts[0], 2):
         left_codes, right_codes = _codes_at(left[2], block), _codes_at(right[2], block)
         for category in range(n_categories):
             rows = block * n_categories + category, (block + 1) * n_categories + category
             partials = shifted(right[0], rows[0] * n_states), shifted(right[0], rows[1] * n_states)
-            _carry(product, kinds[1], partials, right_codes, shifted(right[3], category * stride), n_states)
+            _carry(product, kinds[1], partials, right_codes, shifted(right[3], category * stride), size)
             partials = shifted(left[0], rows[0] * n_states), shifted(left[0], rows[1] * n_states)
-            _carry(factor, kinds[0], partials, left_codes, shifted(left[3], category * stride), n_states)
+            _carry(factor, kinds[0], partials, left_codes, shifted(left[3], category * stride), size)
             for entry in range(2 * n_states):
                 product[entry] *= factor[entry]
             if block < counts[1]:
@@ -96,13 +102,15 @@ def join(
     other = (*locate(sites, right, first), sites.process.matrices[right_slot])
     counts = last - first, sites.scaled_blocks - first
     # Constant arguments give each common case a loop of its own.
-    if sites.n_states != 4:
-        _multiply(sites, joined, one, other, counts, kinds, 20)
+    if sites.n_states == 20:
+        _multiply(sites, joined, one, other, counts, kinds, TWENTY_STATES, stack_room())
+    elif sites.n_states != 4:
+        _multiply(sites, joined, one, other, counts, kinds, (sites.n_states, QUAD), sites.scratch)
     elif kinds[0] == INNER:
-        _multiply(sites, joined, one, other, counts, (INNER, INNER), 4)
+        _multiply(sites, joined, one, other, counts, (INNER, INNER), FOUR_STATES, stack_room())
     elif kinds == (PLAIN_TIP, INNER):
-        _multiply(sites, joined, one, other, counts, (PLAIN_TIP, INNER), 4)
+        _multiply(sites, joined, one, other, counts, (PLAIN_TIP, INNER), FOUR_STATES, stack_room())
     elif kinds == (PLAIN_TIP, PLAIN_TIP):
-        _multiply(sites, joined, one, other, counts, (PLAIN_TIP, PLAIN_TIP), 4)
+        _multiply(sites, joined, one, other, counts, (PLAIN_TIP, PLAIN_TIP), FOUR_STATES, stack_room())
     else:
-        _multiply(sites, joined, one, other, counts, kinds, 4)
+        _multiply(sites, joined, one, other, counts, kinds, FOUR_STATES, stack_room())

@@ -1,8 +1,9 @@
-"""From parameter values to eigensystems, category rates and transition matrices."""
+"""From parameter values to eigensystems and transition matrices."""
 
 import math
 from typing import Any
 
+from sampler.kernels.likelihood.components import fill_components
 from sampler.kernels.likelihood.vectors import INNER, PLAIN_TIP, first_chunk_vector, kind_of
 from sampler.kernels.lowlevel.linking import inlined, kernel, unrolled
 from sampler.kernels.lowlevel.simd import (
@@ -19,11 +20,8 @@ from sampler.kernels.lowlevel.simd import (
 from sampler.kernels.lowlevel.structs import Floats, Singles
 from sampler.kernels.state import ClassState, Process
 
-# The table of category rates has evenly spaced knots over this range of the log shape. Outside it the rates are
-# constant to single precision.
-LOG_SHAPE_LOW, LOG_SHAPE_HIGH, SHAPE_KNOTS = -7.0, 25.0, 3201
-# Floors that keep single-precision products away from zero; a likelihood cannot tell them from it.
-SMALLEST_RATE, SMALLEST_FREQUENCY = 1e-15, 1e-10
+# A floor that keeps single-precision products away from zero; a likelihood cannot tell it from zero.
+SMALLEST_FREQUENCY = 1e-10
 
 
 @kernel
@@ -88,68 +86,82 @@ def _symmetric_generator(sites: ClassState, inputs: Floats, roots: Floats, matri
 
 
 @kernel
-def _decompose(sites: ClassState, process: Process) -> None:
+def _decompose(sites: ClassState, process: Process, index: int) -> None:
     n, width = sites.n_real_states, sites.n_states
     matrix, vectors, roots = sites.work, shifted(sites.work, n * n), shifted(sites.work, 2 * n * n)
-    _symmetric_generator(sites, process.inputs, roots, matrix)
+    _symmetric_generator(sites, process.inputs[index], roots, matrix)
     _diagonalise(matrix, vectors, n)
     stationary = 0
     for state in range(n):
-        process.frequencies[state] = roots[state] * roots[state]
+        process.frequencies[index][state] = roots[state] * roots[state]
         if matrix[state * (n + 1)] > matrix[stationary * (n + 1)]:
             stationary = state
     for mode in range(n - 1):
         column = mode + (mode >= stationary)
-        process.eigenvalues[mode] = matrix[column * (n + 1)]
+        process.eigenvalues[index][mode] = matrix[column * (n + 1)]
         for below in range(n):
             weight = vectors[below * n + column] * roots[below]
-            process.projector[below * width + mode] = weight
+            process.projector[index][below * width + mode] = weight
             for above in range(n):
                 entry = below * width + above
                 place = (entry // LANES * (width - 1) + mode) * LANES + entry % LANES
-                process.spectrum[place] = weight * vectors[above * n + column] / roots[above]
-    add_ambiguous_rows(sites, process.projector, width, sites.n_codes - 1)
+                process.spectrum[index][place] = weight * vectors[above * n + column] / roots[above]
+    add_ambiguous_rows(sites, process.projector[index], width, sites.n_codes - 1)
 
 
 @kernel
-def category_rate(sites: ClassState, shape: float, category: int) -> float:
-    """Cubic interpolation in the table of log rates."""
-    if sites.n_categories == 1:
-        return 1.0
-    place = (math.log(shape) - LOG_SHAPE_LOW) / (LOG_SHAPE_HIGH - LOG_SHAPE_LOW) * (SHAPE_KNOTS - 1)
-    place = min(place, SHAPE_KNOTS - 3.0) if place > 1 else 1.0
-    knot, table = int(place), sites.log_rate_table
-    x = place - knot
-    inner = (x + 1) * (x - 2) * ((x - 1) * table[knot][category] - x * table[knot + 1][category]) / 2
-    outer = x * (x - 1) * ((x + 1) * table[knot + 2][category] - (x - 2) * table[knot - 1][category]) / 6
-    return max(math.exp(inner + outer), SMALLEST_RATE)
+def _update_rate_matrix(sites: ClassState, matrix: int) -> None:
+    """Decompose it, unless its values are those of the last time."""
+    inputs, pairs, n = sites.process.inputs[matrix], sites.pair_values[matrix], sites.n_real_states
+    n_pairs = n * (n - 1) // 2
+    changed = False
+    for i in range(n_pairs + n):
+        value = sites.values[pairs[i] if i < n_pairs else sites.frequency_values[matrix] + i - n_pairs]
+        changed |= value != inputs[i]
+        inputs[i] = value
+    if changed:
+        _decompose(sites, sites.process, matrix)
+
+
+@kernel
+def _update_invariant(sites: ClassState) -> None:
+    process, shares = sites.process, sites.work
+    n = sites.n_real_states if process.zero_rate_weight > 0 else 0
+    for state in range(n):
+        frequency, weight = 0.0, 0.0
+        for category in range(sites.n_categories):
+            frequency += process.weights[category] * process.frequencies[sites.matrix_of[category]][state]
+            weight += process.weights[category]
+        shares[state] = process.zero_rate_weight * frequency / weight
+    for block in range(sites.n_blocks):
+        total = all_singles(0)
+        for state in range(n):
+            total += all_singles(shares[state]) * sites.constant_states[block * n + state]
+        process.invariant[block] = total
+
+
+@kernel
+def apply_components(sites: ClassState) -> None:
+    """Derive the rest of `sites.process` from its weights and rates, and from the values of its rate matrices."""
+    process, n_modes = sites.process, sites.n_states - 1
+    for matrix in range(sites.n_matrices):
+        _update_rate_matrix(sites, matrix)
+    for slot in range(first_chunk_vector(sites)):
+        process.distances[slot] = math.nan
+    for category in range(sites.n_categories):
+        eigenvalues = process.eigenvalues[sites.matrix_of[category]]
+        process.single_weights[category] = process.weights[category]
+        for mode in range(n_modes):
+            process.decays[category * n_modes + mode] = eigenvalues[mode] * process.rates[category]
+            process.term_weights[category * n_modes + mode] = process.weights[category]
+    _update_invariant(sites)
 
 
 @kernel
 def update_process(sites: ClassState) -> None:
     """Bring `sites.process` up to date with the chain's values."""
-    process, values, n = sites.process, sites.values, sites.n_real_states
-    n_pairs = n * (n - 1) // 2
-    changed = False
-    for i in range(n_pairs + n):
-        value = values[sites.pair_values[i] if i < n_pairs else sites.frequency_values + i - n_pairs]
-        changed |= value != process.inputs[i]
-        process.inputs[i] = value
-    if changed:
-        _decompose(sites, process)
-    for slot in range(first_chunk_vector(sites)):
-        process.distances[slot] = math.nan
-    pinvar, n_modes = values[sites.pinvar_value], sites.n_states - 1
-    process.category_weight = (1 - pinvar) / sites.n_categories
-    for category in range(sites.n_categories):
-        rate = category_rate(sites, values[sites.shape_value], category) / (1 - pinvar)
-        for mode in range(n_modes):
-            process.decays[category * n_modes + mode] = process.eigenvalues[mode] * rate
-    for block in range(sites.n_blocks):
-        total = all_singles(0)
-        for state in range(n if pinvar > 0 else 0):
-            total += all_singles(process.frequencies[state]) * sites.constant_states[block * n + state]
-        process.invariant[block] = total * all_singles(pinvar)
+    fill_components(sites)
+    apply_components(sites)
 
 
 @inlined
@@ -177,10 +189,11 @@ def decay_changes(sites: ClassState, length: float) -> Floats:
 @unrolled
 def _fill_matrices(sites: ClassState, matrix: Singles, changes: Floats, n_states: int, n_sums: int) -> None:
     """Several sums at a time hide the latency of each."""
-    spectrum, stride, n_modes = sites.process.spectrum, sites.n_codes * n_states, n_states - 1
+    spectra, stride, n_modes = sites.process.spectrum, sites.n_codes * n_states, n_states - 1
     sums = local_doubles()
     for first in range(0, n_states * n_states, n_sums * LANES):
         for category in range(sites.n_categories):
+            spectrum = spectra[sites.matrix_of[category]]
             for part in range(n_sums):
                 sums[part] = load_lanes(sites.identity, first + part * LANES)
             for mode in range(n_modes):
@@ -210,8 +223,10 @@ def set_matrices(sites: ClassState, node: int, length: float) -> None:
     matrix, changes, kind = process.matrices[node], decay_changes(sites, length), kind_of(sites, node)
     if sites.n_states == 4:
         _fill_matrices(sites, matrix, changes, 4, 2)
-    else:
+    elif sites.n_states == 20:
         _fill_matrices(sites, matrix, changes, 20, 5)
+    else:
+        _fill_matrices(sites, matrix, changes, sites.n_states, 2)
     for category in range(0 if kind == INNER else sites.n_categories):
         table = shifted(matrix, category * sites.n_codes * sites.n_states)
         if kind == PLAIN_TIP:

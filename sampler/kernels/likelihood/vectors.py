@@ -2,6 +2,9 @@
 
 A *vector* is named by a number: a taxon, an inner node, a spare, or beyond those a chunk-sized scratch vector. Kernels
 work on the blocks from `first` up to `last`, both even.
+
+A `size` is the number of states, and how many of them are summed at a time. The second is always a constant, and so is
+the first for 4 and 20 states, which have loops of their own and keep their scratch vectors, the `room`, on the stack.
 """
 
 from typing import Any
@@ -25,6 +28,9 @@ MANTISSA_BITS, EXPONENT_BIAS = 23, 127
 INNER, PLAIN_TIP, ANY_TIP = range(3)
 # This many sums fill the registers.
 SUMS = 10
+# The padded number of states is a multiple of this.
+QUAD = 4
+FOUR_STATES, TWENTY_STATES = (4, QUAD), (20, SUMS // 2)
 
 
 @inlined
@@ -68,9 +74,14 @@ def ones_where_missing(codes: Any) -> Any:
 
 
 @unrolled
-def transform(out: Any, one: Any, table: Singles, n_states: int) -> None:
+def stack_room() -> tuple[Any, Any]:
+    return local_vectors(), local_vectors()
+
+
+@unrolled
+def transform(out: Any, one: Any, table: Singles, size: Any) -> None:
     """out[s] = sum over j of table[j][s] x one[j]."""
-    width = min(n_states, SUMS)
+    n_states, width = size[0], SUMS if 2 * size[1] == SUMS else size[1]
     sums = local_vectors()
     for part in range(n_states // width):
         entries = shifted(table, part * width)
@@ -84,9 +95,9 @@ def transform(out: Any, one: Any, table: Singles, n_states: int) -> None:
 
 
 @unrolled
-def transform_two(out: Any, one: Any, other: Any, table: Singles, n_states: int) -> None:
+def transform_two(out: Any, one: Any, other: Any, table: Singles, size: Any) -> None:
     """`transform` of two vectors into one `out`. They share the loads of the table, which limit the speed."""
-    width = min(n_states, SUMS // 2)
+    n_states, width = size
     sums = local_vectors()
     for part in range(n_states // width):
         entries = shifted(table, part * width)

@@ -16,6 +16,7 @@ from numba import types
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin
 
+from sampler.kernels.lowlevel.bounds import raise_any_fault
 from sampler.kernels.lowlevel.structs import numba_type, pinned
 from sampler.runtime.compiling import POLICY, Function, with_disk_cache
 
@@ -58,7 +59,9 @@ def kernel(function: Function) -> Function:
         held = [
             (value,) if kind in _C_TYPES else pinned(value, kind) for value, kind in zip(values, arguments, strict=True)
         ]
-        return prototype(pointer.value or 0)(*(parts[-1] for parts in held))
+        returned = prototype(pointer.value or 0)(*(parts[-1] for parts in held))
+        raise_any_fault()
+        return returned
 
     infer_global(call, types.Function(type(symbol, (ConcreteTemplate,), {"key": call, "cases": [signature]})))
     lower_builtin(call, *arguments)(_call_through(symbol))

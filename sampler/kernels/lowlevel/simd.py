@@ -9,6 +9,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from sampler.kernels.lowlevel.bounds import pointer_to, resolved, stack_pointer
+
 LANES = 8
 
 
@@ -121,7 +123,7 @@ def count_bits(_: Any, vector: Any) -> Any:
 
 def _lanes_at(context: Any, builder: Any, pointer: Any, index: Any, element: types.Type, lanes: int = LANES) -> Any:
     vector = ir.VectorType(context.get_value_type(element), lanes)
-    return builder.bitcast(builder.gep(pointer, [index]), vector.as_pointer())
+    return resolved(context, builder, builder.bitcast(builder.gep(pointer, [index]), vector.as_pointer()))
 
 
 @intrinsic
@@ -149,13 +151,14 @@ def gather_four(_: Any, out: Any, table: Any, offsets: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
         rows = []
         for lane in range(LANES):
-            offset = builder.load(builder.gep(args[2], [_INT32(lane)]))
+            offset = builder.load(resolved(context, builder, builder.gep(args[2], [_INT32(lane)])))
             rows.append(builder.load(_lanes_at(context, builder, args[1], offset, types.float32, 4), align=4))
         a, b, c, d = (_shuffle(builder, rows[lane], rows[lane + 4], list(range(8))) for lane in range(4))
         for half, interleave in enumerate(([0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15])):
             front, back = _shuffle(builder, a, b, interleave), _shuffle(builder, c, d, interleave)
             for odd, pick in enumerate(([0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15])):
-                builder.store(_shuffle(builder, front, back, pick), builder.gep(args[0], [_INT32(2 * half + odd)]))
+                place = resolved(context, builder, builder.gep(args[0], [_INT32(2 * half + odd)]))
+                builder.store(_shuffle(builder, front, back, pick), place)
 
     return types.none(out, table, offsets), lower
 
@@ -199,11 +202,9 @@ def _allocator(vector: VectorType, count: int) -> Any:
     @intrinsic
     def allocate(_: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            kind = context.get_value_type(vector)
-            with builder.goto_entry_block():
-                return builder.bitcast(builder.alloca(ir.ArrayType(kind, count)), kind.as_pointer())
+            return stack_pointer(context, builder, context.get_value_type(vector), count)
 
-        return types.CPointer(vector)(), lower
+        return pointer_to(vector)(), lower
 
     return allocate
 

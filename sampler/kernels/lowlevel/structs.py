@@ -1,7 +1,7 @@
 """Records that Python fills with numpy arrays and compiled code sees as C structs of bare pointers.
 
-Passing one costs a register, and indexing needs no reference count and no wrap-around test. There are no bounds checks
-either, so compiled code indexes a table as `table[row][column]` and takes every size from a field.
+Passing one costs a register, and indexing needs no reference count and no wrap-around test. Bounds are checked only
+on request (see `bounds`). Compiled code indexes a table as `table[row][column]` and takes every size from a field.
 """
 
 from collections.abc import Callable
@@ -15,9 +15,10 @@ from numba.extending import lower_getattr_generic, lower_setattr_generic, models
 from numba.np.numpy_support import as_dtype
 
 from sampler.kernels.lowlevel import simd
+from sampler.kernels.lowlevel.bounds import pointer_into, pointer_to, pointers_to
 
 ALIGNMENT = 64
-_to = types.CPointer
+_to = pointer_to
 
 Key = Annotated[Any, types.uint64]
 Ints = Annotated[np.ndarray, _to(types.int64)]
@@ -80,7 +81,7 @@ def pinned(value: Any, kind: types.Type) -> tuple[Any, np.ndarray | None, int]:
         return value, None, value.address
     if isinstance(kind.dtype, StructType):
         rows = np.array([member.address for member in value], np.int64)
-        return value, rows, rows.ctypes.data
+        return value, rows, pointer_into(rows)
     is_table = isinstance(kind.dtype, types.CPointer)
     element = kind.dtype.dtype if is_table else kind.dtype
     is_vector = isinstance(element, simd.VectorType)
@@ -89,9 +90,10 @@ def pinned(value: Any, kind: types.Type) -> tuple[Any, np.ndarray | None, int]:
         unaligned, array = array, aligned_zeros(array.shape, array.dtype)
         array[...] = unaligned
     if not is_table:
-        return array, None, array.ctypes.data
-    rows = array.ctypes.data + array.strides[0] * np.arange(len(array), dtype=np.int64)
-    return array, rows, rows.ctypes.data
+        return array, None, pointer_into(array)
+    row_size = array[:1].nbytes
+    rows = pointers_to(array.ctypes.data + row_size * np.arange(len(array), dtype=np.int64), row_size)
+    return array, rows, pointer_into(rows)
 
 
 class StructType(types.Type):

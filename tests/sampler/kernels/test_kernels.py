@@ -10,8 +10,8 @@ from scipy import stats
 
 from sampler.alignment import Alignment
 from sampler.kernels import state
+from sampler.kernels.likelihood.components import category_rate
 from sampler.kernels.likelihood.edges import evaluate
-from sampler.kernels.likelihood.process import category_rate
 from sampler.kernels.lowlevel import draws
 from sampler.kernels.moves.branches import examine_focus
 from sampler.kernels.parsimony import regraft_costs
