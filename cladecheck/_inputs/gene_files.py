@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cladecheck._output.folder import STATE
-from cladecheck._output.run_folder import POSTERIOR_FILE
+from cladecheck._inputs.folders import POSTERIOR_FILE, STATE
 from sampler.errors import InputError
 from sampler.formats.file_names import file_stem, is_alignment_name, natural_order
 from sampler.formats.files import detect_format

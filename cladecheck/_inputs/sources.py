@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cladecheck._inputs.arguments import PathLike, as_list, refuse_options
-from cladecheck._output.run_folder import POSTERIOR_FILE, load_run
-from cladecheck._report.methods import convergence_warnings
+from cladecheck._inputs.folders import POSTERIOR_FILE, load_run
 from sampler.alignment import Alignment
 from sampler.dataset.loading import load_dataset
 from sampler.dataset.model_rules import PriorOptions
@@ -15,7 +14,7 @@ from sampler.imports import DEFAULT_BURNIN, Imported, read_posterior
 from sampler.imports.refusals import prior_only_error
 from sampler.models.model import Model
 from sampler.models.prior_syntax import prior_warnings
-from sampler.posterior.samples import Posterior
+from sampler.posterior.samples import Convergence, Posterior
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context
 from sampler.words import counted
@@ -89,6 +88,13 @@ class Source:
             "convergence": asdict(posterior.convergence) | {"converged": posterior.convergence.converged},
         }
         return {"source": source, "likelihood_check": asdict(imported.check)}
+
+
+def convergence_warnings(convergence: Convergence, remedy: str, *, of: str = "") -> list[str]:
+    """The loud warning, or nothing. `of` names the analysis when a command has several."""
+    if convergence.converged:
+        return []
+    return [f"NOT CONVERGED{of and f' ({of})'}: {'; '.join(convergence.problems)}. {remedy}"]
 
 
 def open_source(

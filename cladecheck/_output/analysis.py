@@ -44,12 +44,15 @@ class Analysis:
             with self.folder.writing(name) as path:
                 path.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
-    def finish(self, result: AnyResult) -> AnyResult:
-        """Complete the result, and write its tables, its report and, last of all, result.json."""
+    def finish(self, result: AnyResult, *, unconverged: Sequence[str] = ()) -> AnyResult:
+        """Complete the result, and write its tables, its report and, last of all, result.json.
+
+        `unconverged` says what missed its rules, if `result.converged` is false. It goes before the other warnings.
+        """
         result.seed, result.settings = self.seed, plain(self.settings | {"seed": self.seed})
         result.provenance = self.provenance | {"seed": self.seed, "seconds": round(time.monotonic() - self.started, 2)}
         if not result.converged:
-            _warn_loudly(result)
+            _warn_loudly(result, unconverged)
         if self.folder:
             result.output = self.folder.path
             self._write(result)
@@ -57,12 +60,10 @@ class Analysis:
         return result
 
     def _write(self, result: Result) -> None:
-        from cladecheck._report.html import render
-
         for name, table in result._tables().items():
             self.write_text(name, to_tsv(table))
-        if report := result._report():
-            self.write_text("report.html", render(report, result))
+        if result._reporter:
+            self.write_text("report.html", result._reporter.html(result))
         common = {
             "format_version": FORMAT_VERSION,
             "command": self.command,
@@ -126,9 +127,8 @@ def _provenance(inputs: Sequence[Path], context: Context) -> dict[str, Any]:
     }
 
 
-def _warn_loudly(result: Result) -> None:
-    """See that the first warning says NOT CONVERGED, and raise it as a Python warning too."""
-    loud = [warning for warning in result.warnings if warning.startswith("NOT CONVERGED")]
-    others = [warning for warning in result.warnings if warning not in loud]
-    result.warnings = (loud or ["NOT CONVERGED: part of this analysis missed its convergence rules."]) + others
+def _warn_loudly(result: Result, unconverged: Sequence[str]) -> None:
+    """Put these warnings first, and raise the very first as a Python warning too."""
+    loud = unconverged or ["NOT CONVERGED: part of this analysis missed its convergence rules."]
+    result.warnings = [*loud, *result.warnings]
     warnings.warn(result.warnings[0], ConvergenceWarning, stacklevel=4)

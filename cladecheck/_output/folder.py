@@ -15,12 +15,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from cladecheck._inputs.folders import STATE
 from cladecheck._output.json_values import to_json
 from sampler.errors import InputError
 from sampler.runtime.records import write_atomically
 
 FORMAT_VERSION = 1
-STATE = ".cladecheck"
 _PROBE = ".cladecheck.partial"
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 

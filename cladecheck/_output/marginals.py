@@ -95,14 +95,16 @@ def side_by_side(estimates: pd.DataFrame, key: str, method: str) -> pd.DataFrame
     return table.reset_index()
 
 
-def marginal_warnings(
-    marginals: Mapping[str, Marginal], models: Iterable[Model], effort: Effort, method: str, choice: Choice
-) -> list[str]:
-    warnings = [
+def unconverged_marginals(marginals: Mapping[str, Marginal]) -> list[str]:
+    return [
         f"NOT CONVERGED ({name}): {'; '.join(marginal.problems)}. Do not rely on this marginal likelihood."
         for name, marginal in marginals.items()
         if marginal.problems
     ]
+
+
+def marginal_warnings(models: Iterable[Model], effort: Effort, method: str, choice: Choice) -> list[str]:
+    warnings = []
     if choice.rivals:
         warnings.append(
             f"Too close to call: within the errors, the rule could choose {some_of(choice.rivals)} instead of "

@@ -65,3 +65,7 @@ def topology_table(posterior: Posterior, topologies: Topologies) -> pd.DataFrame
             "topology": [to_newick(posterior.trees, posterior.taxa, row=row, lengths=False) for row in examples],
         }
     )
+
+
+def sample_table(posterior: Posterior) -> pd.DataFrame:
+    return pd.DataFrame({"run": posterior.run + 1, "Gen": posterior.generation, **posterior.columns})

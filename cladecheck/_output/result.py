@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from cladecheck._inputs.arguments import PathLike
 from sampler.errors import InputError
@@ -10,11 +10,20 @@ from sampler.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cladecheck._report import Report
+
+FigureFormat = Literal["svg", "pdf", "png"]
 
 
 class ConvergenceWarning(UserWarning):
     """An analysis ended without meeting its convergence rules."""
+
+
+class Reporter(Protocol):
+    """Makes a report from a result. A result is handed one, so that it need know nothing of reports."""
+
+    def html(self, result: Any) -> str: ...
+
+    def save_figures(self, result: Any, folder: Path, format: FigureFormat) -> list[Path]: ...
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -27,6 +36,7 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
     output: Path | None = None
+    _reporter: Reporter | None = None
 
     def summary(self) -> str:
         """The text that the command prints."""
@@ -34,15 +44,11 @@ class Result:
 
     def write_report(self, path: PathLike) -> None:
         """Write the HTML report to this file."""
-        from cladecheck._report.html import render
+        Path(path).write_text(self._required_reporter().html(self), encoding="utf-8", errors="replace")
 
-        Path(path).write_text(render(self._required_report(), self), encoding="utf-8", errors="replace")
-
-    def save_figures(self, folder: PathLike, *, format: Literal["svg", "pdf", "png"] = "pdf") -> list[Path]:
+    def save_figures(self, folder: PathLike, *, format: FigureFormat = "pdf") -> list[Path]:
         """Write each figure of the report to its own file, and return the paths."""
-        from cladecheck._report.drawing import save_plots
-
-        return save_plots(self._required_report().plots(), Path(folder), format)
+        return self._required_reporter().save_figures(self, Path(folder), format)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -55,10 +61,7 @@ class Result:
         """This command's own entries in result.json."""
         return {}
 
-    def _report(self) -> "Report | None":
-        return None
-
-    def _required_report(self) -> "Report":
-        if (report := self._report()) is None:
+    def _required_reporter(self) -> Reporter:
+        if self._reporter is None:
             raise InputError(f"A {type(self).__name__} has no report.")
-        return report
+        return self._reporter

@@ -3,21 +3,19 @@
 import json
 import re
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from cladecheck._output.result import Result
 from cladecheck._output.tables import display_column, is_numeric
 from cladecheck._report import Plot, Report, Table
 from cladecheck._report.citations import REFERENCES
 from cladecheck._report.drawing import file_stem, inline_svg
 
-if TYPE_CHECKING:
-    from cladecheck._output.result import Result
 
-
-def render(report: Report, result: "Result") -> str:
+def render(report: Report, result: Result) -> str:
     numbers = count()
     environment = Environment(
         loader=PackageLoader(__package__, "templates"),

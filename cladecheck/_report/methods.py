@@ -80,10 +80,3 @@ def describe_diagnostics(convergence: Convergence) -> str:
         "ASDSF {:.4f}": convergence.asdsf,
     }
     return ", ".join(text.format(value) for text, value in parts.items() if not math.isnan(value)) or "too few samples"
-
-
-def convergence_warnings(convergence: Convergence, remedy: str, *, of: str = "") -> list[str]:
-    """The loud warning, or nothing. `of` names the analysis when a command has several."""
-    if convergence.converged:
-        return []
-    return [f"NOT CONVERGED{of and f' ({of})'}: {'; '.join(convergence.problems)}. {remedy}"]

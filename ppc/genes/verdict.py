@@ -1,6 +1,6 @@
 """From a gene's replicates to its verdict, and from all the verdicts to adjusted p-values and a ranking."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -85,6 +85,11 @@ def gene_p_value(tests: dict[str, FamilyTest], counted: Collection[str]) -> floa
 def misfit(tests: dict[str, FamilyTest], counted: Collection[str]) -> float:
     """The root mean square of the families' largest effects. It still orders genes that all fail."""
     return float(np.sqrt(np.mean([tests[family].effect ** 2 for family in counted])))
+
+
+def ranks(flagged: Iterable[bool], misfits: Iterable[float], names: Iterable[str]) -> np.ndarray:
+    """From 1. Adequate genes rank first, and within a verdict those with least misfit."""
+    return np.lexsort((list(names), list(misfits), list(flagged))).argsort() + 1
 
 
 def false_discovery_values(p_values: np.ndarray) -> np.ndarray:

@@ -167,6 +167,14 @@ def test_without_a_folder_nothing_is_written_and_non_convergence_still_warns(tmp
     assert (result.output, list(tmp_path.iterdir())) == (None, [])
 
 
+def test_convergence_does_not_depend_on_the_wording_of_warnings():
+    with analysis(None) as opened:
+        assert opened.finish(Names(warnings=["NOT CONVERGED.fasta has a note"])).converged
+        with pytest.warns(ConvergenceWarning, match="stuck"):
+            result = opened.finish(Names(converged=False, warnings=["NOT CONVERGED.fasta"]), unconverged=["stuck"])
+    assert result.warnings == ["stuck", "NOT CONVERGED.fasta"]
+
+
 def test_fingerprints_follow_content():
     table = np.arange(6).reshape(2, 3)
     assert fingerprint({"a": table, "b": 1}) == fingerprint({"b": 1, "a": np.asfortranarray(table)})

@@ -2,7 +2,6 @@
 
 import base64
 import re
-from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 import pytest
 from browser import CHROMIUM, open_browser
 
+from cladecheck._commands.reporting import CommandReporter
 from cladecheck._output.result import Result
 from cladecheck._output.tables import display_column
 from cladecheck._report import Finding, Plot, Report, Section, Step, Table, option_words
@@ -65,9 +65,8 @@ def test_methods_name_only_the_priors_and_links_that_apply():
     )
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
-class Everything(Result):
-    def _report(self):
+class Everything(CommandReporter):
+    def report(self, result):
         frame = pd.DataFrame({TAG: [TAG, *(f"gene{n}" for n in range(29))], "p": [np.nan, 1e-7, *range(28, 0, -1)]})
         items = [TAG, Table(frame, TAG), tree_plot(majority_rule(TREES, TAXA), caption=TAG)]
         return Report(TAG, TAG, [Finding("bad", TAG, TAG)], [Step(TAG, [TAG])], [Section(TAG, items)], TAG)
@@ -78,7 +77,7 @@ def page(tmp_path_factory):
     if not CHROMIUM:
         pytest.skip("needs Chromium")
     folder = tmp_path_factory.mktemp("report")
-    Everything(warnings=[TAG], settings={TAG: [TAG]}).write_report(folder / "report.html")
+    Result(warnings=[TAG], settings={TAG: [TAG]}, _reporter=Everything("any")).write_report(folder / "report.html")
     with open_browser(folder / "profile") as page:
         page.visit(folder / "report.html")
         yield page

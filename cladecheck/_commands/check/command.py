@@ -1,19 +1,15 @@
 """`check`: does the model fit, and does the misfit matter?"""
 
-import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from cladecheck._commands.check.diagnoses import DIAGNOSES, Diagnosis
-from cladecheck._commands.check.findings import family_finding, overall_finding
-from cladecheck._commands.check.invocation import Invocation, describe_invocation
-from cladecheck._commands.check.remedies import next_steps
+from cladecheck._commands.check.diagnoses import DIAGNOSES
+from cladecheck._commands.check.invocation import describe_invocation
+from cladecheck._commands.check.result import CheckBasis, CheckResult
 from cladecheck._commands.check.tables import adequacy_table, family_table, replicate_table
-from cladecheck._commands.check.warnings import check_warnings
+from cladecheck._commands.check.warnings import check_warnings, unconverged_warnings
+from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
     PathLike,
     changed_options,
@@ -26,103 +22,12 @@ from cladecheck._inputs.arguments import (
 from cladecheck._inputs.sources import Source, open_source
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.posterior_tables import split_table
-from cladecheck._output.result import Result
-from cladecheck._output.settings import model_name, model_settings, sampling_settings
-from cladecheck._report import Finding, Report, Step
-from cladecheck._report.methods import describe_data
+from cladecheck._output.settings import model_settings, sampling_settings
 from ppc.check import PredictiveCheck
 from ppc.plan import Plan, make_plan
 from ppc.replicates import measure
 from ppc.statistics.registry import identify
 from sampler.posterior.settings import Settings
-from sampler.words import counted
-
-SUMMARY_WIDTH = 100
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class CheckResult(Result):
-    """A posterior predictive check.
-
-    `verdicts` maps each family to `adequate`, `inadequate` or `uninformative`, and `families` adds their p-values.
-    `p_value` is one test of all the families together. `adequacy`, `replicates` and `splits` (of the posterior
-    that was checked) are the tables of those names.
-    """
-
-    verdicts: dict[str, str]
-    families: pd.DataFrame
-    p_value: float
-    adequacy: pd.DataFrame
-    replicates: pd.DataFrame
-    splits: pd.DataFrame
-    _check: PredictiveCheck
-    _sampling: Settings
-    _invocation: Invocation
-    _diagnoses: list[Diagnosis]
-
-    def summary(self) -> str:
-        lines = [self._subject()]
-        for finding in self._findings():
-            lines += ["", finding.headline, *_wrapped(finding.detail, "  ")]
-        lines += ["", "Next:"]
-        for step in self._steps():
-            lines += [*_wrapped(step.text, "- "), *([f"    {step.command_line}"] if step.command else [])]
-        return "\n".join(lines)
-
-    def _subject(self) -> str:
-        plan = self._check.plan
-        replicates = counted(len(self._check.measurements.replicates), "replicate")
-        data = f"{describe_data(plan.alignment)}, under {model_name(plan.model)}"
-        return f"{self._invocation.path.absolute().name}: {data}; {replicates}"
-
-    def _findings(self) -> list[Finding]:
-        check = self._check
-        diagnosed = [diagnosis.finding for diagnosis in self._diagnoses if diagnosis.finding]
-        families = [family_finding(check, verdict) for verdict in check.verdicts.values()]
-        return [overall_finding(check, diagnosed), *families, *diagnosed]
-
-    def _steps(self) -> list[Step]:
-        steps = [*(step for one in self._diagnoses for step in one.steps), *next_steps(self._check, self._invocation)]
-        return list({step.text: step for step in steps}.values())
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"adequacy.tsv": self.adequacy, "replicates.tsv": self.replicates, "splits.tsv": self.splits}
-
-    def _details(self) -> dict[str, Any]:
-        check = self._check
-        families = {
-            family: {
-                "p_value": verdict.p_value,
-                "p_std_error": verdict.p_std_error,
-                "misfits": [{"statistic": one.statistic.name, "partition": one.partition} for one in verdict.culprits],
-                "uninformative_because": verdict.blindness,
-                "verdict_without_unconverged": verdict.without_unconverged,
-            }
-            for family, verdict in check.verdicts.items()
-        }
-        details = {
-            "verdicts": self.verdicts,
-            "families": families,
-            "p_value": self.p_value,
-            "most_deviant_taxon": check.most_deviant_taxon() if "composition" in check.verdicts else None,
-            "convergence": check.posterior.convergence,
-            "unconverged_reanalyses": {
-                "observed": bool(check.measurements.observed.problems),
-                "replicates": (~check.measurements.converged).nonzero()[0] + 1,
-            },
-        }
-        for diagnosis in self._diagnoses:
-            details |= diagnosis.details
-        return details | self._invocation.source.summary()
-
-    def _report(self) -> Report:
-        from cladecheck._commands.check.report import check_report
-
-        return check_report(self)
-
-
-def _wrapped(text: str, marker: str) -> list[str]:
-    return textwrap.wrap(text, SUMMARY_WIDTH, initial_indent=marker, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def check(
@@ -215,22 +120,24 @@ def check(
         measurements = measure(plan, sample, replicates, context.within("replicates"))
         checked = PredictiveCheck(plan, sample, measurements, level)
         diagnoses = [found for diagnose in DIAGNOSES if (found := diagnose(checked, invocation, context))]
-        return analysis.finish(
-            CheckResult(
-                converged=checked.converged,
-                warnings=[*check_warnings(checked, invocation), *(text for one in diagnoses for text in one.warnings)],
-                verdicts={family: verdict.outcome for family, verdict in checked.verdicts.items()},
-                families=family_table(checked),
-                p_value=checked.overall_p_value,
-                adequacy=adequacy_table(checked),
-                replicates=replicate_table(checked),
-                splits=split_table(sample),
-                _check=checked,
-                _sampling=opened.settings or sampling,
-                _invocation=invocation,
-                _diagnoses=diagnoses,
-            )
+        result = CheckResult(
+            converged=checked.converged,
+            warnings=[*check_warnings(checked, invocation), *(text for one in diagnoses for text in one.warnings)],
+            verdicts={family: verdict.outcome for family, verdict in checked.verdicts.items()},
+            families=family_table(checked),
+            p_value=checked.overall_p_value,
+            adequacy=adequacy_table(checked),
+            replicates=replicate_table(checked),
+            splits=split_table(sample),
+            _basis=CheckBasis(
+                check=checked,
+                sampling=opened.settings or sampling,
+                invocation=invocation,
+                diagnoses=diagnoses,
+            ),
+            _reporter=CommandReporter("check"),
         )
+        return analysis.finish(result, unconverged=unconverged_warnings(checked, opened))
 
 
 def _settings(source: Source, plan: Plan, sampling: Settings, missing: str) -> dict[str, Any]:

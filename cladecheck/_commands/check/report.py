@@ -1,7 +1,6 @@
 """The report of `check`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cladecheck._commands.check.findings import title
+from cladecheck._commands.check.result import CheckBasis, CheckResult
 from cladecheck._report import BLUE, GREY, RED, SKY, Level, Plot, Report, Section, Table
 from cladecheck._report.methods import (
     PROGRAM,
@@ -28,20 +28,17 @@ from ppc.verdicts import deciding_columns
 from sampler.trees.consensus import majority_rule
 from sampler.words import counted, listed
 
-if TYPE_CHECKING:
-    from cladecheck._commands.check.command import CheckResult
-
 BINS = 20
 MAX_CLASS_PANELS = 9
 MAX_TAXA_LISTED = 5
 
 
-def check_report(result: "CheckResult") -> Report:
-    check = result._check
+def make_report(result: CheckResult, basis: CheckBasis) -> Report:
+    check = basis.check
     posterior = check.posterior
     sections = [
         *(_family_section(check, family) for family in check.verdicts),
-        Section("Every statistic", [_adequacy_table(result), _definitions(check)]),
+        Section("Every statistic", [_adequacy_table(result, basis), _definitions(check)]),
         Section(
             "The posterior that was checked",
             [
@@ -51,12 +48,12 @@ def check_report(result: "CheckResult") -> Report:
             ],
         ),
     ]
-    if result._invocation.source.kind == "imported" and check.agreement is not None:
+    if basis.invocation.source.kind == "imported" and check.agreement is not None:
         sections.append(Section("The imported analysis and our re-analysis", [_agreement_plot(check.agreement)]))
     citations = ["Bollback 2002", "Brown 2009", "Gelman et al. 1996"]
-    citations += [] if result._invocation.source.kind == "imported" else SAMPLING_CITATIONS
+    citations += [] if basis.invocation.source.kind == "imported" else SAMPLING_CITATIONS
     return Report(
-        "Model adequacy", result._subject(), result._findings(), result._steps(), sections, _methods(result), citations
+        "Model adequacy", basis.subject(), basis.findings(), basis.steps(), sections, _methods(result, basis), citations
     )
 
 
@@ -112,8 +109,8 @@ def _composition_table(check: PredictiveCheck, partition: str) -> Table:
     return Table(frame.nlargest(MAX_TAXA_LISTED, "chi-square"), f"The taxa whose composition deviates most{place}.")
 
 
-def _adequacy_table(result: "CheckResult") -> Table:
-    check = result._check
+def _adequacy_table(result: CheckResult, basis: CheckBasis) -> Table:
+    check = basis.check
     culprits = {column for verdict in check.verdicts.values() for column in verdict.culprits}
     levels: list[Level | None] = ["bad" if column in culprits else None for column in check.plan.columns]
     headings = {"predictive_low": "2.5%", "predictive_high": "97.5%", "p_two_tailed": "p", "p_std_error": "error"}
@@ -143,10 +140,10 @@ def _agreement_plot(agreement: Agreement) -> Plot:
     return Plot("agreement", "The probability of each split that reaches 0.1 in either analysis.", draw, (9.0, 3.2))
 
 
-def _methods(result: "CheckResult") -> str:
-    check = result._check
+def _methods(result: CheckResult, basis: CheckBasis) -> str:
+    check = basis.check
     plan = check.plan
-    origin = result._invocation.source.describe() or describe_sampling(check.posterior, result._sampling)
+    origin = basis.invocation.source.describe() or describe_sampling(check.posterior, basis.sampling)
     missing = "left out of" if result.settings["missing"] == "drop" else "kept in"
     return (
         f"The fit of the model to an alignment of {describe_data(plan.alignment)} was assessed by posterior "

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cladecheck._commands.check.invocation import Invocation
+from cladecheck._inputs.sources import Source
 from ppc.check import PredictiveCheck
 from ppc.plan import WHOLE
 from ppc.verdicts import replicates_needed
@@ -11,10 +12,13 @@ from sampler.words import counted, listed
 _LONGER = "Raise --reanalysis-effort, or add --chains 4."
 
 
+def unconverged_warnings(check: PredictiveCheck, source: Source) -> list[str]:
+    return [*source.convergence_warnings(check.posterior), *_unconverged_reanalyses(check)]
+
+
 def check_warnings(check: PredictiveCheck, invocation: Invocation) -> list[str]:
     source = invocation.source
-    unconverged = [*source.convergence_warnings(check.posterior), *_unconverged_reanalyses(check)]
-    return [*unconverged, *source.warnings, *source.notes, *_thin_evidence(check), *_idle_options(invocation)]
+    return [*source.warnings, *source.notes, *_thin_evidence(check), *_idle_options(invocation)]
 
 
 def _idle_options(invocation: Invocation) -> list[str]:

@@ -1,15 +1,15 @@
 """`evidence`: marginal likelihoods of candidate models, and the Bayes factors between them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from cladecheck._commands.evidence.candidates import Candidates, load_candidates
+from cladecheck._commands.evidence.candidates import load_candidates
+from cladecheck._commands.evidence.result import EvidenceBasis, EvidenceResult
 from cladecheck._commands.evidence.tables import evidence_table, factor_table
+from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import PathLike, as_list, joined_taxa
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.marginals import (
@@ -18,73 +18,13 @@ from cladecheck._output.marginals import (
     marginal_warnings,
     power_table,
     run_table,
-    side_by_side,
+    unconverged_marginals,
 )
-from cladecheck._output.result import Result
 from cladecheck._output.settings import model_settings
-from cladecheck._output.tables import to_text
-from cladecheck._report import Report
-from cladecheck._report.methods import describe_data
-from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, Choice, choose, explain_choice
+from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, choose
 from modelchoice.evidence.estimators import STEPPING_STONE
-from modelchoice.evidence.marginal import Effort, Marginal, estimate_marginals
+from modelchoice.evidence.marginal import Effort, estimate_marginals
 from sampler.alignment import Alignment
-
-MAX_PRINTED_FACTORS = 10
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class EvidenceResult(Result):
-    """`evidence`, `bayes_factors`, `runs` and `powers` are the tables of those names.
-
-    `chosen` is the candidate with fewest parameters among those within the threshold of the best.
-    """
-
-    evidence: pd.DataFrame
-    bayes_factors: pd.DataFrame
-    runs: pd.DataFrame
-    powers: pd.DataFrame
-    chosen: str
-    _alignment_path: Path
-    _candidates: Candidates
-    _marginals: dict[str, Marginal]
-    _choice: Choice
-    _effort: Effort
-    _method: str
-    _threshold: float
-
-    def summary(self) -> str:
-        lines = [line for line in (self._subject(), self._candidates.source_description) if line]
-        lines += ["Log marginal likelihoods (standard errors):", ""]
-        lines.append(to_text(side_by_side(self.evidence, "candidate", self._method)))
-        if len(self._marginals) > 1:
-            factors = self._deciding_factors()
-            if len(factors) <= MAX_PRINTED_FACTORS:
-                lines += ["", to_text(factors)]
-            lines += ["", self._explanation()]
-        return "\n".join(lines)
-
-    def _subject(self) -> str:
-        return f"{self._alignment_path.name}: {describe_data(self._candidates.alignment)}"
-
-    def _explanation(self) -> str:
-        estimates = {name: marginal.estimates[self._method] for name, marginal in self._marginals.items()}
-        return explain_choice(estimates, self._choice, self._threshold)
-
-    def _deciding_factors(self) -> pd.DataFrame:
-        factors = self.bayes_factors
-        return factors[factors["method"] == self._method].drop(columns="method").round(1)
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {f"{name}.tsv": getattr(self, name) for name in ("evidence", "bayes_factors", "runs", "powers")}
-
-    def _details(self) -> dict[str, Any]:
-        return asdict(self._choice) | self._candidates.source_details
-
-    def _report(self) -> Report:
-        from cladecheck._commands.evidence.report import evidence_report
-
-        return evidence_report(self)
 
 
 def evidence(
@@ -173,21 +113,24 @@ def evidence(
         )
         result = EvidenceResult(
             converged=not any(marginal.problems for marginal in marginals.values()),
-            warnings=marginal_warnings(marginals, models.values(), effort, method, choice) + candidates.warnings,
+            warnings=marginal_warnings(models.values(), effort, method, choice) + candidates.warnings,
             evidence=evidence_table(marginals, candidates),
             bayes_factors=factor_table(marginals, method, threshold),
             runs=run_table(marginals, "candidate"),
             powers=power_table(marginals, "candidate"),
             chosen=choice.chosen,
-            _alignment_path=Path(alignment),
-            _candidates=candidates,
-            _marginals=marginals,
-            _choice=choice,
-            _effort=effort,
-            _method=method,
-            _threshold=threshold,
+            _basis=EvidenceBasis(
+                alignment_path=Path(alignment),
+                candidates=candidates,
+                marginals=marginals,
+                choice=choice,
+                effort=effort,
+                method=method,
+                threshold=threshold,
+            ),
+            _reporter=CommandReporter("evidence"),
         )
-        return analysis.finish(result)
+        return analysis.finish(result, unconverged=unconverged_marginals(marginals))
 
 
 def _without_data(alignment: Alignment) -> Alignment:

@@ -33,3 +33,7 @@ def factor_table(marginals: Mapping[str, Marginal], deciding: str, threshold: fl
         for one in compare_pairs(marginals, deciding, threshold)
     ]
     return pd.DataFrame(rows, columns=_FACTOR_COLUMNS)
+
+
+def deciding_factors(factors: pd.DataFrame, method: str) -> pd.DataFrame:
+    return factors[factors["method"] == method].drop(columns="method").round(1)

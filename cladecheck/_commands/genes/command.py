@@ -1,21 +1,20 @@
 """`genes`: which genes can be trusted?"""
 
 import tempfile
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from cladecheck._commands.genes.comparison import compare_concatenations
 from cladecheck._commands.genes.files import write_gene_sets
 from cladecheck._commands.genes.intake import claim_for, no_usable_gene, require_usable, take_in
-from cladecheck._commands.genes.overview import Overview, make_overview
-from cladecheck._commands.genes.tables import gene_table, statistic_table
-from cladecheck._commands.genes.warnings import gene_warnings
+from cladecheck._commands.genes.overview import make_overview
+from cladecheck._commands.genes.result import GenesBasis, GenesResult
+from cladecheck._commands.genes.tables import gene_table, statistic_table, taxon_table
+from cladecheck._commands.genes.warnings import gene_warnings, unconverged_concatenations, unconverged_genes
+from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
     PathLike,
     as_list,
@@ -27,10 +26,8 @@ from cladecheck._inputs.arguments import (
 from cladecheck._inputs.gene_data import ReadingOptions, read_genes
 from cladecheck._inputs.gene_files import find_entries
 from cladecheck._output.analysis import Analysis, open_analysis
-from cladecheck._output.result import Result
 from cladecheck._output.settings import sampling_settings
-from cladecheck._output.tables import to_text
-from cladecheck._report import Report, option_words
+from cladecheck._report import option_words
 from ppc.genes.checking import Design, GeneCheck, check_genes
 from ppc.genes.concatenation import Taxa
 from ppc.genes.criteria import Criteria, make_criteria
@@ -40,78 +37,6 @@ from ppc.statistics.registry import identify
 from sampler.errors import InputError
 from sampler.models.prior_syntax import parse_priors, prior_warnings
 from sampler.models.syntax import parse_model
-from sampler.words import counted, listed
-
-VERDICTS = ("adequate", "inadequate", "failed")
-MAX_PRINTED_GENES = 30
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class GenesResult(Result):
-    """A verdict for each gene.
-
-    `genes` and `statistics` are `genes.tsv` and `gene_statistics.tsv`. `disagreements` is the table that `compare`
-    asks for, or None. `adequate`, `inadequate` and `failed` list the genes' names, and `best` those that `keep` keeps.
-    """
-
-    genes: pd.DataFrame
-    statistics: pd.DataFrame
-    disagreements: pd.DataFrame | None
-    best: list[str]
-    _taxa: pd.DataFrame
-    _overview: Overview
-    _words: list[str]
-
-    @property
-    def adequate(self) -> list[str]:
-        return self._named("adequate")
-
-    @property
-    def inadequate(self) -> list[str]:
-        return self._named("inadequate")
-
-    @property
-    def failed(self) -> list[str]:
-        return self._named("failed")
-
-    def _named(self, verdict: str) -> list[str]:
-        return self.genes.loc[self.genes["verdict"] == verdict, "gene"].tolist()
-
-    def summary(self) -> str:
-        lines = [self._headline()]
-        if flags := self._overview.flags:
-            lines.append(f"Flagged by {listed(f'{family} ({count:,})' for family, count in flags.items())}.")
-        if self.disagreements is not None:
-            lines.append(f"The two concatenations disagree on {counted(len(self.disagreements), 'split')}.")
-        shown = self.genes.sort_values("rank", kind="stable").head(MAX_PRINTED_GENES)
-        columns = ["rank", "gene", "taxa", "sites", "verdict", "p_value", "q_value", "misfit"]
-        flagged_by = shown["gene"].map(self._overview.flagged_by).fillna("")
-        lines += ["", to_text(shown[columns].assign(flagged_by=flagged_by))]
-        if hidden := len(self.genes) - len(shown):
-            lines.append(f"... and {hidden:,} more in the table of genes")
-        return "\n".join(lines)
-
-    def _headline(self) -> str:
-        counts = Counter(self.genes["verdict"])
-        verdicts = listed(f"{counts[one]:,} {one}" for one in VERDICTS if counts[one] or one != "failed")
-        return f"{counted(len(self.genes), 'gene')}: {verdicts}, at level {self._overview.criteria.level:g}."
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"genes.tsv": self.genes, "gene_statistics.tsv": self.statistics, "taxa.tsv": self._taxa}
-        return tables if self.disagreements is None else tables | {"disagreements.tsv": self.disagreements}
-
-    def _details(self) -> dict[str, Any]:
-        return {
-            "counts": {verdict: len(self._named(verdict)) for verdict in VERDICTS},
-            "flagged_by": self._overview.flags,
-            "verdicts": dict(zip(self.genes["gene"], self.genes["verdict"], strict=True)),
-            "best": self.best,
-        }
-
-    def _report(self) -> Report:
-        from cladecheck._commands.genes.report import genes_report
-
-        return genes_report(self)
 
 
 def genes(
@@ -208,8 +133,10 @@ def genes(
         checked = check_genes(usable, design, store)
         outcomes = [checked[gene.key] if isinstance(gene, Gene) else gene for gene in found]
         words = option_words(model=model, prior=prior)
-        result = _conclude(analysis, outcomes, design, store, warnings, keep=keep, compare=compare, words=words)
-        return analysis.finish(result)
+        result, unconverged = _conclude(
+            analysis, outcomes, design, store, warnings, keep=keep, compare=compare, words=words
+        )
+        return analysis.finish(result, unconverged=unconverged)
 
 
 def _words(statistics: str | Sequence[str]) -> list[str]:
@@ -239,7 +166,8 @@ def _conclude(
     keep: int | None,
     compare: bool,
     words: list[str],
-) -> GenesResult:
+) -> tuple[GenesResult, list[str]]:
+    """The result, and the warnings on what did not converge."""
     checks = [outcome for outcome in outcomes if isinstance(outcome, GeneCheck)]
     if not checks:
         raise no_usable_gene([outcome for outcome in outcomes if isinstance(outcome, Failure)])
@@ -254,22 +182,22 @@ def _conclude(
         sets["best"] = [by_name[name] for name in table.dropna(subset="rank").sort_values("rank")["gene"][:keep]]
         if (rejected := len(sets["best"]) - len(sets["adequate"])) > 0:
             warnings.append(f"The best {len(sets['best']):,} genes include {rejected:,} that are inadequate.")
-    disagreements = compare_concatenations(sets, taxa, design, store, warnings) if compare else None
-    genes_with = Counter(name for check in checks for name in taxa.of(check.gene))
+    disagreements, problems = compare_concatenations(sets, taxa, design, store, warnings) if compare else (None, {})
+    unsafe = [check.gene.name for check in checks if check.problems or check.rests_on_unconverged]
     result = GenesResult(
-        converged=not any(warning.startswith("NOT CONVERGED") for warning in warnings),
+        converged=not unsafe and not problems,
         warnings=warnings,
         genes=table,
         statistics=statistic_table(checks),
         disagreements=disagreements,
         best=[gene.name for gene in sets.get("best", [])],
-        _taxa=pd.DataFrame(
-            [(name, plain, genes_with[name]) for name, plain in taxa.plain.items()],
-            columns=["taxon", "written_as", "genes"],
+        _basis=GenesBasis(
+            taxa=taxon_table(checks, taxa),
+            overview=make_overview(checks, taxa, design, store),
+            words=words,
         ),
-        _overview=make_overview(checks, taxa, design, store),
-        _words=words,
+        _reporter=CommandReporter("genes"),
     )
     if analysis.folder:
         write_gene_sets(analysis.folder, sets, taxa, store)
-    return result
+    return result, unconverged_genes(unsafe) + unconverged_concatenations(problems)

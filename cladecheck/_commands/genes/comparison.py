@@ -21,8 +21,11 @@ VERDICTS = ("adequate", "inadequate")
 
 def compare_concatenations(
     sets: Mapping[str, Sequence[Gene]], taxa: Taxa, design: Design, store: GeneStore, warnings: list[str]
-) -> pd.DataFrame | None:
-    """The splits on which they disagree, among the taxa that both have; None if there is nothing to compare."""
+) -> tuple[pd.DataFrame | None, dict[str, list[str]]]:
+    """The splits on which they disagree, among the taxa that both have; None if there is nothing to compare.
+
+    With them come the convergence rules that each concatenation missed, if it missed any.
+    """
     datatype = commonest_datatype(gene for verdict in VERDICTS for gene in sets[verdict])
     groups = {verdict: [gene for gene in sets[verdict] if gene.datatype == datatype] for verdict in VERDICTS}
     in_both = set.intersection(*(set(taxa.of(*genes)) for genes in groups.values()))
@@ -31,7 +34,7 @@ def compare_concatenations(
         warnings.append(
             f"--compare was skipped: it needs adequate and inadequate genes with {MIN_TAXA} taxa in common."
         )
-        return None
+        return None, {}
     tasks = {
         f"{verdict}-{fingerprint([shared, [gene.key for gene in genes]])[:24]}": (
             *concatenate(genes, taxa, store),
@@ -43,15 +46,10 @@ def compare_concatenations(
     }
     context = store.context.within("concatenations")
     records = run_jobs(sample_trees, tasks, context, label="Analysing the two concatenations").values()
-    for verdict, record in zip(VERDICTS, records, strict=True):
-        if problems := record["problems"]:
-            warnings.append(
-                f"NOT CONVERGED (the concatenation of {verdict} genes): {'; '.join(problems)}. Do not rely on the "
-                f"disagreements; analyse {verdict}.nex with `cladecheck run --chains 4`."
-            )
+    problems = {verdict: one["problems"] for verdict, one in zip(VERDICTS, records, strict=True) if one["problems"]}
     names = np.array(shared, dtype=object)
     rows = [
         (join_names(names[one.members]), *one.probabilities, one.contradicted)
         for one in disagreements(*(Trees(record["parents"], record["lengths"]) for record in records))
     ]
-    return pd.DataFrame(rows, columns=["split", *VERDICTS, "contradicted"])
+    return pd.DataFrame(rows, columns=["split", *VERDICTS, "contradicted"]), problems

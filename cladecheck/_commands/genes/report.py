@@ -1,26 +1,23 @@
 """The report of `genes`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from cladecheck._commands.genes.findings import gene_findings
 from cladecheck._commands.genes.plots import heat_map, tree_space
-from cladecheck._report import Finding, Level, Plot, Report, Section, Step, Table
+from cladecheck._commands.genes.result import GenesBasis, GenesResult
+from cladecheck._report import Level, Plot, Report, Section, Step, Table
 from cladecheck._report.methods import PROGRAM
 from ppc.genes.disagreement import MIN_DIFFERENCE, STRONG_SUPPORT
 from sampler.words import counted, listed
 
-if TYPE_CHECKING:
-    from cladecheck._commands.genes.command import GenesResult
-
 CITATIONS = ("Brown 2009", "Besag and Clifford 1991", "Benjamini and Hochberg 1995")
-FALSE_DISCOVERY_RATE = 0.05
 _LEVELS: dict[str, Level | None] = {"adequate": None, "inadequate": "bad", "failed": "caution"}
 
 
-def genes_report(result: "GenesResult") -> Report:
-    overview = result._overview
+def make_report(result: GenesResult, basis: GenesBasis) -> Report:
+    overview = basis.overview
     ranked = result.genes.sort_values("rank", kind="stable")
     judged = ranked[ranked["verdict"] != "failed"]
     verdicts = dict(zip(judged["gene"], judged["verdict"], strict=True))
@@ -34,15 +31,15 @@ def genes_report(result: "GenesResult") -> Report:
     models = listed(overview.models) if len(overview.models) <= 3 else f"{len(overview.models)} models"
     return Report(
         title="Gene filter",
-        subject=f"{counted(len(ranked), 'gene')} of {counted(len(result._taxa), 'taxon', 'taxa')}, under {models}",
-        findings=_findings(result),
-        next_steps=_steps(result),
+        subject=f"{counted(len(ranked), 'gene')} of {counted(len(basis.taxa), 'taxon', 'taxa')}, under {models}",
+        findings=gene_findings(result.genes, result.disagreements, overview),
+        next_steps=_steps(result, basis),
         sections=[
             Section("Genes", _tables(ranked, overview.criteria.families)),
             Section("Where each gene departs from its model", [heat_map(judged, result.statistics)]),
             Section("Do the two sets tell different stories?", trees),
         ],
-        methods=_methods(result),
+        methods=_methods(result, basis),
         citations=CITATIONS,
     )
 
@@ -64,36 +61,12 @@ def _tables(ranked: pd.DataFrame, families: Sequence[str]) -> list[Table]:
     return tables
 
 
-def _findings(result: "GenesResult") -> list[Finding]:
-    overview, flagged = result._overview, len(result.inadequate)
-    judged = flagged + len(result.adequate)
-    discoveries = int((result.genes["q_value"] <= FALSE_DISCOVERY_RATE).sum())
-    by_chance = round(overview.criteria.level * judged, 2)
-    detail = (
-        f"If every gene fitted its model, up to {by_chance:g} would be flagged on average. "
-        f"{counted(discoveries, 'gene has', 'genes have')} a false-discovery value of {FALSE_DISCOVERY_RATE} or less. "
-        "Adequate means that no misfit was found: short genes pass more easily than long ones."
-    )
-    findings = [Finding("bad" if discoveries else "caution" if flagged else "good", result._headline(), detail)]
-    if flagged:
-        causes = listed(f"{family} flags {counted(count, 'gene')}" for family, count in overview.flags.items())
-        findings.append(Finding("neutral", f"Of the families of statistics, {causes}."))
-    if (splits := result.disagreements) is not None:
-        headline = f"The two concatenations disagree on {counted(len(splits), 'split')}."
-        strong = int(splits["contradicted"].sum())
-        detail = f"{counted(strong, 'is', 'are')} strongly supported by one set and contradicted by the other."
-        findings.append(
-            Finding("bad" if strong else "caution" if len(splits) else "good", headline, detail * (strong > 0))
-        )
-    return findings
-
-
-def _steps(result: "GenesResult") -> list[Step]:
+def _steps(result: GenesResult, basis: GenesBasis) -> list[Step]:
     steps = []
     if result.output and (result.best or result.adequate):
         name = "best" if result.best else "adequate"
         text = f"Analyse the {name} genes together, or give {name}.trees to ASTRAL."
-        steps.append(Step(text, ["run", result.output / f"{name}.nex", *result._words]))
+        steps.append(Step(text, ["run", result.output / f"{name}.nex", *basis.words]))
     if len(result.inadequate) > len(result.adequate) and not result.best:
         steps.append(
             Step(
@@ -109,8 +82,8 @@ def _steps(result: "GenesResult") -> list[Step]:
     return steps
 
 
-def _methods(result: "GenesResult") -> str:
-    overview = result._overview
+def _methods(result: GenesResult, basis: GenesBasis) -> str:
+    overview = basis.overview
     criteria, sampling = overview.criteria, overview.design.settings
     rule = (
         f"until every parameter had an effective sample size of {sampling.min_ess:g} and the runs agreed"

@@ -1,5 +1,6 @@
 """The genes' outcomes as tables."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ppc.genes.checking import GeneCheck
+from ppc.genes.concatenation import Taxa
 from ppc.genes.gene import Failure
-from ppc.genes.verdict import false_discovery_values, gene_p_value, misfit
+from ppc.genes.verdict import false_discovery_values, gene_p_value, misfit, ranks
 from ppc.ranking import Comparison
 
 _COUNTS = ("taxa", "sites", "replicates", "rank", "informative_sites", "data_replicates", "unconverged_replicates")
 
 
 def gene_table(outcomes: Sequence[GeneCheck | Failure]) -> pd.DataFrame:
-    """A row per gene, in the order given. Adequate genes rank first, and within a verdict those with least misfit."""
+    """A row per gene, in the order given."""
     checks = [outcome for outcome in outcomes if isinstance(outcome, GeneCheck)]
     families = dict.fromkeys(family for check in checks for family in check.criteria.families)
     columns = [
@@ -29,7 +31,7 @@ def gene_table(outcomes: Sequence[GeneCheck | Failure]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=columns)
     judged = table[table["verdict"] != "failed"]
     table.loc[judged.index, "q_value"] = false_discovery_values(judged["p_value"].to_numpy())
-    table.loc[judged.sort_values(["verdict", "misfit", "gene"]).index, "rank"] = np.arange(len(judged)) + 1
+    table.loc[judged.index, "rank"] = ranks(judged["verdict"] == "inadequate", judged["misfit"], judged["gene"])
     return table.astype(dict.fromkeys(_COUNTS, "Int64") | {"converged": "boolean"})
 
 
@@ -96,3 +98,9 @@ def statistic_table(checks: Sequence[GeneCheck]) -> pd.DataFrame:
 
 def _replicates(check: GeneCheck, family: str) -> int:
     return check.reanalyses if family in check.criteria.reanalysed else check.data_replicates
+
+
+def taxon_table(checks: Sequence[GeneCheck], taxa: Taxa) -> pd.DataFrame:
+    genes_with = Counter(name for check in checks for name in taxa.of(check.gene))
+    rows = [(name, plain, genes_with[name]) for name, plain in taxa.plain.items()]
+    return pd.DataFrame(rows, columns=["taxon", "written_as", "genes"])

@@ -1,6 +1,6 @@
 """What a reader of the verdicts must be told."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ppc.genes.checking import GeneCheck
 from ppc.genes.concatenation import Taxa
@@ -11,7 +11,7 @@ from sampler.words import counted, listed, listing
 
 def gene_warnings(outcomes: Sequence[GeneCheck | Failure], taxa: Taxa) -> list[str]:
     checks = [outcome for outcome in outcomes if isinstance(outcome, GeneCheck)]
-    warnings = _convergence(checks)
+    warnings = _capped_reanalyses(checks)
     if failures := [outcome.name for outcome in outcomes if isinstance(outcome, Failure)]:
         warnings.append(
             f"{counted(len(failures), 'gene')} could not be checked ({listing(failures, 5)}). genes.tsv says why."
@@ -39,18 +39,30 @@ def gene_warnings(outcomes: Sequence[GeneCheck | Failure], taxa: Taxa) -> list[s
     return warnings
 
 
-def _convergence(checks: Sequence[GeneCheck]) -> list[str]:
-    warnings = []
-    if unsafe := [check.gene.name for check in checks if check.problems or check.rests_on_unconverged]:
-        warnings.append(
-            f"NOT CONVERGED: the verdict on {counted(len(unsafe), 'gene')} ({listing(unsafe, 5)}) rests on analyses "
-            "that missed their convergence rules; genes.tsv says which. Look at each with `cladecheck check`, or "
-            "repeat in a new folder with --chains 4 or a higher --reanalysis-effort."
-        )
-    if affected := [check for check in checks if check.unconverged]:
-        warnings.append(
-            f"{sum(check.unconverged for check in affected):,} of {sum(check.reanalyses for check in checks):,} "
-            f"re-analyses of replicates, in {counted(len(affected), 'gene')}, reached their cap without converging. "
-            "They are included, since the data had the same cap. Each gene's reason says if its verdict rests on them."
-        )
-    return warnings
+def unconverged_genes(unsafe: Sequence[str]) -> list[str]:
+    """`unsafe` names the genes whose verdicts rest on analyses that missed their rules."""
+    if not unsafe:
+        return []
+    return [
+        f"NOT CONVERGED: the verdict on {counted(len(unsafe), 'gene')} ({listing(unsafe, 5)}) rests on analyses "
+        "that missed their convergence rules; genes.tsv says which. Look at each with `cladecheck check`, or "
+        "repeat in a new folder with --chains 4 or a higher --reanalysis-effort."
+    ]
+
+
+def _capped_reanalyses(checks: Sequence[GeneCheck]) -> list[str]:
+    if not (affected := [check for check in checks if check.unconverged]):
+        return []
+    return [
+        f"{sum(check.unconverged for check in affected):,} of {sum(check.reanalyses for check in checks):,} "
+        f"re-analyses of replicates, in {counted(len(affected), 'gene')}, reached their cap without converging. "
+        "They are included, since the data had the same cap. Each gene's reason says if its verdict rests on them."
+    ]
+
+
+def unconverged_concatenations(problems: Mapping[str, Sequence[str]]) -> list[str]:
+    return [
+        f"NOT CONVERGED (the concatenation of {verdict} genes): {'; '.join(missed)}. Do not rely on the "
+        f"disagreements; analyse {verdict}.nex with `cladecheck run --chains 4`."
+        for verdict, missed in problems.items()
+    ]

@@ -1,15 +1,15 @@
 """`partition`: which data blocks should share a model."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from cladecheck._commands.partition.findings import screen_warnings
+from cladecheck._commands.partition.findings import screen_warnings, short_names
+from cladecheck._commands.partition.result import PartitionBasis, PartitionResult
 from cladecheck._commands.partition.tables import class_table, scheme_table, screen_table
+from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import PathLike, as_list, one_of, whole_number
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.marginals import (
@@ -19,20 +19,15 @@ from cladecheck._output.marginals import (
     marginal_warnings,
     power_table,
     run_table,
-    side_by_side,
+    unconverged_marginals,
 )
-from cladecheck._output.result import Result
 from cladecheck._output.settings import model_settings
-from cladecheck._output.tables import to_text
-from cladecheck._report import Report
-from cladecheck._report.methods import describe_data
-from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, Choice, explain_choice
+from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD
 from modelchoice.evidence.estimators import METHODS, STEPPING_STONE
 from modelchoice.evidence.marginal import Effort
 from modelchoice.partition.blocks import Blocks
 from modelchoice.partition.schemes import Scheme, all_schemes, as_scheme, parse_scheme
-from modelchoice.partition.search import Search, search_schemes
-from sampler.alignment import Alignment
+from modelchoice.partition.search import search_schemes
 from sampler.dataset.loading import Dataset, load_dataset
 from sampler.dataset.scheme_files import scheme_files
 from sampler.errors import InputError
@@ -40,98 +35,10 @@ from sampler.formats.scheme_names import BY_BLOCK
 from sampler.mcmc import count_parameters
 from sampler.models.model import Substitution
 from sampler.models.syntax import format_model, parse_model
-from sampler.words import counted
 
 SEARCHES = ("auto", "all", "greedy")
 MOST_BLOCKS_FOR_AUTO = 4
 MOST_BLOCKS_FOR_ALL = 6
-MAX_PRINTED_SCHEMES = 15
-MAX_PRINTED_WIDTH = 50
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class PartitionResult(Result):
-    """`schemes`, `classes`, `evidence`, `screen`, `runs` and `powers` are the tables of those names.
-
-    `chosen` is the scheme that the rule picks, and `chosen_by` has the one that it picks with each estimator.
-    """
-
-    schemes: pd.DataFrame
-    classes: pd.DataFrame
-    evidence: pd.DataFrame
-    screen: pd.DataFrame
-    runs: pd.DataFrame
-    powers: pd.DataFrame
-    chosen: str
-    chosen_by: dict[str, str]
-    _alignment_path: Path
-    _alignment: Alignment
-    _blocks: Blocks
-    _substitutions: list[Substitution]
-    _search: Search
-    _kind: str
-    _choice: Choice
-    _effort: Effort
-    _method: str
-    _threshold: float
-
-    def summary(self) -> str:
-        table = side_by_side(self._renamed(self.evidence), "scheme", self._method)
-        lines = [self._subject(), self._describe_search(), "Log marginal likelihoods (standard errors):", ""]
-        lines += [to_text(table.head(MAX_PRINTED_SCHEMES)), "", self._explanation(), "", to_text(self.classes)]
-        return "\n".join(lines)
-
-    def _subject(self) -> str:
-        return f"{self._alignment_path.name}: {describe_data(self._alignment)} in {len(self._blocks)} blocks"
-
-    def _names(self) -> dict[str, str]:
-        """For people to read: each confirmed scheme as it is written, or by its row if any is too long."""
-        labels = list(self.schemes["scheme"])
-        if max(map(len, labels)) <= MAX_PRINTED_WIDTH:
-            return dict(zip(labels, labels, strict=True))
-        sizes = [counted(size, "class", "classes") for size in self.schemes["classes"]]
-        return {label: f"scheme {row + 1} ({sizes[row]})" for row, label in enumerate(labels)}
-
-    def _renamed(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(scheme=table["scheme"].map(self._names()))
-
-    def _named_choice(self) -> Choice:
-        names, choice = self._names(), self._choice
-        return Choice(names[choice.chosen], names[choice.best], tuple(names[rival] for rival in choice.rivals))
-
-    def _explanation(self) -> str:
-        estimates = {
-            name: self._search.confirmed[label].estimates[self._method] for label, name in self._names().items()
-        }
-        return explain_choice(estimates, self._named_choice(), self._threshold)
-
-    def _describe_search(self) -> str:
-        confirmed = len(self.schemes)
-        if self._kind == "greedy":
-            text = (
-                f"A greedy merge screened {len(self.screen):,} schemes on a fixed tree, and {confirmed} finalists were "
-                "confirmed with the tree free. A better scheme may lie off its route."
-            )
-        else:
-            which = "listed" if self._kind == "list" else "possible"
-            text = f"All {confirmed} {which} schemes were compared with the tree free."
-        if len(self._substitutions) > 1:
-            names = ", ".join(map(format_model, self._substitutions))
-            text += f" Each class took the model with the highest evidence on a fixed tree, among {names}."
-        return text
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        names = ("schemes", "classes", "evidence", "screen", "runs", "powers")
-        return {f"{name}.tsv": getattr(self, name) for name in names}
-
-    def _details(self) -> dict[str, Any]:
-        counts = {"screened": len(self.screen), "confirmed": len(self.schemes)}
-        return asdict(self._choice) | {"chosen_by": self.chosen_by, "search": {"kind": self._kind} | counts}
-
-    def _report(self) -> Report:
-        from cladecheck._commands.partition.report import partition_report
-
-        return partition_report(self)
 
 
 def partition(
@@ -220,11 +127,12 @@ def partition(
         for name, text in files.items():
             analysis.write_text(name, text)
         confirmed_models = [found.models[label] for label in found.confirmed]
-        warnings = marginal_warnings(found.confirmed, confirmed_models, effort, method, choice)
+        warnings = marginal_warnings(confirmed_models, effort, method, choice)
+        schemes = scheme_table(found, choice, method)
         result = PartitionResult(
             converged=not any(marginal.problems for marginal in found.confirmed.values()),
             warnings=[*warnings, *screen_warnings(found, choice, method, threshold), *dataset.notes, *notes],
-            schemes=scheme_table(found, choice, method),
+            schemes=schemes,
             classes=class_table(found, blocks, choice.chosen),
             evidence=estimate_table(found.confirmed, "scheme"),
             screen=screen_table(found),
@@ -232,18 +140,22 @@ def partition(
             powers=power_table(found.confirmed, "scheme"),
             chosen=choice.chosen,
             chosen_by={name: found.choice(name, threshold).chosen for name in METHODS},
-            _alignment_path=Path(alignment),
-            _alignment=dataset.alignment,
-            _blocks=blocks,
-            _substitutions=substitutions,
-            _search=found,
-            _kind=kind,
-            _choice=choice,
-            _effort=effort,
-            _method=method,
-            _threshold=threshold,
+            _basis=PartitionBasis(
+                alignment_path=Path(alignment),
+                alignment=dataset.alignment,
+                blocks=blocks,
+                substitutions=substitutions,
+                search=found,
+                kind=kind,
+                names=short_names(schemes),
+                choice=choice,
+                effort=effort,
+                method=method,
+                threshold=threshold,
+            ),
+            _reporter=CommandReporter("partition"),
         )
-        return analysis.finish(result)
+        return analysis.finish(result, unconverged=unconverged_marginals(found.confirmed))
 
 
 def _substitutions(dataset: Dataset, blocks: Blocks, models: Sequence[str]) -> list[Substitution]:

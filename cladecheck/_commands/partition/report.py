@@ -1,11 +1,10 @@
 """The report of `partition`."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from cladecheck._commands.partition.result import PartitionBasis, PartitionResult
 from cladecheck._report import BLUE, GREEN, GREY, Finding, Plot, Report, Section, Step, Table
 from cladecheck._report.marginals import (
     CITATIONS,
@@ -18,18 +17,15 @@ from cladecheck._report.marginals import (
 from cladecheck._report.methods import describe_data, describe_model
 from modelchoice.evidence.estimators import HARMONIC_MEAN
 
-if TYPE_CHECKING:
-    from cladecheck._commands.partition.command import PartitionResult
-
 MAX_SCREENED_LISTED = 50
 
 
-def partition_report(result: "PartitionResult") -> Report:
-    method, threshold, names = result._method, result._threshold, result._names()
+def make_report(result: PartitionResult, basis: PartitionBasis) -> Report:
+    method, threshold, names = basis.method, basis.threshold, basis.names
     trusted = result.converged and method != HARMONIC_MEAN
     findings = [
-        choice_finding(result._named_choice(), result._explanation(), trusted=trusted),
-        Finding("neutral", "What was compared", result._describe_search()),
+        choice_finding(basis.named_choice(), basis.explanation(), trusted=trusted),
+        Finding("neutral", "What was compared", basis.describe_search()),
     ]
     if others := [f"{name} picks {names[label]}" for name, label in result.chosen_by.items() if label != result.chosen]:
         findings.append(
@@ -37,28 +33,26 @@ def partition_report(result: "PartitionResult") -> Report:
         )
     sections = [
         Section("The chosen scheme", [Table(result.classes)]),
-        estimates_section(result._renamed(result.evidence), "scheme", method, threshold, names[result.chosen]),
+        estimates_section(basis.renamed(result.evidence), "scheme", method, threshold, names[result.chosen]),
     ]
     if result.chosen != names[result.chosen]:
         sections.append(
             Section("The schemes in full", [Table(pd.DataFrame({"name": names.values(), "scheme": names.keys()}))])
         )
-    if result._kind == "greedy":
+    if basis.kind == "greedy":
         listed = Table(result.screen.head(MAX_SCREENED_LISTED), "The best of the screened schemes; screen.tsv has all.")
         sections.append(Section("The screen", [_screen_plot(result.screen, threshold), listed]))
-    marginals = {name: result._search.confirmed[label] for label, name in names.items()}
-    sections.append(
-        paths_section(marginals, result._renamed(result.powers), result._renamed(result.runs), result._effort)
-    )
+    marginals = {name: basis.search.confirmed[label] for label, name in names.items()}
+    sections.append(paths_section(marginals, basis.renamed(result.powers), basis.renamed(result.runs), basis.effort))
     methods = (
-        f"We compared ways of grouping {len(result._blocks)} data blocks ({describe_data(result._alignment)}) into "
-        f"classes that share topology and branch lengths. {result._describe_search()} "
-        f"{describe_estimation(result._effort, method, threshold)} That was {result.chosen}. "
-        f"{describe_model(result._search.models[result.chosen])}"
+        f"We compared ways of grouping {len(basis.blocks)} data blocks ({describe_data(basis.alignment)}) into "
+        f"classes that share topology and branch lengths. {basis.describe_search()} "
+        f"{describe_estimation(basis.effort, method, threshold)} That was {result.chosen}. "
+        f"{describe_model(basis.search.models[result.chosen])}"
     )
     return Report(
         title="Choice of a partitioning scheme",
-        subject=result._subject(),
+        subject=basis.subject(),
         findings=findings,
         next_steps=_next_steps(result),
         sections=sections,
@@ -67,7 +61,7 @@ def partition_report(result: "PartitionResult") -> Report:
     )
 
 
-def _next_steps(result: "PartitionResult") -> list[Step]:
+def _next_steps(result: PartitionResult) -> list[Step]:
     if result.output is None:
         return [Step(f"{NOT_YET_ADEQUATE} With an output folder, the scheme is written for `check` to read.")]
     return [

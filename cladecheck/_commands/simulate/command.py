@@ -1,12 +1,11 @@
 """`simulate`: alignments from a tree and model, or from a posterior."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from cladecheck._commands.simulate.result import SimulateResult
 from cladecheck._commands.simulate.scenario import read_scenario
 from cladecheck._inputs.arguments import (
     PathLike,
@@ -20,50 +19,17 @@ from cladecheck._inputs.arguments import (
 )
 from cladecheck._inputs.sources import open_source
 from cladecheck._output.analysis import Analysis, open_analysis
-from cladecheck._output.result import Result
 from cladecheck._output.settings import model_name, model_settings, sampling_settings
-from cladecheck._report.methods import describe_data
 from ppc.scenario import Scenario
 from ppc.simulation import Predictive
 from sampler.errors import InputError
-from sampler.formats.alignments.symbols import sequences
 from sampler.formats.writers import write_alignment
 from sampler.models.model import Model
 from sampler.trees.newick import to_newick
-from sampler.words import counted
 
 PREDICTIVE_REPLICATES = 100
 _SUFFIXES = {"fasta": "fasta", "phylip": "phy", "nexus": "nex"}
 _LABEL = "Simulating"
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class SimulateResult(Result):
-    """`files` are the alignments, if there was an `output`. `replicates` has a row for each, with its `tree`."""
-
-    files: list[Path]
-    replicates: pd.DataFrame
-    _simulator: Scenario | Predictive
-    _model: Model
-    _source_details: dict[str, Any]
-
-    def sequences(self, replicate: int = 1) -> dict[str, str]:
-        """Each taxon's sequence in this replicate, counted from 1."""
-        if whole_number("replicate", replicate) > len(self.replicates):
-            raise InputError(f"There is no replicate {replicate}: the last is {len(self.replicates)}.")
-        alignment = self._simulator.alignment(replicate - 1, self.seed)
-        return dict(zip(alignment.taxa, sequences(alignment), strict=True))
-
-    def summary(self) -> str:
-        origin = "the posterior under " if isinstance(self._simulator, Predictive) else ""
-        data = describe_data(self._simulator.alignment(0, self.seed))
-        return f"{counted(len(self.replicates), 'alignment')} of {data}, from {origin}{model_name(self._model)}"
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"replicates.tsv": self.replicates.drop(columns="tree")}
-
-    def _details(self) -> dict[str, Any]:
-        return {"files": [path.name for path in self.files]} | self._source_details
 
 
 def simulate(
@@ -141,8 +107,8 @@ def simulate(
         predictive = Predictive(opened.alignment, sample)
         result = _simulate(analysis, predictive, opened.model, count or PREDICTIVE_REPLICATES, opened.summary())
         result.converged = sample.convergence.converged
-        result.warnings = [*opened.convergence_warnings(sample), *opened.warnings, *opened.notes]
-        return analysis.finish(result)
+        result.warnings = [*opened.warnings, *opened.notes]
+        return analysis.finish(result, unconverged=opened.convergence_warnings(sample))
 
 
 def _simulate(

@@ -1,115 +1,34 @@
 """`support`: is this clade's support an artefact?"""
 
-import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
-import pandas as pd
 
-from cladecheck._commands.support.report import short_split, support_findings, support_report
+from cladecheck._commands.reporting import CommandReporter
+from cladecheck._commands.support.findings import assumption_warnings, rerun_warnings, support_findings
+from cladecheck._commands.support.result import SupportBasis, SupportResult
 from cladecheck._commands.support.tables import clade_table, corrected_topology_table, prior_tables, support_table
 from cladecheck._inputs.arguments import PathLike, as_list, joined_taxa, sampler_settings
 from cladecheck._inputs.sources import Source, open_source
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.posterior_tables import MAX_SPLITS
-from cladecheck._output.result import Result
 from cladecheck._output.settings import model_name, model_settings, sampling_settings
-from cladecheck._output.tables import to_text
-from cladecheck._report import Report, option_words
+from cladecheck._report import option_words
 from cladecheck._report.methods import describe_data
 from cladecheck._report.tree_length import length_warnings
-from modelchoice.support.corrections import CORRECTIONS, Corrections, PbfMethod, correct, with_enough_samples
-from modelchoice.support.sensitivity import STANDARD_ALTERNATIVES, Rerun, alternative_models, rerun, summarise
-from modelchoice.support.tree_length import LengthCheck, check_tree_length
+from modelchoice.support.corrections import PbfMethod, correct, with_enough_samples
+from modelchoice.support.sensitivity import STANDARD_ALTERNATIVES, alternative_models, rerun, summarise
+from modelchoice.support.tree_length import check_tree_length
 from sampler.errors import InputError
 from sampler.imports import DEFAULT_BURNIN
 from sampler.models.prior_syntax import prior_warnings
 from sampler.names import find_taxa
-from sampler.posterior.samples import Posterior
-from sampler.posterior.settings import Settings
-from sampler.trees.splits import Topologies, count_splits, count_topologies
+from sampler.trees.splits import count_splits, count_topologies
 
-SUMMARY_WIDTH = 100
-MAX_PRINTED_SPLITS = 10
 # Rarer splits are not followed across priors.
 MIN_FOLLOWED_PROBABILITY = 0.01
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class SupportResult(Result):
-    """How far the support of each split depends on the prior.
-
-    `support`, `topologies`, `clades`, `priors` and `prior_splits` are the tables of those names; the last three are
-    empty unless they were asked for. `tree_length` and `corrections` are the entries of those names in result.json.
-    """
-
-    support: pd.DataFrame
-    topologies: pd.DataFrame
-    clades: pd.DataFrame
-    priors: pd.DataFrame
-    prior_splits: pd.DataFrame
-    _source: Source
-    _subject: str
-    _source_words: list[str]
-    _sampled_with: Settings | None
-    _posterior: Posterior
-    _split_keys: np.ndarray
-    _topologies: Topologies
-    _length: LengthCheck
-    _corrections: Corrections
-    _reruns: list[Rerun]
-
-    @property
-    def tree_length(self) -> dict[str, Any]:
-        return self._length.summary()
-
-    @property
-    def corrections(self) -> dict[str, Any]:
-        found = self._corrections
-        return {
-            "given": list(found.weights),
-            "topologies": found.compared,
-            "mass_covered": found.coverage,
-            "pbf_method": found.pbf_method,
-            "notes": list(found.notes),
-        }
-
-    def summary(self) -> str:
-        lines = [self._subject, *textwrap.wrap(self._source.describe(), SUMMARY_WIDTH)]
-        for place, finding in enumerate(support_findings(self)):
-            detail = textwrap.wrap(finding.detail, SUMMARY_WIDTH, break_on_hyphens=False)
-            lines += ["", finding.headline, *(f"  {line}" for line in detail)]
-            if place == 0:
-                lines += self._lost_splits()
-        if len(self.priors):
-            lines += ["", to_text(self.priors.rename(columns=lambda name: name.replace("tree_length_", "length_")))]
-        return "\n".join(lines)
-
-    def _lost_splits(self) -> list[str]:
-        lost = self.support[self.support["lowered_by"].notna()].head(MAX_PRINTED_SPLITS)
-        shown = lost[["split", "probability", *CORRECTIONS, "lowest"]].dropna(axis=1, how="all").round(2)
-        labels = [short_split(label, self._posterior.taxa) for label in lost["split"]]
-        return ["", textwrap.indent(to_text(shown.assign(split=labels)), "  ")] if labels else []
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        optional = {"clades.tsv": self.clades, "priors.tsv": self.priors, "prior_splits.tsv": self.prior_splits}
-        always = {"support.tsv": self.support, "topologies.tsv": self.topologies}
-        return always | {name: table for name, table in optional.items() if len(table)}
-
-    def _details(self) -> dict[str, Any]:
-        return {
-            "tree_length": self.tree_length,
-            "corrections": self.corrections,
-            "clades": self.clades.to_dict("records"),
-            "samples": len(self._posterior),
-            "convergence": self._posterior.convergence,
-        } | self._source.summary()
-
-    def _report(self) -> Report:
-        return support_report(self)
 
 
 def support(
@@ -205,31 +124,47 @@ def support(
         reruns += rerun(data, alternatives, followed, settings, seed=seed, context=context)
 
         table = support_table(sample, splits, topologies, corrections, reruns)
+        by_topology = corrected_topology_table(sample, topologies, corrections)
+        by_clade = clade_table(sample, clades, prior_known=not opened.clock)
+        findings = support_findings(
+            table,
+            by_topology,
+            by_clade,
+            corrections=corrections,
+            length=length,
+            other_priors=len(alternatives),
+            samples=len(sample),
+        )
         priors, prior_splits = prior_tables(reruns, table["split"].tolist())
         problems = {"the doubled data": corrections.problems} | {one.prior: one.problems for one in reruns[1:]}
-        warnings = opened.convergence_warnings(sample) + _rerun_warnings(problems) + length_warnings(length)
-        warnings += [*opened.warnings, *opened.notes, *_assumptions(opened, bool(clades), bool(alternatives))]
+        unconverged = opened.convergence_warnings(sample) + rerun_warnings(problems)
+        warnings = length_warnings(length)
+        warnings += [*opened.warnings, *opened.notes, *assumption_warnings(opened, bool(clades), bool(alternatives))]
         warnings += [warning for one in alternatives.values() for warning in prior_warnings(one.priors)]
         result = SupportResult(
             converged=sample.convergence.converged and not any(problems.values()),
             warnings=list(dict.fromkeys(warnings)),
             support=table,
-            topologies=corrected_topology_table(sample, topologies, corrections),
-            clades=clade_table(sample, clades, prior_known=not opened.clock),
+            topologies=by_topology,
+            clades=by_clade,
             priors=priors,
             prior_splits=prior_splits,
-            _source=opened,
-            _subject=f"{Path(source).absolute().name}: {describe_data(data)}, under {model_name(opened.model)}",
-            _source_words=[str(source), *option_words(name=name, alignment=alignment, prior=prior, **shared)],
-            _sampled_with=longer if opened.finished is None else opened.settings,
-            _posterior=sample,
-            _split_keys=splits.keys,
-            _topologies=topologies,
-            _length=length,
-            _corrections=corrections,
-            _reruns=reruns,
+            _basis=SupportBasis(
+                source=opened,
+                subject=f"{Path(source).absolute().name}: {describe_data(data)}, under {model_name(opened.model)}",
+                source_words=[str(source), *option_words(name=name, alignment=alignment, prior=prior, **shared)],
+                sampled_with=longer if opened.finished is None else opened.settings,
+                posterior=sample,
+                split_keys=splits.keys,
+                topologies=topologies,
+                length=length,
+                corrections=corrections,
+                reruns=reruns,
+                findings=findings,
+            ),
+            _reporter=CommandReporter("support"),
         )
-        return analysis.finish(result)
+        return analysis.finish(result, unconverged=unconverged)
 
 
 def _pbf_method(pbf: str, source: Source) -> PbfMethod:
@@ -249,23 +184,3 @@ def _find_clades(clade: Any, source: Source) -> list[np.ndarray]:
     if any(not 2 <= members.sum() <= len(taxa) - 2 for members in clades):
         raise InputError("--clade: name at least two taxa in each group, as A,B,C, and leave out at least two.")
     return clades
-
-
-def _rerun_warnings(problems: Mapping[str, Sequence[str]]) -> list[str]:
-    return [
-        f"NOT CONVERGED (the analysis with {name}): {'; '.join(missed)}. Its values are rough. Try --chains 4."
-        for name, missed in problems.items()
-        if missed
-    ]
-
-
-def _assumptions(source: Source, has_clades: bool, has_reruns: bool) -> list[str]:
-    notes = []
-    if has_clades and not source.priors_known and not source.clock:
-        notes.append("The Bayes factors for monophyly assume that all topologies were equally likely, unconstrained.")
-    if has_reruns and not source.priors_known:
-        notes.append(
-            "The reruns use unrooted trees without a clock or constraints, and MrBayes's other default priors. They "
-            "can differ from the analysis that was read in for those reasons too."
-        )
-    return notes

@@ -1,128 +1,38 @@
-"""The findings and the report of `support`."""
-
-import csv
-import math
-from typing import TYPE_CHECKING, Any
+"""The report of `support`."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from cladecheck._report import GREY, RED, SERIES, Finding, Plot, Report, Section, Step, Table, tree_length
+from cladecheck._commands.support.findings import short_split
+from cladecheck._commands.support.result import SupportBasis, SupportResult
+from cladecheck._report import GREY, RED, SERIES, Plot, Report, Section, Step, Table, tree_length
 from cladecheck._report.methods import PROGRAM, SAMPLING_CITATIONS, describe_model, describe_sampling
-from modelchoice.evidence.bayes_factors import BayesFactor
+from cladecheck._report.tree import tree_plot
 from modelchoice.support.corrections import CORRECTIONS, MIN_SAMPLES
-from modelchoice.support.sojourns import regeneration_quantiles, seldom_revisited
-from modelchoice.support.survival import MIN_DROP
+from modelchoice.support.sojourns import regeneration_quantiles
 from sampler.trees.consensus import majority_rule
 from sampler.words import counted, listed
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from cladecheck._commands.support.command import SupportResult
-
 MAX_ROWS = 200
 MAX_TOPOLOGY_ROWS = 20
-MAX_NAMED = 3
 MIN_SHOWN_PROBABILITY = 0.05
 
 
-def support_findings(result: "SupportResult") -> list[Finding]:
-    return [
-        _survival_finding(result),
-        *tree_length.length_findings(result._length),
-        *_sojourn_findings(result),
-        *(_clade_finding(row) for row in result.clades.itertuples()),
-    ]
-
-
-def short_split(label: str, taxa: tuple[str, ...]) -> str:
-    """The smaller side of a split, cut to a few names."""
-    names = next(csv.reader([label]))
-    if 2 * len(names) > len(taxa):
-        names = [name for name in taxa if name not in set(names)]
-    more = f" and {len(names) - MAX_NAMED + 1} more" if len(names) > MAX_NAMED else ""
-    return ", ".join(names[: MAX_NAMED - 1] if more else names) + more
-
-
-def _survival_finding(result: "SupportResult") -> Finding:
-    corrections, table = result._corrections, result.support
-    judged = table[table["survives"].notna()]
-    lost = judged[~judged["survives"].astype(bool)]
-    details = list(corrections.notes)
-    checks = []
-    if corrections.weights and corrections.compared > 1:
-        checks.append("the corrections for long-branch attraction")
-        details.insert(
-            0,
-            f"The corrections reweigh {corrections.compared} topologies that hold {corrections.coverage:.1%} of the "
-            f"probability; those with under {MIN_SAMPLES} samples are left out.",
-        )
+def make_report(result: SupportResult, basis: SupportBasis) -> Report:
+    sections = [_split_section(result, basis), tree_length.length_section(basis.length)]
     if len(result.priors):
-        checks.append(counted(len(result.priors) - 1, "other prior"))
-    else:
-        details.append("Other priors were not tried: --across-priors does that, and tests for polytomies.")
-    if not (table["probability"] > 0.5).any():
-        return Finding("neutral", "No split has a probability above 0.5", " ".join(details))
-    if judged.empty:
-        return Finding("neutral", "The support of the splits was not put to a test", " ".join(details))
-    if untested := int((table["probability"] > 0.5).sum()) - len(judged):
-        details.append(f"{counted(untested, 'split')} of the consensus had no well-sampled rival, and got no verdict.")
-    if lost.empty:
-        headline = f"No split that could be tested loses its support under {listed(checks)}"
-        return Finding("neutral" if untested else "good", headline, " ".join(details))
-    headline = f"The support of {len(lost)} of the {counted(len(judged), 'split')} tested does not survive"
-    return Finding(
-        "bad", headline, " ".join([f"It falls by {MIN_DROP:g} or more under {' or '.join(checks)}.", *details])
-    )
-
-
-def _sojourn_findings(result: "SupportResult") -> list[Finding]:
-    best = result.topologies.iloc[0]
-    if not seldom_revisited(best["sojourns"], best["samples"], len(result._posterior)):
-        return []
-    detail = (
-        f"The best topology was visited in only {counted(best['sojourns'], 'stretch', 'stretches')}, so its "
-        "probability and the corrections are rough. Run for longer, or with --chains 4."
-    )
-    return [Finding("caution", "The chains seldom change topology", detail)]
-
-
-def _clade_finding(row: Any) -> Finding:
-    headline = f"The group {row.clade} has posterior probability {row.probability:.3f}"
-    if math.isnan(row.two_ln_bf):
-        return Finding("neutral", headline, "There is no Bayes factor, since the prior on topologies is not known.")
-    side = "for" if row.two_ln_bf > 0 else "against"
-    grade = f"The evidence {side} monophyly is {BayesFactor(row.two_ln_bf, row.std_error).strength}"
-    if row.bound == "none":
-        detail = f"2 ln BF is {row.two_ln_bf:.1f} (standard error {row.std_error:.1f}). {grade}."
-    else:
-        never = "Every sampled tree" if row.bound == "at least" else "No sampled tree"
-        detail = f"{never} has it, so 2 ln BF is {row.bound} about {row.two_ln_bf:.1f}. "
-        telling = (row.bound == "at least") == (row.two_ln_bf > 0)
-        detail += f"{grade}, at the least." if telling else "That bound does not say which way the evidence points."
-    if row.bound != "at most" and row.two_ln_bf > 0 and row.probability < 0.95:
-        detail += (
-            f" That is against a prior probability of {row.prior_probability:.2g}, which almost any group of related "
-            "taxa beats; the posterior probability is the better guide."
-        )
-    return Finding("neutral", headline, detail)
-
-
-def support_report(result: "SupportResult") -> Report:
-    sections = [_split_section(result), tree_length.length_section(result._length)]
-    if len(result.priors):
-        sections.append(_prior_section(result))
-    sections.append(_topology_section(result))
+        sections.append(_prior_section(result, basis))
+    sections.append(_topology_section(result, basis))
     if len(result.clades):
         caption = "Twice the log Bayes factor for an edge that separates the group from all other taxa."
         sections.append(Section("Monophyly", [Table(result.clades, caption)]))
-    methods, citations = _methods(result)
+    methods, citations = _methods(result, basis)
     return Report(
         "Is this support an artefact?",
-        result._subject,
-        support_findings(result),
-        _steps(result),
+        basis.subject,
+        basis.findings,
+        _steps(result, basis),
         sections,
         methods,
         citations,
@@ -135,23 +45,21 @@ def _compact(frame: pd.DataFrame) -> pd.DataFrame:
     return kept.round(3).rename(columns=lambda name: name.replace("_", " "))
 
 
-def _steps(result: "SupportResult") -> list[Step]:
+def _steps(result: SupportResult, basis: SupportBasis) -> list[Step]:
     if len(result.priors):
         return []
     text = "Rerun under other branch-length priors and with polytomies allowed, to see which clades depend on them."
-    return tree_length.length_steps(result._length, result._source_words) or [
-        Step(text, ["support", *result._source_words, "--across-priors"])
+    return tree_length.length_steps(basis.length, basis.source_words) or [
+        Step(text, ["support", *basis.source_words, "--across-priors"])
     ]
 
 
-def _split_section(result: "SupportResult") -> Section:
-    from cladecheck._report.tree import tree_plot
-
-    posterior, table = result._posterior, result.support
+def _split_section(result: SupportResult, basis: SupportBasis) -> Section:
+    posterior, table = basis.posterior, result.support
     lost = table["lowered_by"].notna().to_numpy()
     marked = {
         int(key): f"{row.probability:.2f} → {row.lowest:.2f}"
-        for key, row in zip(result._split_keys[lost], table[lost].itertuples(), strict=True)
+        for key, row in zip(basis.split_keys[lost], table[lost].itertuples(), strict=True)
     }
     caption = "Red marks a split whose support does not survive, with the lowest value that it got." if marked else ""
     shown = (table[["probability", *CORRECTIONS]].max(axis=1) >= MIN_SHOWN_PROBABILITY).to_numpy()
@@ -177,19 +85,19 @@ def _split_section(result: "SupportResult") -> Section:
     )
 
 
-def _prior_section(result: "SupportResult") -> Section:
-    reruns = result._reruns
+def _prior_section(result: SupportResult, basis: SupportBasis) -> Section:
+    reruns = basis.reruns
     support = np.array([one.probability for one in reruns])
     lost = result.support["lowered_by"].notna().to_numpy()
 
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         lengths, splits = figure.subplots(1, 2, sharey=True)
         for column in np.flatnonzero(support.max(axis=0) >= MIN_SHOWN_PROBABILITY):
             colour, alpha = (RED, 0.9) if lost[column] else (GREY, 0.5)
             splits.plot(support[:, column], range(len(reruns)), ".-", color=colour, alpha=alpha, linewidth=0.8)
         splits.set(xlim=(-0.02, 1.02), xlabel="probability of each split")
         rows = {one.prior: one.tree_length for one in reruns}
-        tree_length.draw_intervals(lengths, rows, result._length.maximum_likelihood)
+        tree_length.draw_intervals(lengths, rows, basis.length.maximum_likelihood)
 
     caption = (
         "Left: tree length under each prior; the dashed line is the maximum-likelihood length. "
@@ -200,13 +108,13 @@ def _prior_section(result: "SupportResult") -> Section:
     )
 
 
-def _topology_section(result: "SupportResult") -> Section:
+def _topology_section(result: SupportResult, basis: SupportBasis) -> Section:
     table = result.topologies.head(MAX_TOPOLOGY_ROWS).drop(columns=["cumulative", "in_credible_set", "topology"])
     caption = "The best topologies, which topologies.tsv spells out. A sojourn is an unbroken stretch of samples."
     items: list[str | Plot | Table] = [Table(_compact(table), caption)]
-    visits, run = result._topologies.of_sample == 0, result._posterior.run
+    visits, run = basis.topologies.of_sample == 0, basis.posterior.run
 
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         axes = figure.subplots()
         axes.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
         for label in np.unique(run[visits]):
@@ -229,14 +137,14 @@ def _topology_section(result: "SupportResult") -> Section:
     return Section("Topologies and mixing", items)
 
 
-def _methods(result: "SupportResult") -> tuple[str, list[str]]:
-    posterior, corrections = result._posterior, result._corrections
-    sentences = [f"Clade support was examined with {PROGRAM}.", result._source.describe()]
-    if result._source.priors_known:
+def _methods(result: SupportResult, basis: SupportBasis) -> tuple[str, list[str]]:
+    posterior, corrections = basis.posterior, basis.corrections
+    sentences = [f"Clade support was examined with {PROGRAM}.", basis.source.describe()]
+    if basis.source.priors_known:
         sentences.append(describe_model(posterior.model))
     citations = ["Brown 2009", "Lewis et al. 2005"]
-    if result._sampled_with:
-        sentences.append(describe_sampling(posterior, result._sampled_with))
+    if basis.sampled_with:
+        sentences.append(describe_sampling(posterior, basis.sampled_with))
         citations += SAMPLING_CITATIONS
     sentences.append(tree_length.METHODS)
     if corrections.weights and corrections.compared > 1:

@@ -125,7 +125,7 @@ def test_adding_a_gene_computes_only_that_gene(result, loci, copy, tmp_path, mon
     sampled = []
     real = work.measure_observed
     monkeypatch.setattr(work, "measure_observed", lambda plan: sampled.append(plan.alignment.n_taxa) or real(plan))
-    monkeypatch.setattr("cladecheck._commands.genes.command.GenesResult._report", lambda _: None)
+    monkeypatch.setattr("cladecheck._commands.reporting.CommandReporter.html", lambda *_: "")
     again = cladecheck.genes(folder, output=copy, **QUICK)
     assert sampled == [4, 4]
     kept = again.statistics[again.statistics["gene"] != "a new one"].reset_index(drop=True)
@@ -197,7 +197,7 @@ def test_a_gene_whose_analysis_breaks_fails_alone_and_is_tried_again(loci, tmp_p
         return fit(inputs, *others)
 
     options = QUICK | {"output": tmp_path, "statistics": "gc_variance"}
-    monkeypatch.setattr("cladecheck._commands.genes.command.GenesResult._report", lambda _: None)
+    monkeypatch.setattr("cladecheck._commands.reporting.CommandReporter.html", lambda *_: "")
     with monkeypatch.context() as broken:
         broken.setattr(checking.work, "fit", break_on_five_taxa)
         table = cladecheck.genes(loci, **options).genes.set_index("gene")

@@ -12,7 +12,7 @@ import pytest
 from command_line import EXAMPLES, cli, read_result, read_tsv, start
 
 import cladecheck
-from cladecheck._output.run_folder import load_run
+from cladecheck._inputs.folders import load_run
 from sampler.formats import write_alignment
 from sampler.models.likelihood import log_likelihood
 from sampler.posterior.intervals import highest_density_interval

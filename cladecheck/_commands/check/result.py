@@ -1,0 +1,108 @@
+"""What `check` returns."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cladecheck._commands.check.diagnoses import Diagnosis
+from cladecheck._commands.check.findings import family_finding, overall_finding
+from cladecheck._commands.check.invocation import Invocation
+from cladecheck._commands.check.remedies import next_steps
+from cladecheck._output.result import Result
+from cladecheck._output.settings import model_name
+from cladecheck._report import Finding, Step
+from cladecheck._report.methods import describe_data
+from ppc.check import PredictiveCheck
+from sampler.posterior.settings import Settings
+from sampler.words import counted
+
+SUMMARY_WIDTH = 100
+
+
+@dataclass(frozen=True, eq=False)
+class CheckBasis:
+    """What the summary and the report need beyond the tables."""
+
+    check: PredictiveCheck
+    sampling: Settings
+    invocation: Invocation
+    diagnoses: list[Diagnosis]
+
+    def subject(self) -> str:
+        plan = self.check.plan
+        replicates = counted(len(self.check.measurements.replicates), "replicate")
+        data = f"{describe_data(plan.alignment)}, under {model_name(plan.model)}"
+        return f"{self.invocation.path.absolute().name}: {data}; {replicates}"
+
+    def findings(self) -> list[Finding]:
+        check = self.check
+        diagnosed = [diagnosis.finding for diagnosis in self.diagnoses if diagnosis.finding]
+        families = [family_finding(check, verdict) for verdict in check.verdicts.values()]
+        return [overall_finding(check, diagnosed), *families, *diagnosed]
+
+    def steps(self) -> list[Step]:
+        steps = [*(step for one in self.diagnoses for step in one.steps), *next_steps(self.check, self.invocation)]
+        return list({step.text: step for step in steps}.values())
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CheckResult(Result):
+    """A posterior predictive check.
+
+    `verdicts` maps each family to `adequate`, `inadequate` or `uninformative`, and `families` adds their p-values.
+    `p_value` is one test of all the families together. `adequacy`, `replicates` and `splits` (of the posterior
+    that was checked) are the tables of those names.
+    """
+
+    verdicts: dict[str, str]
+    families: pd.DataFrame
+    p_value: float
+    adequacy: pd.DataFrame
+    replicates: pd.DataFrame
+    splits: pd.DataFrame
+    _basis: CheckBasis
+
+    def summary(self) -> str:
+        lines = [self._basis.subject()]
+        for finding in self._basis.findings():
+            lines += ["", finding.headline, *_wrapped(finding.detail, "  ")]
+        lines += ["", "Next:"]
+        for step in self._basis.steps():
+            lines += [*_wrapped(step.text, "- "), *([f"    {step.command_line}"] if step.command else [])]
+        return "\n".join(lines)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"adequacy.tsv": self.adequacy, "replicates.tsv": self.replicates, "splits.tsv": self.splits}
+
+    def _details(self) -> dict[str, Any]:
+        check = self._basis.check
+        families = {
+            family: {
+                "p_value": verdict.p_value,
+                "p_std_error": verdict.p_std_error,
+                "misfits": [{"statistic": one.statistic.name, "partition": one.partition} for one in verdict.culprits],
+                "uninformative_because": verdict.blindness,
+                "verdict_without_unconverged": verdict.without_unconverged,
+            }
+            for family, verdict in check.verdicts.items()
+        }
+        details = {
+            "verdicts": self.verdicts,
+            "families": families,
+            "p_value": self.p_value,
+            "most_deviant_taxon": check.most_deviant_taxon() if "composition" in check.verdicts else None,
+            "convergence": check.posterior.convergence,
+            "unconverged_reanalyses": {
+                "observed": bool(check.measurements.observed.problems),
+                "replicates": (~check.measurements.converged).nonzero()[0] + 1,
+            },
+        }
+        for diagnosis in self._basis.diagnoses:
+            details |= diagnosis.details
+        return details | self._basis.invocation.source.summary()
+
+
+def _wrapped(text: str, marker: str) -> list[str]:
+    return textwrap.wrap(text, SUMMARY_WIDTH, initial_indent=marker, subsequent_indent="  ", break_on_hyphens=False)

@@ -1,0 +1,70 @@
+"""What `evidence` returns."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cladecheck._commands.evidence.candidates import Candidates
+from cladecheck._commands.evidence.tables import deciding_factors
+from cladecheck._output.marginals import side_by_side
+from cladecheck._output.result import Result
+from cladecheck._output.tables import to_text
+from cladecheck._report.methods import describe_data
+from modelchoice.evidence.bayes_factors import Choice, explain_choice
+from modelchoice.evidence.marginal import Effort, Marginal
+
+MAX_PRINTED_FACTORS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class EvidenceBasis:
+    """What the summary and the report need beyond the tables."""
+
+    alignment_path: Path
+    candidates: Candidates
+    marginals: dict[str, Marginal]
+    choice: Choice
+    effort: Effort
+    method: str
+    threshold: float
+
+    def subject(self) -> str:
+        return f"{self.alignment_path.name}: {describe_data(self.candidates.alignment)}"
+
+    def explanation(self) -> str:
+        estimates = {name: marginal.estimates[self.method] for name, marginal in self.marginals.items()}
+        return explain_choice(estimates, self.choice, self.threshold)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class EvidenceResult(Result):
+    """`evidence`, `bayes_factors`, `runs` and `powers` are the tables of those names.
+
+    `chosen` is the candidate with fewest parameters among those within the threshold of the best.
+    """
+
+    evidence: pd.DataFrame
+    bayes_factors: pd.DataFrame
+    runs: pd.DataFrame
+    powers: pd.DataFrame
+    chosen: str
+    _basis: EvidenceBasis
+
+    def summary(self) -> str:
+        lines = [line for line in (self._basis.subject(), self._basis.candidates.source_description) if line]
+        lines += ["Log marginal likelihoods (standard errors):", ""]
+        lines.append(to_text(side_by_side(self.evidence, "candidate", self._basis.method)))
+        if len(self._basis.marginals) > 1:
+            factors = deciding_factors(self.bayes_factors, self._basis.method)
+            if len(factors) <= MAX_PRINTED_FACTORS:
+                lines += ["", to_text(factors)]
+            lines += ["", self._basis.explanation()]
+        return "\n".join(lines)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {f"{name}.tsv": getattr(self, name) for name in ("evidence", "bayes_factors", "runs", "powers")}
+
+    def _details(self) -> dict[str, Any]:
+        return asdict(self._basis.choice) | self._basis.candidates.source_details

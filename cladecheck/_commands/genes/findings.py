@@ -1,0 +1,51 @@
+"""The verdicts on the genes in plain words."""
+
+from collections import Counter
+
+import pandas as pd
+
+from cladecheck._commands.genes.overview import Overview
+from cladecheck._report import Finding
+from sampler.words import counted, listed
+
+VERDICTS = ("adequate", "inadequate", "failed")
+
+
+def verdict_counts(genes: pd.DataFrame, level: float) -> str:
+    counts = Counter(genes["verdict"])
+    verdicts = listed(f"{counts[one]:,} {one}" for one in VERDICTS if counts[one] or one != "failed")
+    return f"{counted(len(genes), 'gene')}: {verdicts}, at level {level:g}."
+
+
+FALSE_DISCOVERY_RATE = 0.05
+
+
+def gene_findings(genes: pd.DataFrame, disagreements: pd.DataFrame | None, overview: Overview) -> list[Finding]:
+    counts = Counter(genes["verdict"])
+    flagged = counts["inadequate"]
+    judged = flagged + counts["adequate"]
+    discoveries = int((genes["q_value"] <= FALSE_DISCOVERY_RATE).sum())
+    by_chance = round(overview.criteria.level * judged, 2)
+    detail = (
+        f"If every gene fitted its model, up to {by_chance:g} would be flagged on average. "
+        f"{counted(discoveries, 'gene has', 'genes have')} a false-discovery value of {FALSE_DISCOVERY_RATE} or less. "
+        "Adequate means that no misfit was found: short genes pass more easily than long ones."
+    )
+    findings = [
+        Finding(
+            "bad" if discoveries else "caution" if flagged else "good",
+            verdict_counts(genes, overview.criteria.level),
+            detail,
+        )
+    ]
+    if flagged:
+        causes = listed(f"{family} flags {counted(count, 'gene')}" for family, count in overview.flags.items())
+        findings.append(Finding("neutral", f"Of the families of statistics, {causes}."))
+    if (splits := disagreements) is not None:
+        headline = f"The two concatenations disagree on {counted(len(splits), 'split')}."
+        strong = int(splits["contradicted"].sum())
+        detail = f"{counted(strong, 'is', 'are')} strongly supported by one set and contradicted by the other."
+        findings.append(
+            Finding("bad" if strong else "caution" if len(splits) else "good", headline, detail * (strong > 0))
+        )
+    return findings

@@ -1,0 +1,79 @@
+"""What `genes` returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cladecheck._commands.genes.findings import VERDICTS, verdict_counts
+from cladecheck._commands.genes.overview import Overview
+from cladecheck._output.result import Result
+from cladecheck._output.tables import to_text
+from sampler.words import counted, listed
+
+MAX_PRINTED_GENES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class GenesBasis:
+    """What the summary and the report need beyond the tables. `words` are the options that give the model."""
+
+    taxa: pd.DataFrame
+    overview: Overview
+    words: list[str]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class GenesResult(Result):
+    """A verdict for each gene.
+
+    `genes` and `statistics` are `genes.tsv` and `gene_statistics.tsv`. `disagreements` is the table that `compare`
+    asks for, or None. `adequate`, `inadequate` and `failed` list the genes' names, and `best` those that `keep` keeps.
+    """
+
+    genes: pd.DataFrame
+    statistics: pd.DataFrame
+    disagreements: pd.DataFrame | None
+    best: list[str]
+    _basis: GenesBasis
+
+    @property
+    def adequate(self) -> list[str]:
+        return self._named("adequate")
+
+    @property
+    def inadequate(self) -> list[str]:
+        return self._named("inadequate")
+
+    @property
+    def failed(self) -> list[str]:
+        return self._named("failed")
+
+    def _named(self, verdict: str) -> list[str]:
+        return self.genes.loc[self.genes["verdict"] == verdict, "gene"].tolist()
+
+    def summary(self) -> str:
+        lines = [verdict_counts(self.genes, self._basis.overview.criteria.level)]
+        if flags := self._basis.overview.flags:
+            lines.append(f"Flagged by {listed(f'{family} ({count:,})' for family, count in flags.items())}.")
+        if self.disagreements is not None:
+            lines.append(f"The two concatenations disagree on {counted(len(self.disagreements), 'split')}.")
+        shown = self.genes.sort_values("rank", kind="stable").head(MAX_PRINTED_GENES)
+        columns = ["rank", "gene", "taxa", "sites", "verdict", "p_value", "q_value", "misfit"]
+        flagged_by = shown["gene"].map(self._basis.overview.flagged_by).fillna("")
+        lines += ["", to_text(shown[columns].assign(flagged_by=flagged_by))]
+        if hidden := len(self.genes) - len(shown):
+            lines.append(f"... and {hidden:,} more in the table of genes")
+        return "\n".join(lines)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"genes.tsv": self.genes, "gene_statistics.tsv": self.statistics, "taxa.tsv": self._basis.taxa}
+        return tables if self.disagreements is None else tables | {"disagreements.tsv": self.disagreements}
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            "counts": {verdict: len(self._named(verdict)) for verdict in VERDICTS},
+            "flagged_by": self._basis.overview.flags,
+            "verdicts": dict(zip(self.genes["gene"], self.genes["verdict"], strict=True)),
+            "best": self.best,
+        }

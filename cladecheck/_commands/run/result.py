@@ -1,0 +1,86 @@
+"""What `run` returns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cladecheck._commands.run.findings import describe_classes, describe_topologies
+from cladecheck._inputs.folders import StoredRun
+from cladecheck._output.result import Result
+from cladecheck._output.settings import model_name
+from cladecheck._output.tables import to_text
+from cladecheck._report.methods import describe_data, describe_diagnostics
+from sampler.posterior.intervals import CREDIBLE_LEVEL
+from sampler.trees.splits import Topologies
+
+if TYPE_CHECKING:
+    from ete3 import Tree
+
+MAX_PRINTED_PARAMETERS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class RunBasis:
+    """What the summary and the report need beyond the tables."""
+
+    run: StoredRun
+    topologies: Topologies
+    alignment_path: Path
+    model_words: list[str]
+
+    def subject(self) -> str:
+        model = model_name(self.run.posterior.model)
+        return f"{self.alignment_path.name}: {describe_data(self.run.alignment)}, under {model}"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class RunResult(Result):
+    """A posterior sample in summary.
+
+    `parameters`, `splits`, `topologies` and `models` (empty unless the model is MIXED) are the tables of those names.
+    `samples` has a row per sample with the columns of the `.p` files. `consensus` is the majority-rule ete3 tree.
+    """
+
+    parameters: pd.DataFrame
+    splits: pd.DataFrame
+    topologies: pd.DataFrame
+    models: pd.DataFrame
+    samples: pd.DataFrame
+    consensus: "Tree"
+    _basis: RunBasis
+
+    def summary(self) -> str:
+        posterior = self._basis.run.posterior
+        shown = self.parameters.head(MAX_PRINTED_PARAMETERS)
+        hidden = len(self.parameters) - len(shown)
+        return "\n".join(
+            [
+                self._basis.subject(),
+                f"{'Converged' if self.converged else 'NOT CONVERGED'} after {len(posterior):,} samples"
+                f"{' of the prior' if self._basis.run.settings.prior_only else ''}: "
+                f"{describe_diagnostics(posterior.convergence)}.",
+                describe_topologies(self._basis.topologies),
+                *describe_classes(posterior.model),
+                "",
+                to_text(shown.assign(ess=shown["ess"].round())),
+                *([f"... and {hidden} more in the table of parameters"] if hidden else []),
+            ]
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"parameters.tsv": self.parameters, "splits.tsv": self.splits, "topologies.tsv": self.topologies}
+        return tables if self.models.empty else tables | {"models.tsv": self.models}
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            "taxa": self._basis.run.alignment.n_taxa,
+            "sites": self._basis.run.alignment.n_sites,
+            "samples": len(self.samples),
+            "convergence": self._basis.run.posterior.convergence,
+            "topologies": {
+                "sampled": len(self._basis.topologies),
+                "credible_set": self._basis.topologies.credible_size(CREDIBLE_LEVEL),
+            },
+        }

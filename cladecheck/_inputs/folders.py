@@ -1,0 +1,48 @@
+"""Folders that a command wrote, as input: how to know one, and the samples that `run` left in it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sampler.alignment import Alignment
+from sampler.errors import InputError
+from sampler.posterior.samples import Posterior
+from sampler.posterior.serialise import alignment_from_record, posterior_from_record
+from sampler.posterior.settings import Settings
+from sampler.runtime.records import load_record
+
+STATE = ".cladecheck"
+POSTERIOR_FILE = "posterior.npz"
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun:
+    """`notes` say what was left out or assumed when the alignment was read."""
+
+    alignment: Alignment
+    posterior: Posterior
+    settings: Settings
+    notes: tuple[str, ...] = ()
+
+
+def load_run(folder: Path) -> StoredRun:
+    record = load_record(folder / POSTERIOR_FILE)
+    if record is None or not record.keys() >= {"alignment", "posterior", "settings"}:
+        if (folder / POSTERIOR_FILE).exists():
+            raise InputError(
+                f"{folder / POSTERIOR_FILE} is damaged. Repeat the `cladecheck run` command to restore it."
+            )
+        if (folder / STATE).exists():
+            raise InputError(
+                f"{folder} holds no finished `cladecheck run`. If that command was interrupted, repeat it; "
+                "if another command wrote the folder, give the alignment instead."
+            )
+        raise InputError(
+            f"{folder} is a folder that `cladecheck run` did not write. Give an alignment, with --posterior for "
+            "another program's output; for a folder of genes, use `cladecheck genes`."
+        )
+    return StoredRun(
+        alignment_from_record(record),
+        posterior_from_record(record),
+        Settings(**record["settings"]),
+        tuple(record["notes"]),
+    )
