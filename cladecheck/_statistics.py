@@ -18,9 +18,12 @@ def register_statistic(
 ) -> None:
     """Add a statistic to every later `check` and `genes` in this session. Registering a name again replaces it.
 
-    `function` returns one finite number. It is given a `Sites` if it needs `data`, for the whole alignment and for
-    each class, or a `TreeSample` if it needs `inference`. It counts towards the verdict of `family`, which may be a
-    built-in one. Its docstring describes it in the report.
+    Args:
+        name: Its name in tables and in `statistics`: a letter, and then letters, digits, `_` or `.`.
+        function: Returns one finite number. Its docstring describes it in the report.
+        needs: `data`, to be given a `Sites` for the whole alignment and for each class, or `inference`, to be given a
+            `TreeSample`.
+        family: The family whose verdict it counts towards, which may be a built-in one.
     """
     if needs not in ("data", "inference"):
         raise InputError(f"needs is {needs!r}. Give 'data' or 'inference'.")

@@ -43,11 +43,20 @@ class Result:
         raise NotImplementedError
 
     def write_report(self, path: PathLike) -> None:
-        """Write the HTML report to this file."""
+        """Write the HTML report.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+        """
         Path(path).write_text(self._required_reporter().html(self), encoding="utf-8", errors="replace")
 
     def save_figures(self, folder: PathLike, *, format: FigureFormat = "pdf") -> list[Path]:
-        """Write each figure of the report to its own file, and return the paths."""
+        """Write each figure of the report to its own file, and return the paths.
+
+        Args:
+            folder: Where the files go.
+            format: `svg`, `pdf` or `png`.
+        """
         return self._required_reporter().save_figures(self, Path(folder), format)
 
     def __repr__(self) -> str:

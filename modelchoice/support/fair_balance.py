@@ -14,7 +14,13 @@ from sampler.errors import InputError
 
 
 def fair_balance_posterior(z: ArrayLike, *, n_xi: float, fair_prior: float = 0.0) -> np.ndarray:
-    """(..., 3): the probabilities of a negative bias, of no bias and of a positive bias."""
+    """(..., 3): the probabilities of a negative bias, of no bias and of a positive bias.
+
+    Args:
+        z: sqrt(n) times the mean of the n readings, over a reading's standard deviation.
+        n_xi: The number of readings times xi, the prior variance of the bias in units of a reading's variance.
+        fair_prior: The prior probability of no bias.
+    """
     from scipy.special import expit, ndtr
 
     shrunk = np.asarray(z, float) / _stretch(n_xi)
@@ -30,9 +36,16 @@ def fair_balance_density(
     of: Literal["negative", "fair"] = "negative",
     fair_prior: float = 0.0,
 ) -> np.ndarray:
-    """The density, over data sets, of a model's posterior probability. `true_z` is sqrt(n) theta / sigma.
+    """The density, over data sets, of a model's posterior probability.
 
     A closed form exists for `negative` without a `fair_prior`, and for `fair` with one.
+
+    Args:
+        probability: The posterior probabilities at which to give the density.
+        n_xi: The number of readings times xi, the prior variance of the bias in units of a reading's variance.
+        true_z: sqrt(n) times the true bias, over a reading's standard deviation.
+        of: The model whose probability is meant: a `negative` bias or a `fair` balance.
+        fair_prior: The prior probability of no bias.
     """
     from scipy.special import logit, ndtri
     from scipy.stats import norm

@@ -39,10 +39,16 @@ class ThreeTaxonPosterior:
 def three_taxon_posterior(
     counts: ArrayLike, *, inner_mean: float = 0.1, outer_mean: float = 0.2, gamma: float = 0.0, star_prior: float = 0.0
 ) -> ThreeTaxonPosterior:
-    """The three rooted trees' probabilities, from (..., 4) counts of the patterns xxx, xxy, yxx and xyx.
+    """The three rooted trees' probabilities.
 
-    The two remedies for the paradox are `gamma`, which makes the inner branch's prior mean `inner_mean / sites**gamma`,
-    and `star_prior`, the prior probability of the unresolved tree.
+    The two remedies for the star-tree paradox are `gamma` and `star_prior`.
+
+    Args:
+        counts: (..., 4) numbers of sites with the patterns xxx, xxy, yxx and xyx.
+        inner_mean: The prior mean of the inner branch's length.
+        outer_mean: The prior mean of the length of the two sister tips' branches.
+        gamma: Makes the inner branch's prior mean `inner_mean / sites**gamma`.
+        star_prior: The prior probability of the unresolved tree.
     """
     from scipy.special import softmax
 
@@ -71,7 +77,15 @@ def three_taxon_posterior(
 def three_taxon_counts(
     sites: int, *, inner: float = 0.0, outer: float = 0.2, replicates: int = 1, seed: int | None = None
 ) -> np.ndarray:
-    """(replicates, 4) pattern counts simulated on ((1,2),3). With `inner` 0 that is the star tree."""
+    """(replicates, 4) pattern counts simulated on ((1,2),3).
+
+    Args:
+        sites: The number of sites in each data set.
+        inner: The inner branch's length; 0 gives the star tree.
+        outer: The length of the two sister tips' branches.
+        replicates: The number of data sets.
+        seed: The random seed; None draws one.
+    """
     if not (sites >= 1 and replicates >= 1 and inner >= 0 and outer >= 0):
         raise InputError("sites and replicates must be at least 1, and branch lengths at least 0.")
     constant, favouring, other = _pattern_probabilities(np.asarray(inner), np.asarray(outer))

@@ -9,6 +9,7 @@ from cladecheck._commands.check.invocation import describe_invocation
 from cladecheck._commands.check.result import CheckBasis, CheckResult
 from cladecheck._commands.check.tables import adequacy_table, family_table, replicate_table
 from cladecheck._commands.check.warnings import check_warnings, unconverged_warnings
+from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
     PathLike,
@@ -30,6 +31,7 @@ from ppc.statistics.registry import identify
 from sampler.posterior.settings import Settings
 
 
+@with_shared_keywords
 def check(
     source: PathLike,
     *,
@@ -66,9 +68,15 @@ def check(
 ) -> CheckResult:
     """Test a model by posterior predictive simulation.
 
-    `source` is an alignment, a folder written by `run`, or an alignment or BEAST XML with `posterior`. The keywords
-    are the options of `cladecheck check`. With `output`, results are written to that folder, and calling again
-    resumes there, even with more `replicates` or another `level`. Bad input raises `InputError` before long work.
+    A folder resumes even with more `replicates` or another `level`. Bad input raises `InputError` before long work.
+
+    Args:
+        source: An alignment, which is sampled first; a folder written by `run`; or an alignment or BEAST XML with
+            `posterior`.
+        replicates: The number of predictive data sets to simulate.
+        level: A family of statistics is inadequate at or below this p-value.
+        subset_sites: Re-analyse random subsets of this many sites, for data that always give a single tree.
+        subsets: How many subsets `subset_sites` draws.
     """
     replicates, level = whole_number("--replicates", replicates), positive_number("--level", level, below=1)
     subset_sites = None if subset_sites is None else whole_number("--subset-sites", subset_sites)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.evidence.candidates import load_candidates
 from cladecheck._commands.evidence.result import EvidenceBasis, EvidenceResult
 from cladecheck._commands.evidence.tables import evidence_table, factor_table
@@ -27,6 +28,7 @@ from modelchoice.evidence.marginal import Effort, estimate_marginals
 from sampler.alignment import Alignment
 
 
+@with_shared_keywords
 def evidence(
     alignment: PathLike,
     *,
@@ -61,8 +63,19 @@ def evidence(
 ) -> EvidenceResult:
     """Estimate the marginal likelihood of every combination of `model`, `scheme` and `unlink`, and compare them.
 
-    The keywords are the options of `cladecheck evidence`; `further_alignment` is `--alignment`. With `output`, results
-    are written to that folder, and calling again resumes there. Bad input raises `InputError` before sampling starts.
+    Bad input raises `InputError` before sampling starts.
+
+    Args:
+        alignment: A FASTA, PHYLIP, NEXUS or Clustal file, or a BEAST XML with `posterior`.
+        model: A substitution model such as `HKY+G`, or a list to compare. None takes the file's mrbayes block, else
+            GTR+G or LG+G.
+        scheme: A scheme as `run` takes it, or a list to compare.
+        unlink: What differs among classes, such as `process,rate`, or a list of such choices to compare.
+        posterior: The output of MrBayes, RevBayes or BEAST, whose model becomes a candidate: a file, a prefix, or a
+            list of them.
+        burnin: The share of each run in `posterior` to discard; None for 0.25.
+        further_alignment: The further genes of a RevBayes analysis in `posterior`. The command calls it `--alignment`.
+        runs: The number of independent repeats, each with its own posterior run and path.
     """
     effort = checked_effort(
         path=path, target_error=target_error, runs=runs, chains=chains, min_ess=min_ess, max_cycles=max_cycles

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.genes.comparison import compare_concatenations
 from cladecheck._commands.genes.files import write_gene_sets
 from cladecheck._commands.genes.intake import claim_for, no_usable_gene, require_usable, take_in
@@ -39,6 +40,7 @@ from sampler.models.prior_syntax import parse_priors, prior_warnings
 from sampler.models.syntax import parse_model
 
 
+@with_shared_keywords
 def genes(
     paths: PathLike | Sequence[PathLike],
     *,
@@ -73,9 +75,21 @@ def genes(
 ) -> GenesResult:
     """Check each gene against its model, and sort the genes into adequate and inadequate.
 
-    `paths` are folders, alignment files, or one concatenated matrix with blocks. The keywords are the options of
-    `cladecheck genes`. With `output`, calling again computes only what that folder lacks. A gene that cannot be
-    checked gets the verdict `failed`; `InputError` is raised for bad options, or when no gene can be checked.
+    A gene that cannot be checked gets the verdict `failed`; `InputError` is raised for bad options, or when no gene can
+    be checked.
+
+    Args:
+        paths: Folders, alignment files, or one concatenated matrix with blocks.
+        output: The folder for the results. Calling again computes only what it lacks. None writes nothing.
+        scheme: `codon` divides each gene; a matrix's named partition says what its genes are.
+        families: The families of statistics that decide the verdict; None for all.
+        level: How often a gene that fits may be flagged, at most.
+        replicates: The most re-analyses for a gene. None is 100, or more if `level` needs it.
+        exhaustive: Finish every family's test, even once the verdict is settled.
+        keep: Also list and write this many of the best genes, whatever their verdict.
+        compare: Analyse the adequate and the inadequate genes as two concatenations, and list the splits on which they
+            disagree.
+        burnin: The share of each finished run of another program to discard.
     """
     inputs = [Path(path).expanduser() for path in as_list(paths)]
     sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.inspect.result import InspectResult
 from cladecheck._inputs.arguments import PathLike
 from cladecheck._output.settings import priors_in_use, unlinked_parameters
@@ -20,6 +21,7 @@ from sampler.models.model import Model
 from sampler.words import listing
 
 
+@with_shared_keywords
 def inspect(
     file: PathLike,
     *,
@@ -33,6 +35,9 @@ def inspect(
     """Read a file as an analysis with these options would, and say what was found. Nothing is written.
 
     Too few taxa, or a model in the file that cannot be used, is a warning here and an error in an analysis.
+
+    Args:
+        file: A FASTA, PHYLIP, NEXUS or Clustal file.
     """
     selection = read_selection(Path(file), partitions=partitions, drop_taxa=drop_taxa)
     alignment, matrix = selection.alignment, selection.data.matrix

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.partition.findings import screen_warnings, short_names
 from cladecheck._commands.partition.result import PartitionBasis, PartitionResult
 from cladecheck._commands.partition.tables import class_table, scheme_table, screen_table
@@ -41,6 +42,7 @@ MOST_BLOCKS_FOR_AUTO = 4
 MOST_BLOCKS_FOR_ALL = 6
 
 
+@with_shared_keywords
 def partition(
     alignment: PathLike,
     *,
@@ -70,8 +72,17 @@ def partition(
 ) -> PartitionResult:
     """Choose how the data blocks of an alignment should be grouped into classes.
 
-    The keywords are the options of `cladecheck partition`. With `output`, results are written to that folder, and
-    calling again resumes there. Bad input raises `InputError` before sampling starts.
+    Bad input raises `InputError` before sampling starts.
+
+    Args:
+        alignment: A FASTA, PHYLIP, NEXUS or Clustal file.
+        model: A substitution model such as `HKY+G`, or a list from which each class takes its best. None takes the
+            file's mrbayes block, else GTR+G or LG+G.
+        scheme: The blocks to be grouped: `blocks`, `codon`, `blocks+codon`, or a partition named in the file.
+        candidate: Compare just these schemes, each written as `(a,b)(c)` or named as in `scheme`.
+        search: `all`, `greedy`, or `auto`, which is `all` for up to four blocks.
+        finalists: How many schemes from a greedy search to confirm with the tree free.
+        runs: The number of independent repeats, each with its own posterior run and path.
     """
     effort = checked_effort(
         path=path, target_error=target_error, runs=runs, chains=chains, min_ess=min_ess, max_cycles=max_cycles

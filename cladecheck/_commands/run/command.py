@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.run.result import RunBasis, RunResult
 from cladecheck._inputs.arguments import PathLike, joined_taxa, sampler_settings
@@ -27,6 +28,7 @@ from sampler.trees.consensus import consensus_newick, majority_rule, separates
 from sampler.trees.splits import count_topologies
 
 
+@with_shared_keywords
 def run(
     alignment: PathLike,
     *,
@@ -50,8 +52,11 @@ def run(
 ) -> RunResult:
     """Sample the posterior of trees and parameters for an alignment file.
 
-    The keywords are the options of `cladecheck run`. With `output`, results are written to that folder, and calling
-    again resumes there. Bad input raises `InputError` before sampling starts.
+    Bad input raises `InputError` before sampling starts.
+
+    Args:
+        alignment: A FASTA, PHYLIP, NEXUS or Clustal file.
+        outgroup: The taxa to root the consensus tree on, as a list or joined by commas. None takes the file's outgroup.
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples, prior_only=prior_only)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}

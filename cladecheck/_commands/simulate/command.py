@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.simulate.result import SimulateResult
 from cladecheck._commands.simulate.scenario import read_scenario
 from cladecheck._inputs.arguments import (
@@ -32,6 +33,7 @@ _SUFFIXES = {"fasta": "fasta", "phylip": "phy", "nexus": "nex"}
 _LABEL = "Simulating"
 
 
+@with_shared_keywords
 def simulate(
     source: PathLike | None = None,
     *,
@@ -67,8 +69,18 @@ def simulate(
 ) -> SimulateResult:
     """Simulate alignments from the posterior of a `source`, or on a `tree`, or on random trees of so many `taxa`.
 
-    The keywords are the options of `cladecheck simulate`, and `tree` may also be Newick text. With a tree, `model` has
-    every value in braces, and `model`, `sites` and `rate` may be lists, with an item per class.
+    Args:
+        source: An alignment, which is sampled first; a folder written by `run`; or an alignment or BEAST XML with
+            `posterior`. None simulates on `tree` or on random trees.
+        tree: A file of Newick or NEXUS trees with branch lengths, which are used in turn, or Newick text.
+        taxa: Draw random trees of this many taxa instead of `tree`.
+        mean_length: The mean branch length of random trees; None for 0.1.
+        model: With `source`, the model to fit. Otherwise a model with every value in braces, such as
+            `HKY{4}+FQ+G{0.5}`, or a list with one for each class.
+        sites: Without `source`, the number of sites, or a list with one for each class; None for 1,000.
+        rate: Without `source`, what multiplies the branch lengths, or a list with one for each class.
+        replicates: The number of alignments. None is 100 from `source`, or one for each tree.
+        format: `fasta`, `phylip`, or `nexus`, which also holds the classes.
     """
     format = one_of("--format", format, list(_SUFFIXES))
     count = None if replicates is None else whole_number("--replicates", replicates)

@@ -29,7 +29,11 @@ class SimulateResult(Result):
     _source_details: dict[str, Any]
 
     def sequences(self, replicate: int = 1) -> dict[str, str]:
-        """Each taxon's sequence in this replicate, counted from 1."""
+        """Each taxon's sequence in one replicate.
+
+        Args:
+            replicate: Its number, from 1.
+        """
         if whole_number("replicate", replicate) > len(self.replicates):
             raise InputError(f"There is no replicate {replicate}: the last is {len(self.replicates)}.")
         alignment = self._simulator.alignment(replicate - 1, self.seed)

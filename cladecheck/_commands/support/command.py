@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.support.findings import assumption_warnings, rerun_warnings, support_findings
 from cladecheck._commands.support.result import SupportBasis, SupportResult
@@ -31,6 +32,7 @@ from sampler.trees.splits import count_splits, count_topologies
 MIN_FOLLOWED_PROBABILITY = 0.01
 
 
+@with_shared_keywords
 def support(
     source: PathLike,
     *,
@@ -64,9 +66,14 @@ def support(
 ) -> SupportResult:
     """Check tree length and clade support for effects of the prior, and correct support for long-branch attraction.
 
-    The keywords are the options of `cladecheck support`. `clade` is one group, as `"A,B,C"`, or a list of groups,
-    each such a string or a list of names. With `output`, results are written to that folder, and calling again
-    resumes there.
+    Args:
+        source: An alignment, which is sampled first; a folder written by `run`; or an alignment or BEAST XML with
+            `posterior`.
+        clade: Groups to give a Bayes factor for: one, as `"A,B,C"`, or a list, each such a string or a list of names.
+        across_priors: Rerun under the usual branch-length priors, and with polytomies allowed.
+        compare_prior: Rerun under this prior, such as `brlens=exp(100)`, or under each of a list.
+        pbf: How the posterior Bayes factor is computed: `average`, `doubling`, or `auto`, which averages where that is
+            precise enough.
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     shared: dict[str, Any] = {

@@ -11,11 +11,10 @@ from cladecheck._inputs.sources import Source
 from cladecheck._report import Finding
 from cladecheck._report.tree_length import length_findings
 from modelchoice.evidence.bayes_factors import BayesFactor
-from modelchoice.support.corrections import Corrections
+from modelchoice.support.corrections import MIN_SAMPLES, Corrections
 from modelchoice.support.sojourns import seldom_revisited
 from modelchoice.support.survival import MIN_DROP
 from modelchoice.support.tree_length import LengthCheck
-from modelchoice.support.corrections import MIN_SAMPLES
 from sampler.words import counted, listed
 
 MAX_NAMED = 3
