@@ -11,8 +11,8 @@ from sampler.formats.alignments.fasta import fasta_rows
 from sampler.formats.alignments.matrix import Matrix, build_matrix
 from sampler.formats.definitions import Definitions
 from sampler.formats.mrbayes.commands import MrBayesState
-from sampler.formats.nexus.reader import NexusReader
 from sampler.formats.nexus.syntax import Command
+from sampler.formats.nexus_reader import NexusReader
 from sampler.formats.partition_files import PARTITIONFINDER, read_partitionfinder, read_raxml
 from sampler.formats.text import has_legacy_bytes, read_text, shorten
 
