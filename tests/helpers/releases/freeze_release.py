@@ -1,6 +1,6 @@
 """Freeze a release: small output folders and the list of public names, for tests/compatibility.
 
-    PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/helpers/freeze_release.py tests/data/releases
+    PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/helpers/releases/freeze_release.py tests/data/releases
 
 It writes VERSION.tar.xz and VERSION.names.txt. Commit them, and never make those of a release again.
 """
