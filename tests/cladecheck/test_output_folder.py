@@ -139,7 +139,8 @@ def test_a_second_command_is_refused_until_the_first_dies(tmp_path):
     )
     with subprocess.Popen(
         [sys.executable, "-c", script, tmp_path],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])},
+        env=os.environ
+        | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests/cladecheck"), str(ROOT / "tests/helpers")])},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
     ) as first:
