@@ -1,0 +1,131 @@
+"""What `test_bounds` runs with bounds checks on: planted overruns, then every move on every kind of model."""
+
+import numba
+import numpy as np
+import pytest
+from sampler_cases import make_model, simulated, started_chain
+
+from sampler.kernels import state
+from sampler.kernels.cycle import evaluate_state
+from sampler.kernels.lowlevel.bounds import raise_any_fault
+from sampler.kernels.lowlevel.simd import all_singles, local_vectors
+from sampler.kernels.parameters import copy_floats
+from sampler.kernels.reference import whiten
+from sampler.kernels.tree import connect
+from sampler.mcmc import reference, sample_posterior
+from sampler.mcmc.chain import Problem
+from sampler.mcmc.power import fit_reference, sample_power
+from sampler.models.model import unpartitioned
+from sampler.models.syntax import parse_model
+from sampler.posterior.settings import Settings
+from sampler.runtime.compiling import compiled
+from sampler.trees.arrays import random_trees
+
+
+def small_chain(text="GTR+G"):
+    model = make_model(text, 40)
+    problem = Problem(simulated(5, model, np.random.default_rng(1))[0], model)
+    chain = started_chain(problem, 1)
+    problem.draw([chain], 0)
+    return chain
+
+
+def test_a_write_past_the_end_is_caught_and_not_made():
+    room = np.zeros(4)
+    with pytest.raises(IndexError, match="copy_floats reached for 8 bytes at offset 24 of an array of 24 bytes"):
+        copy_floats(room[:3], np.ones(4), 4)
+    assert room[3] == 0
+    copy_floats(room, np.ones(4), 4)
+    assert room[3] == 1
+
+
+def test_a_read_into_the_next_row_is_caught():
+    with pytest.raises(IndexError, match=r"whiten .* offset 16 of an array of 16 bytes"):
+        whiten(np.ones((4, 2)), np.ones(3), 3)
+
+
+def test_a_negative_index_is_caught():
+    with pytest.raises(IndexError, match="offset -8 "):
+        connect(small_chain().tree, 1, -1, 5, 0, 0.1)
+
+
+def test_a_field_that_was_never_set_is_caught():
+    with pytest.raises(IndexError, match="array of 0 bytes"):
+        connect(state.Tree(), 0, 0, 1, 0, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("text", "field", "kept", "fault"),
+    [
+        pytest.param("GTR+G", "identity", 15, "64 bytes at offset 64", id="load_lanes"),
+        pytest.param("GTR+G", "coefficients", 35, "32 bytes at offset 112", id="store_lanes"),
+        pytest.param("GTR+G", "code_states", 15, "16 bytes at offset 48", id="look_up"),
+        pytest.param("LG", "code_states", 19, "16 bytes", id="gather_four"),
+    ],
+)
+def test_a_vector_that_ends_outside_its_array_is_caught(text, field, kept, fault):
+    chain = small_chain(text)
+    setattr(chain.classes[0], field, getattr(chain.classes[0], field).ravel()[:kept])
+    with pytest.raises(IndexError, match=fault):
+        evaluate_state(chain)
+
+
+def test_an_overrun_on_the_stack_is_caught():
+    @numba.njit
+    def write(index):
+        local_vectors()[index] = all_singles(0)
+
+    write(39)
+    raise_any_fault()
+    write(40)
+    with pytest.raises(IndexError, match="offset 1280 of an array of 1280 bytes"):
+        raise_any_fault()
+
+
+def entry(array, index):
+    return array[index]
+
+
+def test_an_overrun_in_an_array_function_is_caught():
+    with pytest.raises(IndexError):
+        compiled(entry)(np.zeros(4)[:3], 3)
+
+
+TREE = random_trees(6, 1, np.random.default_rng(2))
+ANALYSES = {
+    "fewest taxa": (make_model("JC", 40), 4),
+    "polytomies": (make_model("HKY+I+G", 40, ["topology=polytomy(1)"]), 7),
+    "mixed": (make_model("MIXED+G", 40), 6),
+    "partitions": (make_model("GTR+I", 40, class_sizes=[20, 1, 19], links={"revmat": (0, 0, 1)}), 6),
+    "protein": (make_model("LG+I+G2", 16), 4),
+    "mixed protein": (unpartitioned(parse_model("MIXED", "protein"), 16), 4),
+    "binary": (make_model("GTR2+G", 40), 6),
+    "fixed topology": (make_model("K80", 40, fixed_tree=TREE), 6),
+    "fixed lengths": (make_model("F81", 40, fixed_tree=TREE, fixed_lengths=True), 6),
+}
+
+
+@pytest.mark.parametrize(("model", "n_taxa"), ANALYSES.values(), ids=ANALYSES)
+def test_whole_analyses_and_both_paths(model, n_taxa):
+    alignment = simulated(n_taxa, model, np.random.default_rng(3), ambiguous=0.1)[0]
+    posterior = sample_posterior(alignment, model, Settings(runs=1, chains=2, samples=20, starts=2), seed=3)
+    fitted = fit_reference(alignment, model, posterior)
+    for power, path in ((0.0, fitted), (0.5, fitted), (0.5, None)):
+        found = sample_power(alignment, model, power, reference=path, start=posterior, warmup=5, cycles=10, seed=3)
+        assert np.isfinite(found["log_ratio"]).all()
+
+
+@pytest.mark.parametrize(("n_taxa", "prior_only"), [(7, True), (7, False), (70, False)])
+def test_every_move(n_taxa, prior_only):
+    """Without data all are accepted. 70 taxa need rescaling, and a second word for a clade's members."""
+    model = make_model("MIXED+G2", 16, ["topology=polytomy(1)"])
+    alignment = simulated(n_taxa, model, np.random.default_rng(4), mean_length=2.0)[0]
+    problem = Problem(alignment, model, prior_only=prior_only)
+    cold, heated = started_chain(problem, 4), started_chain(problem, 5, 0.5)
+    pilot = problem.draw([cold], 1400 // n_taxa)
+    cold.reference = reference.fit(problem.layout, pilot.trees, pilot.coordinates).for_kernels()
+    cold.effort[:] = cold.blocks[0].effort[:] = 1
+    problem.draw([cold, heated], 1, 3500 // n_taxa)
+    assert (cold.accepted if prior_only else cold.tried)[: state.LOCAL_ROUND].min() > 0
+    assert cold.blocks[0].tried.min() > 0
+    assert (cold.classes[0].scaled_blocks > 0) == (n_taxa == 70)
