@@ -1,14 +1,15 @@
 """Measure the observed data and its predictive replicates in exactly the same way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import isclose
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ppc.missing import blank_other_sites
-from ppc.plan import WHOLE, Plan
+from ppc.plan import WHOLE, Column, Plan
 from ppc.simulation import predictive_draws, simulate_replicate
 from ppc.statistics.sites import Sites
 from ppc.statistics.statistic import Statistic
@@ -16,7 +17,7 @@ from ppc.statistics.tree_sample import TreeSample
 from sampler.alignment import STATES, Alignment
 from sampler.errors import InputError
 from sampler.posterior.samples import Posterior
-from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.jobs import Context, derive_seed, stream_jobs
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
@@ -55,30 +56,36 @@ class Measurements:
         return np.array([not replicate.problems for replicate in self.replicates])
 
 
-def measure_observed(plan: Plan, context: Context | None = None) -> Measurement:
+def measure_observed(plan: Plan, context: Context | None = None, known: Record | None = None) -> Measurement:
+    """`known` is a stored measurement that the store of `context` does not hold; its values are kept."""
     # One job needs no workers.
     here = replace(context or Context(), jobs=1, scheduler=None)
     label = "Re-analysing the data" if plan.reanalyses else "Measuring the data"
-    return _from_record(plan, run_jobs(_observed_job, {"observed": (plan,)}, here, label=label)["observed"])
+    return _complete(_observed_job, plan, {"observed": (known,)}, here, label)[0]
 
 
 def measure_replicates(
-    plan: Plan, posterior: Posterior, numbers: Sequence[int], context: Context | None = None
+    plan: Plan,
+    posterior: Posterior,
+    numbers: Sequence[int],
+    context: Context | None = None,
+    known: Mapping[int, Record] | None = None,
 ) -> tuple[Measurement, ...]:
-    """The replicates with these numbers, from 0. Each depends on its number and the seed, not on the others."""
+    """The replicates with these numbers, from 0. Each depends on its number and the seed, not on the others.
+
+    `known` is as in `measure_observed`, by number.
+    """
     context = context or Context()
     is_cheap = not plan.reanalyses and len(numbers) * plan.alignment.cells.size < CELLS_WORTH_WORKERS
     if is_cheap and context.scheduler is None:
         context = replace(context, jobs=1)
     draws = predictive_draws(len(posterior), numbers, plan.seed)
     tasks = {
-        f"replicate{number + 1}": (plan, posterior.take([row]), number)
+        f"replicate{number + 1}": ((known or {}).get(number), posterior.take([row]), number)
         for number, row in zip(numbers, draws, strict=True)
     }
     label = "Re-analysing replicates" if plan.reanalyses else "Simulating replicates"
-    return tuple(
-        _from_record(plan, record) for record in run_jobs(_replicate_job, tasks, context, label=label).values()
-    )
+    return _complete(_replicate_job, plan, tasks, context, label)
 
 
 def measure(plan: Plan, posterior: Posterior, count: int, context: Context | None = None) -> Measurements:
@@ -86,28 +93,61 @@ def measure(plan: Plan, posterior: Posterior, count: int, context: Context | Non
     return Measurements(measure_observed(plan, context), measure_replicates(plan, posterior, range(count), context))
 
 
-def _observed_job(plan: Plan) -> Record:
-    record, analyses = _measure(plan, plan.alignment, None, "the observed data")
+def _complete(
+    job: Callable[..., Record], plan: Plan, tasks: Mapping[str, tuple[Any, ...]], context: Context, label: str
+) -> tuple[Measurement, ...]:
+    """Run the tasks that are not stored, or are stored without some statistic. Each starts with what is known."""
+
+    def arguments(name: str) -> tuple[Any, ...]:
+        known, *others = tasks[name]
+        return plan, context.load(name) or known, *others
+
+    def is_complete(name: str, record: Record) -> bool:
+        return not _missing(plan, record)
+
+    records = dict(stream_jobs(job, list(tasks), arguments, context, label=label, is_complete=is_complete))
+    return tuple(_from_record(plan, records[name]) for name in tasks)
+
+
+def _missing(plan: Plan, record: Record) -> list[Column]:
+    return [one for one in plan.columns if one.statistic.name not in record["values"].get(one.partition, ())]
+
+
+def _observed_job(plan: Plan, known: Record | None) -> Record:
+    record, analyses = _measure(plan, plan.alignment, None, "the observed data", known)
     if analyses and not plan.subsets:
-        record |= {"parents": analyses[0].trees.parents, "lengths": analyses[0].trees.lengths}
+        record = {"parents": analyses[0].trees.parents, "lengths": analyses[0].trees.lengths} | record
     return record
 
 
-def _replicate_job(plan: Plan, draw: Posterior, number: int) -> Record:
+def _replicate_job(plan: Plan, known: Record | None, draw: Posterior, number: int) -> Record:
     alignment = simulate_replicate(plan.alignment, draw, number, plan.seed)
-    return _measure(plan, alignment, draw, f"replicate {number + 1}")[0]
+    return _measure(plan, alignment, draw, f"replicate {number + 1}", known)[0]
 
 
-def _measure(plan: Plan, alignment: Alignment, draw: Posterior | None, name: str) -> tuple[Record, list[Posterior]]:
+def _describes(known: Record, plan: Plan, sites: Sites) -> bool:
+    """Whether the stored values are those of these data. They are not if the simulation has changed since."""
+    stored = known["values"].get(WHOLE, {})
+    checked = (one for one in plan.statistics if one.needs == "data" and one.is_built_in and one.name in stored)
+    return all(isclose(one.function(sites), stored[one.name], rel_tol=1e-6, abs_tol=1e-9) for one in checked)
+
+
+def _measure(
+    plan: Plan, alignment: Alignment, draw: Posterior | None, name: str, known: Record | None
+) -> tuple[Record, list[Posterior]]:
+    """The values that `known` lacks, with those that it has. Data are re-analysed only if one of them needs it."""
     states = alignment.states()
     sites = {
         part: Sites(alignment.taxa, STATES[alignment.datatype], states[:, columns])
         for part, columns in plan.parts.items()
     }
-    analyses = _reanalyse(plan, alignment, name) if plan.reanalyses else []
+    if known is None or not _describes(known, plan, sites[WHOLE]):
+        known = {"values": {}, "problems": [], "topologies": 0}
+    missing = _missing(plan, known)
+    analyses = _reanalyse(plan, alignment, name) if any(one.statistic.needs == "inference" for one in missing) else []
     samples = [TreeSample(analysis) for analysis in analyses]
-    values: dict[str, dict[str, float]] = {part: {} for part in plan.parts}
-    for statistic, part in plan.columns:
+    values = {part: dict(known["values"].get(part, {})) for part in plan.parts}
+    for statistic, part in missing:
         if statistic.needs == "data":
             value = _evaluate(statistic, name, sites[part])
         elif statistic.needs == "inference":
@@ -118,9 +158,10 @@ def _measure(plan: Plan, alignment: Alignment, draw: Posterior | None, name: str
             simulated, observed = (blank_other_sites(one, plan.parts[WHOLE]) for one in (alignment, plan.alignment))
             value = _evaluate(statistic, name, simulated, draw) - _evaluate(statistic, name, observed, draw)
         values[part][statistic.name] = float(f"{value:.{SIGNIFICANT_DIGITS}g}")
-    problems = [problem for analysis in analyses for problem in analysis.convergence.problems]
-    topologies = max((len(sample.topology_counts) for sample in samples), default=0)
-    return {"values": values, "problems": problems, "topologies": topologies}, analyses
+    missed = [problem for analysis in analyses for problem in analysis.convergence.problems]
+    problems = [*known["problems"], *(problem for problem in missed if problem not in known["problems"])]
+    topologies = max([known["topologies"], *(len(sample.topology_counts) for sample in samples)])
+    return known | {"values": values, "problems": problems, "topologies": topologies}, analyses
 
 
 def _reanalyse(plan: Plan, alignment: Alignment, name: str) -> list[Posterior]:

@@ -15,8 +15,9 @@ from typing import Any, TypeVar
 from joblib import cpu_count
 
 from cladecheck._inputs.arguments import PathLike, whole_number
-from cladecheck._output.folder import FORMAT_VERSION, OutputFolder, new_seed
-from cladecheck._output.json_values import fingerprint, plain, to_json
+from cladecheck._output.folder import OutputFolder, new_seed
+from cladecheck._output.identity import FORMAT_VERSION, Identity
+from cladecheck._output.json_values import plain, to_json
 from cladecheck._output.progress import ConsoleProgress, make_progress
 from cladecheck._output.result import ConvergenceWarning, Result
 from cladecheck._output.tables import to_tsv
@@ -105,7 +106,7 @@ def open_analysis(
         if isinstance(progress, ConsoleProgress):
             stack.callback(progress.close)
         if folder:
-            identity = {"command": command, "settings": plain(settings), "data": fingerprint(data), "seed": seed}
+            identity = Identity(command, dict(settings), data, seed)
             seed = stack.enter_context(folder.claimed(identity, force=force, inputs=paths))["seed"]
             if folder.store.exists():
                 progress.note(f"Resuming the analysis in {folder.path}")

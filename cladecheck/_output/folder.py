@@ -16,11 +16,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from cladecheck._inputs.folders import STATE
+from cladecheck._output.identity import Identity
 from cladecheck._output.json_values import to_json
 from sampler.errors import InputError
 from sampler.runtime.records import write_atomically
 
-FORMAT_VERSION = 1
 _PROBE = ".cladecheck.partial"
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
@@ -38,8 +38,8 @@ class OutputFolder:
         self._renewed: set[str] = set()
 
     @contextmanager
-    def claimed(self, identity: dict[str, Any], *, force: bool, inputs: Sequence[Path]) -> Iterator[dict[str, Any]]:
-        """Hold the folder for the analysis with this identity; yields the identity that the folder then has.
+    def claimed(self, identity: Identity, *, force: bool, inputs: Sequence[Path]) -> Iterator[dict[str, Any]]:
+        """Hold the folder for the analysis with this identity; yields the record that the folder then has.
 
         A `seed` of None matches any recorded seed, and a new one is drawn if there is none.
         """
@@ -97,10 +97,10 @@ class OutputFolder:
                 "Give -o a new folder, or add --force to write beside them."
             )
 
-    def _adopt(self, identity: dict[str, Any], force: bool, inputs: Sequence[Path]) -> dict[str, Any]:
+    def _adopt(self, identity: Identity, force: bool, inputs: Sequence[Path]) -> dict[str, Any]:
         recorded = self._read_identity()
         self._written = self._read_ledger()
-        if recorded is None or (difference := _difference(recorded, identity)):
+        if recorded is None or (difference := identity.difference(recorded, self.path)):
             if recorded is not None:
                 self._refuse_to_remove(inputs)
                 if not force:
@@ -109,9 +109,8 @@ class OutputFolder:
                         "Give -o a new folder, or add --force to replace it."
                     )
             self._clear()
-            recorded = {"format_version": FORMAT_VERSION, **identity}
-            if recorded["seed"] is None:
-                recorded["seed"] = new_seed()
+            recorded = {"seed": new_seed() if identity.seed is None else identity.seed}
+        recorded = identity.record | {"seed": recorded["seed"]}
         # Written even when unchanged, and by way of the folder itself, to find out now if that is unwritable.
         probe = self.path / _PROBE
         probe.write_text(to_json(recorded), encoding="ascii")
@@ -155,22 +154,6 @@ class OutputFolder:
                     (self.path / parent).rmdir()
         (self._state / "written").unlink(missing_ok=True)
         self._written = set()
-
-
-def _difference(recorded: dict[str, Any], wanted: dict[str, Any]) -> str | None:
-    if not recorded.keys() >= {"format_version", "command", "settings", "data", "seed"}:
-        return "its record is damaged"
-    if recorded["format_version"] != FORMAT_VERSION:
-        return "a newer cladecheck wrote it"
-    if recorded["command"] != wanted["command"]:
-        return f"`{recorded['command']}` wrote it"
-    before, now = recorded["settings"] | {"seed": recorded["seed"]}, wanted["settings"] | {"seed": wanted["seed"]}
-    for name in now | before:
-        value = now.get(name)
-        if before.get(name) != value and (name, value) != ("seed", None):
-            change = f"{name} was {json.dumps(before.get(name))}, and is now {json.dumps(value)}"
-            return change if len(change) < 160 else f"the setting `{name}` differs"
-    return "the data or the model differ" if recorded["data"] != wanted["data"] else None
 
 
 def _set_aside(path: Path) -> None:

@@ -1,5 +1,7 @@
 """Sampling the paths of many candidates, round by round, until each one's error is small enough."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,13 +11,15 @@ import numpy as np
 from modelchoice.evidence.estimators import STEPPING_STONE, THERMODYNAMIC, Estimate, claimed_error, combine
 from modelchoice.evidence.ladder import MAX_POWERS, Ladder
 from sampler.runtime.jobs import Context, derive_seed, run_jobs
-from sampler.runtime.records import Record
+from sampler.runtime.records import Record, safe_name
 
 PATH_METHODS = (THERMODYNAMIC, STEPPING_STONE)
 # The part of the target error that thermodynamic integration may spend on discretisation.
 DISCRETISATION_SHARE = 0.4
 # Repeats that still miss the target when their own errors are this far inside it disagree for good.
 MAX_TIGHTENING = 4
+# How many representable numbers apart two processors may put the same power.
+POWER_ROUNDING = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +97,7 @@ def integrate(
     """Every round pools the work of all unfinished candidates."""
     integrations = {key: Integration(paths, target_error, max_cycles) for key, paths in candidates.items()}
     unfinished = dict(integrations)
+    stored = sorted(path.stem for path in context.store.glob("*.npz")) if context.store else []
     round_number = 0
     while unfinished:
         round_number += 1
@@ -106,7 +111,9 @@ def integrate(
                 for power, cycles in request.items():
                     rung = ladder.rungs.get(power)
                     start, warmup, done = (rung.state, 0, len(rung.values)) if rung else (path.start, path.warmup, 0)
-                    name = f"{key}-run{repeat + 1}-{power!r}-{done}+{cycles}"
+                    prefix, suffix = f"{key}-run{repeat + 1}-", f"-{done}+{cycles}"
+                    power = power if rung else _as_stored(power, prefix, suffix, stored)
+                    name = f"{prefix}{power!r}{suffix}"
                     tasks[name] = (path.sample, power, start, warmup, cycles, derive_seed(seed, name))
                     destinations[name] = ladder, power
         if tasks:
@@ -114,6 +121,21 @@ def integrate(
                 ladder, power = destinations[name]
                 ladder.add(power, result)
     return integrations
+
+
+def _as_stored(power: float, prefix: str, suffix: str, stored: Sequence[str]) -> float:
+    """A job is named by its power, so take one among the sorted `stored` files that differs by rounding alone."""
+
+    def is_stored(start: str) -> bool:
+        place = bisect_left(stored, start)
+        return place < len(stored) and stored[place].startswith(start)
+
+    if 0 < power < 1 and is_stored(safe_name(f"{prefix}{power!r:.8}").rpartition("+")[0]):
+        for step in sorted(range(-POWER_ROUNDING, POWER_ROUNDING + 1), key=abs):
+            near = power + step * math.ulp(power)
+            if is_stored(safe_name(f"{prefix}{near!r}{suffix}")):
+                return near
+    return power
 
 
 def _sample(sample: Callable[..., Record], power: float, start: Any, warmup: int, cycles: int, seed: int) -> Record:

@@ -5,7 +5,8 @@ order in which jobs finish nor the other genes can change its result.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
@@ -17,6 +18,7 @@ from ppc.genes.criteria import Criteria
 from ppc.genes.gene import Failure, Gene, GeneStore
 from ppc.genes.verdict import FamilyTest, Values, comparisons, flagged_families, judge_family
 from ppc.plan import Column, Plan, make_plan
+from ppc.statistics.registry import FORMAT_1_STATISTICS
 from sampler.errors import InputError
 from sampler.posterior.serialise import alignment_from_record, model_from_record
 from sampler.posterior.settings import Settings
@@ -179,23 +181,52 @@ class _Checker:
         """Stream the jobs that succeed. `owners` maps each job's name to its gene, which fails with it."""
         if not owners:
             return
-        failures = {}
+        failures, context = {}, self.store.context.within(shelf)
+        outdated: dict[str, Record] = {}
+
+        @lru_cache(maxsize=1)  # A gene's jobs are neighbours.
+        def columns(key: str) -> tuple[list[list[str]], list[list[str]]]:
+            plan = self._plan(key, reanalysed=shelf == "reanalyses")
+            return work.column_names(plan), work.column_names(self._as_in_format_1(plan, key, shelf))
+
+        def is_complete(name: str, record: Record) -> bool:
+            if shelf == "posteriors" or "failure" in record:
+                return True
+            wanted, unnamed = columns(owners[name])
+            if (stored := record.get("columns", unnamed)) != wanted:
+                outdated[name] = record | {"columns": stored}
+            return name not in outdated
+
         for name, record in stream_jobs(
             work.Guarded(function),
             list(owners),
-            arguments,
-            self.store.context.within(shelf),
+            lambda name: (*arguments(name), outdated[name]) if name in outdated else arguments(name),
+            context,
             label=label,
             if_worker_dies={"failure": WORKER_DIED},
+            is_complete=is_complete,
         ):
             if "failure" in record:
                 failures[name] = record["failure"]
                 self.store.forget(shelf, name)  # The cause may be gone when the command is repeated.
+                if name in outdated:
+                    self.store.save(shelf, name, outdated[name])
             else:
                 yield name, record
         for name in owners:
             if name in failures and owners[name] in self.checks:
                 self._fail(owners[name], failures[name])
+
+    def _as_in_format_1(self, plan: Plan, key: str, shelf: str) -> Plan:
+        """Release 0.1 stored values without their names: those of its own statistics, then the user's."""
+        criteria = self.checks[key].criteria
+        by_name = {one.name: one for one in criteria.statistics}
+        own = (one for one in criteria.statistics if not one.is_built_in)
+        former = replace(
+            criteria, statistics=(*(by_name[name] for name in FORMAT_1_STATISTICS if name in by_name), *own)
+        )
+        kept = (one for one in former.statistics if (one.family in former.reanalysed) == (shelf == "reanalyses"))
+        return replace(plan, statistics=tuple(kept))
 
     def _fail(self, key: str, reason: str) -> None:
         self.failures[key] = self.checks.pop(key).gene.failed(reason)

@@ -1,6 +1,6 @@
 """The jobs of the gene filter. They take and return plain records, and may run on another machine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,22 +54,43 @@ def summarise(posterior: Posterior) -> Record:
     return posterior_to_record(draws) | {"consensus": consensus_newick(majority_rule(posterior.trees, tips))}
 
 
-def measure_until_decided(plan: Plan, fitted: Record, rule: StoppingRule) -> Record:
-    """Cheap statistics: the data, then batches of replicates until every family's test has ended."""
-    observed, posterior = measure_observed(plan).values, posterior_from_record(fitted)
+def column_names(plan: Plan) -> list[list[str]]:
+    """What the values of a record are: the partition and the statistic of each."""
+    return [[part, statistic.name] for statistic, part in plan.columns]
+
+
+def _known(stored: Record, values: np.ndarray, problems: Sequence[str] = ()) -> Record:
+    """One row of a stored record, as `ppc.replicates` takes it."""
+    named: dict[str, dict[str, float]] = {}
+    for (part, name), value in zip(stored["columns"], values.tolist(), strict=True):
+        named.setdefault(part, {})[name] = value
+    return {"values": named, "problems": problems, "topologies": 0}
+
+
+def measure_until_decided(plan: Plan, fitted: Record, rule: StoppingRule, stored: Record | None = None) -> Record:
+    """Cheap statistics: the data, then batches of replicates until every family's test has ended.
+
+    `stored` is this job's result for other statistics, whose values are kept.
+    """
+    known = {number: _known(stored, row) for number, row in enumerate(stored["values"])} if stored else None
+    observed = measure_observed(plan, known=_known(stored, stored["observed"]) if stored else None).values
+    posterior = posterior_from_record(fitted)
     undecided = [deciding_columns(plan.columns, family) for family in {one.family for one in plan.statistics}]
     values = np.empty((0, len(observed)))
     while undecided:
-        batch = measure_replicates(plan, posterior, range(len(values), rule.next_look(len(values))))
+        batch = measure_replicates(plan, posterior, range(len(values), rule.next_look(len(values))), known=known)
         values = np.vstack([values, *(replicate.values for replicate in batch)])
         undecided = [places for places in undecided if not rule.test(observed[places], values[:, places]).finished]
-    return {"observed": observed, "values": values}
+    return {"observed": observed, "values": values, "columns": column_names(plan)}
 
 
-def reanalyse(plan: Plan, fitted: Record, numbers: range | None) -> Record:
-    """The replicates with these numbers, or without any the observed data."""
+def reanalyse(plan: Plan, fitted: Record, numbers: range | None, stored: Record | None = None) -> Record:
+    """The replicates with these numbers, or without any the observed data. The values in `stored` are kept."""
+    rows = [_known(stored, *row) for row in zip(stored["values"], stored["problems"], strict=True)] if stored else []
     if numbers is None:
-        measured = [measure_observed(plan)]
+        measured = [measure_observed(plan, known=rows[0] if rows else None)]
     else:
-        measured = list(measure_replicates(plan, posterior_from_record(fitted), numbers))
-    return {"values": np.stack([one.values for one in measured]), "problems": [one.problems for one in measured]}
+        known = dict(zip(numbers, rows, strict=False))
+        measured = list(measure_replicates(plan, posterior_from_record(fitted), numbers, known=known))
+    values, problems = np.stack([one.values for one in measured]), [one.problems for one in measured]
+    return {"values": values, "problems": problems, "columns": column_names(plan)}

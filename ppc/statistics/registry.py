@@ -14,6 +14,13 @@ from sampler.errors import InputError
 _FAMILIES = (patterns, composition, tree_length, topology)
 _GROUPS = {"all": ("data", "draw", "inference"), "data": ("data", "draw"), "inference": ("inference",)}
 _RESERVED = (*_GROUPS, "replicate", "partition", "converged", "sample")
+# Those of release 0.1, in its order. Never add to this: its folders do not say which statistics it knew.
+FORMAT_1_STATISTICS = (
+    *("multinomial", "invariant_sites", "site_diversity", "max_distance", "realised_discrepancy"),
+    *("composition_chi2", "composition_max", "gc_variance", "tree_length_mean", "tree_length_variance"),
+    *(f"rf_q{share}" for share in ("0.25", "0.5", "0.75", "0.9", "0.99", "0.999", "0.9999")),
+    *("rf_iqr", "rf_max", "rf_mean", "entropy", "ccd_entropy"),
+)
 
 
 _registry: dict[str, Statistic] = {}

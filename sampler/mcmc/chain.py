@@ -282,5 +282,18 @@ def save_chain(chain: state.Chain) -> Record:
 
 
 def restore_chain(chain: state.Chain, record: Record) -> None:
-    for name, array in _changing_arrays(chain).items():
-        array[...] = record[name]
+    """Into a new chain. What an earlier release did not store, such as a later move's effort, keeps its first value."""
+    arrays = _changing_arrays(chain)
+    # Tuning that was fitted to other parameters is of no use, and an untuned block is still a valid move.
+    regrouped = tuple(
+        f"block{index}_"
+        for index, block in enumerate(chain.blocks)
+        if any(
+            np.shape(record.get(f"block{index}_{name}", ())) != getattr(block, name).shape for name in ("mean", "steps")
+        )
+    )
+    for name, array in arrays.items():
+        if name not in record or name.startswith(regrouped):
+            continue
+        is_per_move = name.endswith(("effort", "tried", "accepted"))
+        array[slice(len(record[name])) if is_per_move else ...] = record[name]

@@ -12,6 +12,7 @@ from sampler.alignment import Alignment
 from sampler.errors import NumericalError
 from sampler.kernels.lowlevel.linking import load_all
 from sampler.mcmc.chain import Draws, Problem
+from sampler.mcmc.checkpoints import header, plan_warmup, stored_warmup
 from sampler.mcmc.runs import Run
 from sampler.models.model import Model
 from sampler.posterior.diagnostics import assess
@@ -20,10 +21,7 @@ from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context, derive_seed
 from sampler.runtime.records import save_record
 
-CHECKPOINT_FORMAT = 1
 CHECKPOINT_SECONDS = 10.0
-SEARCH_CYCLES = 24
-TUNING_CYCLES, LONGEST_TUNING = (30, 60, 120), 2000
 # Beyond this many samples per run, every other one is dropped.
 KEPT_SAMPLES = 5000
 LABEL = "Sampling the posterior"
@@ -57,20 +55,16 @@ class _Driver:
             Run(problem, settings.chains, derive_seed(seed, "run", index), lengths[index % len(lengths)])
             for index in range(settings.runs)
         ]
-        self.searches = settings.starts if problem.model.fixed_tree is None else 1
-        # A run of fixed length cannot go back to warm-up, so a long one tunes for longer at the outset.
-        extra = min((settings.samples or 0) // 5, LONGEST_TUNING)
-        self.tuning_cycles = (*TUNING_CYCLES, extra) if extra > TUNING_CYCLES[-1] else TUNING_CYCLES
-        self.sampling_stage = self.searches + len(self.tuning_cycles)
+        self.seed, self.free_topology = seed, problem.model.fixed_tree is None
+        self.warmup = plan_warmup(settings, free_topology=self.free_topology)
         self.position = _Position()
-        self.identity = f"{CHECKPOINT_FORMAT} {seed} {settings}"
         self.saved_at, self.save_interval = time.monotonic(), CHECKPOINT_SECONDS
         self.threads = ThreadPoolExecutor(min(context.jobs, settings.runs)) if context.jobs > 1 else None
 
     def finish(self) -> Posterior:
         self._resume()
         try:
-            while self.position.stage < self.sampling_stage:
+            while self.position.stage < self.warmup.stages:
                 self._fill_stage()
                 self._next_warmup_stage()
             while True:
@@ -95,7 +89,7 @@ class _Driver:
     def _fill_stage(self) -> None:
         position, done = self.position, len(self.runs[0].draws)
         per_slice = max(self.problem.cycles_per_slice() // (position.thinning * self.settings.chains), 1)
-        adapting = position.stage < self.sampling_stage
+        adapting = position.stage < self.warmup.stages
         while done < position.samples_wanted:
             count = min(per_slice, position.samples_wanted - done)
             self._each_run(lambda run: run.advance(count, position.thinning, adapting=adapting))  # noqa: B023
@@ -106,10 +100,9 @@ class _Driver:
 
     def _report(self, done: int) -> None:
         position, first_sample = self.position, self.settings.samples or self.settings.min_samples
-        warmup = self.searches * SEARCH_CYCLES + sum(self.tuning_cycles)
         total = position.earlier_cycles + position.samples_wanted * position.thinning
         self.context.progress.update(
-            LABEL, position.earlier_cycles + done * position.thinning, max(total, warmup + first_sample)
+            LABEL, position.earlier_cycles + done * position.thinning, max(total, self.warmup.cycles + first_sample)
         )
 
     def _begin_stage(self, samples_wanted: int, thinning: int = 1) -> None:
@@ -122,11 +115,11 @@ class _Driver:
         self._each_run(self._learn_from_stage)
         self.position.stage += 1
         stage = self.position.stage
-        if stage < self.searches:
+        if stage < self.warmup.searches:
             self._each_run(lambda run: run.restart(stage))
-            self._begin_stage(SEARCH_CYCLES)
-        elif stage < self.sampling_stage:
-            self._begin_stage(self.tuning_cycles[stage - self.searches])
+            self._begin_stage(self.warmup.search_cycles)
+        elif stage < self.warmup.stages:
+            self._begin_stage(self.warmup.tuning_cycles[stage - self.warmup.searches])
         else:
             self._begin_stage(self.settings.samples or self.settings.min_samples)
 
@@ -134,15 +127,15 @@ class _Driver:
         stage = self.position.stage
         if stage < 0:
             return
-        if stage < self.searches:
-            run.keep(slice(SEARCH_CYCLES // 2, None))
+        if stage < self.warmup.searches:
+            run.keep(slice(self.warmup.search_cycles // 2, None))
             run.training = Draws.concatenate([run.training, run.draws])
-        if stage == self.searches - 1:
-            run.return_to_best_search(self.searches)
-        if stage >= min(1, self.searches):
+        if stage == self.warmup.searches - 1:
+            run.return_to_best_search(self.warmup.searches)
+        if stage >= min(1, self.warmup.searches):
             run.refit_parameter_proposals()
-        if stage >= self.searches:
-            run.refit_jumps(Draws.concatenate([run.training, run.draws]), is_final=stage + 1 == self.sampling_stage)
+        if stage >= self.warmup.searches:
+            run.refit_jumps(Draws.concatenate([run.training, run.draws]), is_final=stage + 1 == self.warmup.stages)
 
     def _extend(self, convergence: Convergence) -> bool:
         """Plan more cycles if they are needed and allowed."""
@@ -211,14 +204,15 @@ class _Driver:
         if path := self.context.path("checkpoint"):
             started = time.monotonic()
             runs = [run.save() for run in self.runs]
-            save_record(path, {"identity": self.identity, "position": asdict(self.position), "runs": runs})
+            progress = {"position": asdict(self.position), "runs": runs}
+            save_record(path, header(self.seed, self.settings, self.warmup) | progress)
             self.saved_at = time.monotonic()
             self.save_interval = max(CHECKPOINT_SECONDS, 30 * (self.saved_at - started))
 
     def _resume(self) -> None:
         record = self.context.load("checkpoint")
-        if record and record["identity"] == self.identity:
-            self.position = _Position(**record["position"])
+        if record and (warmup := stored_warmup(record, self.seed, self.settings, free_topology=self.free_topology)):
+            self.warmup, self.position = warmup, _Position(**record["position"])
             for run, saved in zip(self.runs, record["runs"], strict=True):
                 run.restore(saved)
 

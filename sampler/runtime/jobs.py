@@ -66,17 +66,19 @@ def stream_jobs(
     *,
     label: str,
     if_worker_dies: Record | None = None,
+    is_complete: Callable[[str, Record], bool] | None = None,
 ) -> Iterator[tuple[str, Record]]:
     """Yield each name with `function(*arguments(name))`, in no fixed order, holding only the jobs in flight.
 
     `arguments` is called just before a job is sent, perhaps in another thread, and never for a stored result. A fresh
     result passes through the stored form too, so it cannot differ from a resumed one. Jobs must not touch the store:
     they may run on another machine. A job that keeps killing its worker is an error, unless `if_worker_dies` gives
-    the record to yield for it; that record is not stored.
+    the record to yield for it; that record is not stored. A stored result that fails `is_complete` is run again, and
+    replaced: `arguments` can hand it to the job.
     """
     waiting = []
     for name in names:
-        if (record := context.load(name)) is None:
+        if (record := context.load(name)) is None or (is_complete and not is_complete(name, record)):
             waiting.append(name)
         else:
             yield name, record

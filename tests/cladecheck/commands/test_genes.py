@@ -124,7 +124,9 @@ def test_adding_a_gene_computes_only_that_gene(result, loci, copy, tmp_path, mon
     (folder / "a new one.fasta").write_text(fitting(4, taxa=4))
     sampled = []
     real = work.measure_observed
-    monkeypatch.setattr(work, "measure_observed", lambda plan: sampled.append(plan.alignment.n_taxa) or real(plan))
+    monkeypatch.setattr(
+        work, "measure_observed", lambda plan, known: sampled.append(plan.alignment.n_taxa) or real(plan, known=known)
+    )
     monkeypatch.setattr("cladecheck._commands.reporting.CommandReporter.html", lambda *_: "")
     again = cladecheck.genes(folder, output=copy, **QUICK)
     assert sampled == [4, 4]
