@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from ppc.simulation import simulate_alignment
 from sampler.kernels.likelihood.focus import trial_pass
 from sampler.kernels.lowlevel.linking import kernel
 from sampler.kernels.lowlevel.simd import LANES, all_singles, local_vectors, sum_lanes
@@ -18,8 +17,9 @@ from sampler.kernels.state import Chain
 from sampler.mcmc import sample_posterior
 from sampler.mcmc.chain import Problem, set_tree
 from sampler.models.model import unpartitioned
+from sampler.models.parameters import ClassParameters
+from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context
 from sampler.trees.arrays import random_trees
@@ -58,13 +58,8 @@ def simulated_chain(n_taxa: int, n_sites: int, text: str) -> tuple[Problem, Chai
     rng, model = np.random.default_rng(1), unpartitioned(parse_model(text), n_sites)
     states = 20 if model.classes[0].substitution.datatype == "protein" else 4
     trees = random_trees(n_taxa, 1, rng, mean_length=0.05)
-    truth = ClassParameters(
-        np.ones((1, states * (states - 1) // 2)),
-        np.full((1, states), 1 / states),
-        np.full(1, 2.0),
-        np.zeros(1),
-        np.ones(1),
-    )
+    rates, frequencies = np.ones(states * (states - 1) // 2), np.full(states, 1 / states)
+    truth = ClassParameters.of(exchangeabilities=rates, frequencies=frequencies, shape=2, pinvar=0, rate=1)
     alignment = simulate_alignment(tuple(map(str, range(n_taxa))), model, trees, [truth], rng)
     problem = Problem(alignment, model)
     chain = problem.new_chain(1)

@@ -16,15 +16,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ppc.simulation import simulate_alignment
 from sampler.formats import write_alignment
 from sampler.imports import read_posterior
 from sampler.imports.files import find_runs
 from sampler.imports.tree_reader import Branches, read_sampled_trees
 from sampler.models.likelihood import Likelihood
 from sampler.models.model import unpartitioned
+from sampler.models.parameters import ClassParameters
+from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters
 from sampler.trees.arrays import random_trees
 from sampler.trees.newick import numbered_newicks
 
@@ -41,7 +41,7 @@ def write_run(folder: Path, n_taxa: int, megabytes: float) -> tuple[tuple[str, .
     taxa = tuple(f"taxon{number}" for number in range(n_taxa))
     trees, model = random_trees(n_taxa, DISTINCT_TREES, rng), unpartitioned(parse_model("JC"), SITES)
     ones = np.ones((DISTINCT_TREES, 6))
-    classes = (ClassParameters(ones, ones[:, :4] / 4, ones[:, 0], 0 * ones[:, 0], ones[:, 0]),)
+    classes = (ClassParameters(exchangeabilities=ones, frequencies=ones[:, :4] / 4, shape=ones[:, 0], rate=ones[:, 0]),)
     alignment = simulate_alignment(taxa, model, trees, classes, rng)
     likelihood = Likelihood(alignment, model)
     rows = [

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ppc.simulation import simulate_alignment
 from sampler.alignment import Alignment
 from sampler.errors import InputError
 from sampler.models.model import Model, SiteClass, Substitution
-from sampler.posterior.samples import ClassParameters
+from sampler.models.parameters import ClassParameters, Origin, Parameter
+from sampler.models.simulation import simulate_alignment
 from sampler.runtime.jobs import derive_seed
 from sampler.trees.arrays import Trees, random_trees
 
@@ -48,18 +48,14 @@ def consecutive_classes(substitutions: Sequence[Substitution], sizes: Sequence[i
 def stated_parameters(site_class: SiteClass) -> ClassParameters:
     """One sample, from a model in which every value is given."""
     model = site_class.substitution
-    lacking = {
-        "its exchangeabilities": model.fixed_rates is None,
-        "its frequencies (or +FQ for equal ones)": isinstance(model.frequencies, str),
-        "its gamma shape": model.gamma_categories > 1 and model.fixed_shape is None,
-        "its share of invariable sites": model.invariant and model.fixed_pinvar is None,
-    }
-    if any(lacking.values()):
+    if lacking := [_described(one) for one in model.parameters() if one.origin is not Origin.FIXED]:
         raise InputError(
-            f"--model {model.name} needs values for {', '.join(what for what, lacks in lacking.items() if lacks)}. "
+            f"--model {model.name} needs values for {', '.join(lacking)}. "
             "Give them in braces, as in HKY{4}+F{0.3,0.2,0.2,0.3}+I{0.2}+G{0.5} or GTR{1,4,1,1,4,1}+FQ, "
             "or simulate from a posterior by giving an alignment."
         )
-    shape, pinvar = model.fixed_shape or 1.0, model.fixed_pinvar or 0.0
-    values = (model.fixed_rates, model.frequencies, shape, pinvar, site_class.fixed_rate)
-    return ClassParameters(*(np.array([value], float) for value in values))
+    return ClassParameters(model.fixed_values(), rate=np.array([site_class.fixed_rate], float))
+
+
+def _described(parameter: Parameter) -> str:
+    return f"its {parameter.kind.title}" + ("" if parameter.values else " (or +FQ for equal ones)")

@@ -1,4 +1,4 @@
-"""Simulate alignments from a tree and parameters, or from the samples of a posterior."""
+"""Simulate replicates from the samples of a posterior."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,47 +7,10 @@ import numpy as np
 
 from ppc.missing import copy_missing
 from sampler.alignment import Alignment
-from sampler.models.likelihood import category_rates, eigensystem
-from sampler.models.model import Model, SiteClass
-from sampler.posterior.samples import ClassParameters, Posterior
+from sampler.models.simulation import simulate_alignment
+from sampler.posterior.samples import Posterior
 from sampler.runtime.jobs import derive_seed
 from sampler.trees.arrays import Trees
-
-
-def simulate_alignment(
-    taxa: tuple[str, ...],
-    model: Model,
-    trees: Trees,
-    classes: Sequence[ClassParameters],
-    rng: np.random.Generator,
-    row: int = 0,
-) -> Alignment:
-    """A complete alignment under one sample of the trees and of each class's parameters."""
-    cells = np.empty((len(taxa), sum(len(site_class.sites) for site_class in model.classes)), np.uint32)
-    for site_class, parameters in zip(model.classes, classes, strict=True):
-        cells[:, site_class.sites] = np.uint32(1) << _simulate_class(site_class, trees, parameters, row, rng)
-    return Alignment(taxa, cells, model.classes[0].substitution.datatype)
-
-
-def _simulate_class(
-    site_class: SiteClass, trees: Trees, parameters: ClassParameters, row: int, rng: np.random.Generator
-) -> np.ndarray:
-    from sampler.models.kernels.evolve import evolve
-
-    n_sites = len(site_class.sites)
-    frequencies = parameters.frequencies[row] / parameters.frequencies[row].sum()
-    process = eigensystem(parameters.exchangeabilities[row], frequencies)
-    rates = category_rates(site_class.substitution, parameters, row)
-    base_states = rng.choice(len(frequencies), n_sites, p=frequencies).astype(np.uint8)
-    category = np.where(rng.random(n_sites) < parameters.pinvar[row], -1, rng.integers(len(rates), size=n_sites))
-    states = np.tile(base_states, (trees.n_taxa, 1))
-    parents = np.array(trees.parents[row], np.int32)
-    for index, rate in enumerate(rates):
-        sites = np.flatnonzero(category == index)
-        states[:, sites] = evolve(
-            parents, process.transition_matrices(trees.lengths[row] * rate), base_states[sites], rng
-        )
-    return states
 
 
 def predictive_draws(n_samples: int, numbers: Sequence[int], seed: int) -> np.ndarray:

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ppc.simulation import simulate_alignment
 from sampler.mcmc import log_likelihoods, sample_posterior
-from sampler.models.model import Model, SiteClass
-from sampler.models.priors import Prior, ProcessPriors, TreePriors
+from sampler.models.model import Model, ProcessPriors, SiteClass
+from sampler.models.parameters import ClassParameters
+from sampler.models.priors import Prior, TreePriors
+from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context, derive_seed, run_jobs
 from sampler.runtime.records import Record
@@ -61,11 +61,11 @@ def draw_parameters(case: str, rng: np.random.Generator) -> tuple[ClassParameter
     rates = rng.dirichlet(np.ones(len(sizes))) * sizes.sum() / sizes
     return tuple(
         ClassParameters(
-            rng.dirichlet(np.ones(6), 1),
-            rng.dirichlet(np.ones(4), 1),
-            rng.exponential(size=1),
-            rng.random(1),
-            rate[None],
+            exchangeabilities=rng.dirichlet(np.ones(6), 1),
+            frequencies=rng.dirichlet(np.ones(4), 1),
+            shape=rng.exponential(size=1),
+            pinvar=rng.random(1),
+            rate=rate[None],
         )
         for rate in rates
     )
@@ -82,8 +82,8 @@ def quantities(trees: Trees, classes: tuple[ClassParameters, ...], likelihoods: 
         "rate_ac": first.exchangeabilities[:, 0],
         "rate_ct": last.exchangeabilities[:, 4],
         "frequency_t": first.frequencies[:, 3],
-        "shape": first.shape,
-        "pinvar": last.pinvar,
+        "shape": first["shape"],
+        "pinvar": last["pinvar"],
         "first_multiplier": first.rate,
         "last_multiplier": last.rate,
     }

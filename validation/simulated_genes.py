@@ -10,8 +10,9 @@ import numpy as np
 
 from sampler.alignment import GAP_FLAG, Alignment
 from sampler.formats import write_alignment
+from sampler.models.components import eigensystem
 from sampler.models.kernels.evolve import evolve
-from sampler.models.likelihood import eigensystem, gamma_rates
+from sampler.models.parts.gamma import gamma_rates
 from sampler.runtime.jobs import derive_seed
 from sampler.trees.arrays import Trees, random_trees
 

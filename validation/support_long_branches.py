@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from modelchoice.support.corrections import CORRECTIONS, correct
-from ppc.simulation import simulate_alignment
 from sampler.mcmc import sample_posterior
 from sampler.models.model import unpartitioned
+from sampler.models.parameters import ClassParameters
 from sampler.models.priors import Prior, TreePriors
+from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context, derive_seed, run_jobs
 from sampler.trees.newick import from_newick
 from sampler.trees.splits import count_topologies, edge_members
 
 MEASURES = ("probability", *CORRECTIONS)
-JC = ClassParameters(np.ones((1, 6)), np.full((1, 4), 0.25), np.ones(1), np.zeros(1), np.ones(1))
+JC = ClassParameters.of(exchangeabilities=np.ones(6), frequencies=np.full(4, 0.25), rate=1)
 # (taxa, sites, length of the short branches): data sets. The first two taxa have branches of length 1.
 CASES = {(4, 1000, 0.05): 400, (4, 25000, 0.05): 100, (5, 25000, 0.05): 240}
 # Where the long branches are. Of the 15 five-taxon trees, 3, 6 and 6 are of these kinds.

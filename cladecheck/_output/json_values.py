@@ -42,6 +42,8 @@ def plain(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if isinstance(value, os.PathLike | Prior):
         return str(value)
+    if hasattr(value, "canonical_form"):
+        return plain(value.canonical_form())
     if is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, Mapping):

@@ -3,7 +3,6 @@
 from dataclasses import asdict
 from typing import Any
 
-from sampler.formats.mrbayes.model import free_parameters
 from sampler.models.model import LINKABLE, Model
 from sampler.models.syntax import format_model
 from sampler.posterior.settings import Settings
@@ -36,10 +35,8 @@ def sampling_settings(settings: Settings) -> dict[str, Any]:
 
 
 def unlinked_parameters(model: Model) -> list[str]:
-    free = {
-        "revmat" if name == "tratio" else name for one in model.classes for name in free_parameters(one.substitution)
-    }
-    return [name for name in LINKABLE if name in free | {"rate"} and len(set(model.link_labels(name))) > 1]
+    free = model.free_links()
+    return [name for name in LINKABLE if name in free and len(set(model.link_labels(name))) > 1]
 
 
 def priors_in_use(model: Model) -> dict[str, list[str]]:
@@ -47,7 +44,7 @@ def priors_in_use(model: Model) -> dict[str, list[str]]:
     on_tree["ratemult"] = "rate" in unlinked_parameters(model)
     priors = {name: [str(getattr(model.priors, name))] for name, used in on_tree.items() if used}
     for site_class in model.classes:
-        for name in free_parameters(site_class.substitution):
-            if (spec := str(getattr(site_class.priors, name))) not in priors.setdefault(name, []):
+        for name in site_class.substitution.free_parameters():
+            if (spec := str(site_class.priors[name])) not in priors.setdefault(name, []):
                 priors[name].append(spec)
     return priors

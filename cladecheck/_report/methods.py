@@ -8,6 +8,7 @@ from cladecheck._output.settings import model_name, priors_in_use, unlinked_para
 from cladecheck._version import __version__
 from sampler.alignment import Alignment
 from sampler.models.model import Model
+from sampler.models.parts import KINDS
 from sampler.models.syntax import format_model
 from sampler.posterior.samples import Convergence, Posterior
 from sampler.posterior.settings import Settings
@@ -19,11 +20,7 @@ MAX_CLASSES_NAMED = 8
 
 _DATATYPES = {"dna": "nucleotide", "protein": "amino-acid", "binary": "binary"}
 _PARAMETERS = {
-    "revmat": "exchangeabilities",
-    "tratio": "transition/transversion ratio",
-    "statefreq": "state frequencies",
-    "shape": "gamma shape",
-    "pinvar": "proportion of invariable sites",
+    **{name: kind.title for name, kind in KINDS.items()},
     "rate": "overall rate",
     "ratemult": "rate multipliers",
     "brlens": "branch lengths",
@@ -44,11 +41,18 @@ def describe_model(model: Model) -> str:
             mixed = len({format_model(one.substitution) for one in model.classes}) > 1
             named = (one.name + (f": {format_model(one.substitution)}" if mixed else "") for one in model.classes)
             text += f" ({', '.join(named)})"
-        separate = [_PARAMETERS[name] for name in unlinked_parameters(model)]
+        separate = [title for name in unlinked_parameters(model) for title in _titles(model, name)]
         text += f", with separate {listed(separate)}" if separate else ", which shared all parameters"
     priors = [f"{_PARAMETERS[name]} {' or '.join(specs)}" for name, specs in priors_in_use(model).items()]
     fixed = "" if model.fixed_tree is None else f" The {'tree' if model.fixed_lengths else 'topology'} was fixed."
     return f"{text}.{fixed}" + (f" The priors were: {'; '.join(priors)}." if priors else "")
+
+
+def _titles(model: Model, link: str) -> list[str]:
+    """What is estimated under this link. Each field is named once, as its most general kind is."""
+    titles = {kind.field: kind.title for kind in KINDS.values() if kind.link == link}
+    used = {free.kind.field for one in model.classes for free in one.substitution.free_parameters().values()}
+    return [title for field, title in titles.items() if field in used] or [_PARAMETERS[link]]
 
 
 def describe_sampling(posterior: Posterior, settings: Settings) -> str:

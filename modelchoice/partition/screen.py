@@ -21,8 +21,9 @@ from modelchoice.partition.schemes import Group, Scheme
 from sampler.alignment import Alignment
 from sampler.mcmc import fit_reference, sample_posterior, sample_power
 from sampler.models.model import Model, Substitution
+from sampler.models.parameters import ClassParameters, Origin, Transform, Values
 from sampler.models.priors import Prior
-from sampler.posterior.samples import ClassParameters, Posterior
+from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context, derive_seed, run_jobs
 from sampler.runtime.records import Record
@@ -32,6 +33,8 @@ from sampler.trees.splits import count_topologies
 TREE_SETTINGS = Settings(runs=2, starts=2, samples=100)
 CLASS_SETTINGS = Settings(runs=1, samples=250)
 IMPORTANCE_SAMPLES = 300
+# A short run cannot give the covariance of a longer vector, such as GTR20's rates.
+_MOST_FEATURES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,17 +145,14 @@ def _typical_tree(trees: Trees) -> Trees:
 
 def _with_fixed(substitution: Substitution, shared: Sequence[str], values: ClassParameters) -> Substitution:
     """The model with its shared parameters at their posterior means."""
-    if "revmat" in shared and substitution.fixed_rates is None:
-        rates = values.exchangeabilities / values.exchangeabilities.sum(axis=1, keepdims=True)
-        substitution = replace(substitution, fixed_rates=tuple(rates.mean(axis=0)), rate_groups=None, mixed=False)
-    follows_fixed_matrix = substitution.frequencies == "matrix" and not substitution.mixed
-    if follows_fixed_matrix or ("statefreq" in shared and substitution.frequencies == "estimated"):
-        substitution = replace(substitution, frequencies=tuple(values.frequencies.mean(axis=0)))
-    if "shape" in shared and substitution.gamma_categories > 1:
-        substitution = replace(substitution, fixed_shape=float(values.shape.mean()))
-    if "pinvar" in shared and substitution.invariant:
-        substitution = replace(substitution, fixed_pinvar=float(values.pinvar.mean()))
-    return substitution
+    means = values.mean()
+    fixed: Values = {}
+    for one in substitution.parameters():
+        is_shared = one.kind.link in shared and (one.has_prior or one.origin is Origin.ANY_MATRIX)
+        follows = one.origin is Origin.SAME_MATRIX and bool(fixed)
+        if (is_shared or follows) and np.size(means.get(one.kind.field, ())) == one.size:
+            fixed[one.kind.field] = means[one.kind.field]
+    return substitution.fixing(fixed)
 
 
 def _fit_class(alignment: Alignment, model: Model, seed: int) -> Record:
@@ -171,11 +171,13 @@ def _features(posterior: Posterior) -> np.ndarray:
     """(samples, features): the class's parameters on scales where their posterior is roughly normal."""
     (parameters,) = posterior.classes
     substitution = posterior.model.classes[0].substitution
-    free = [np.log(parameters.rate), parameters.pinvar]
-    if substitution.gamma_categories > 1:
-        free.append(np.log(parameters.shape))
-    if substitution.frequencies == "estimated":
-        free.append(np.sqrt(parameters.frequencies))
-    if substitution.fixed_rates is None and substitution.datatype != "protein":
-        free.append(np.sqrt(parameters.exchangeabilities / parameters.exchangeabilities.sum(axis=1, keepdims=True)))
-    return np.column_stack(free)
+    transforms = {one.kind.transform for one in substitution.parameters()}
+    # Stored moments are in this order, with a place for a proportion in every model.
+    features = [np.log(parameters.rate)] + ([] if Transform.PROPORTION in transforms else [np.zeros(len(posterior))])
+    for one in reversed(substitution.parameters()):
+        values = parameters[one.kind.field]
+        if one.kind.is_scalar:
+            features.append(values if one.kind.transform is Transform.PROPORTION else np.log(values))
+        elif one.has_prior and one.size <= _MOST_FEATURES:
+            features.append(np.sqrt(values / values.sum(axis=1, keepdims=True)))
+    return np.column_stack(features)

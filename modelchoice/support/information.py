@@ -1,22 +1,16 @@
 """The two factors of a topology's probability that are no evidence for it: see `corrections`."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sampler.alignment import Alignment
-from sampler.models.derivatives import ClassData, Process, branch_information, class_data
-from sampler.posterior.samples import ClassParameters, Posterior
+from sampler.models.derivatives import ClassData, branch_information, class_data
+from sampler.models.parameters import Values
+from sampler.posterior.samples import Posterior
 from sampler.runtime.jobs import Context, run_jobs
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
 _ORTHANT_POINTS = 4096
-
-
-def mean_process(parameters: ClassParameters) -> Process:
-    rates = parameters.exchangeabilities / parameters.exchangeabilities.sum(axis=1, keepdims=True)
-    return Process(*(values.mean(axis=0) for values in vars(replace(parameters, exchangeabilities=rates)).values()))
 
 
 def mean_tree(trees: Trees) -> Trees:
@@ -31,7 +25,7 @@ def information_factors(
     alignment: Alignment, posterior: Posterior, members: np.ndarray, context: Context
 ) -> tuple[np.ndarray, np.ndarray, str]:
     """Per topology ln |J|^(1/2) and ln u, and anything that the reader should know about them."""
-    data, processes = class_data(alignment, posterior.model), list(map(mean_process, posterior.classes))
+    data, processes = class_data(alignment, posterior.model), [one.mean() for one in posterior.classes]
     means = Trees.concatenate([mean_tree(posterior.trees.take(row)) for row in members])
     keys = means.edge_keys()
     splits, counts = np.unique(keys, return_counts=True)
@@ -52,7 +46,7 @@ def information_factors(
     return products[:, 0], products[:, 1], note
 
 
-def information_terms(data: list[ClassData], processes: list[Process], tree: Trees, contested: np.ndarray) -> Record:
+def information_terms(data: list[ClassData], processes: list[Values], tree: Trees, contested: np.ndarray) -> Record:
     observed, products = branch_information(data, processes, tree.parents[0], tree.lengths[0, :-1])
     return {"observed": _terms(observed, contested), "products": _terms(products, contested)}
 

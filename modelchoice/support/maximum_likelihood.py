@@ -1,25 +1,25 @@
 """Maximum-likelihood branch lengths and parameters on one topology."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sampler.alignment import STATES, Alignment
-from sampler.models.derivatives import ClassData, Gradient, Process, class_data
+from sampler.alignment import Alignment
+from sampler.models.derivatives import ClassData, Gradient, class_data
 from sampler.models.model import Model
-from sampler.posterior.samples import ClassParameters, Posterior
+from sampler.models.parameters import Origin, Transform, Values
+from sampler.posterior.samples import Posterior
 
-# IQ-TREE's limits. A branch of this length says only that its two sides look unrelated.
+# IQ-TREE's limit. A branch of this length says only that its two sides look unrelated.
 MAX_BRANCH_LENGTH = 10.0
-SHAPE_RANGE = (0.02, 1000.0)
 MAX_ITERATIONS = 400
 # The search ends when its last few iterations together gained less than this many log units.
 TOLERANCE, PATIENCE = 0.005, 5
 _STEP = 1e-6
 _LOG_LIMIT = 9.0
-_PLAIN_START: dict[str, Any] = {"shape": 0.7, "pinvar": 0.2, "rate": 1.0}
+# A longer vector, such as GTR20's rates, stays as it was sampled.
+_MOST_ELEMENTS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,49 +42,48 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """One free parameter, shared by `classes`. `groups` gives each element's coordinate, for vectors."""
+    """One free parameter, shared by `classes`. `groups` gives each element's coordinate, for vectors.
+
+    Ordered shares are searched as plain ones, since the likelihood is the same in any order.
+    """
 
     field: str
     classes: list[int]
+    plain_start: float
     groups: np.ndarray | None = None
+    is_proportion: bool = False
+    bounds: tuple[float, float] | None = None
 
-    def encode(self, process: Process) -> np.ndarray:
-        value = getattr(process, self.field)
+    def encode(self, process: Values) -> np.ndarray:
+        value = process[self.field]
         if self.groups is not None:
             logs = np.log(np.maximum(value[np.unique(self.groups, return_index=True)[1]], 1e-6))
             return logs - logs.mean()
-        return np.log([value / (1 - value) if self.field == "pinvar" else value])
+        return np.log([value / (1 - value) if self.is_proportion else value])
 
-    def decode(self, coordinates: np.ndarray) -> Any:
+    def decode(self, coordinates: np.ndarray) -> Values:
         values = np.exp(coordinates)
         if self.groups is not None:
-            return values[self.groups] / values[self.groups].sum()
-        return float(values[0] / (1 + values[0]) if self.field == "pinvar" else values[0])
+            return {self.field: values[self.groups] / values[self.groups].sum()}
+        return {self.field: float(values[0] / (1 + values[0]) if self.is_proportion else values[0])}
 
     def limits(self) -> np.ndarray:
-        return np.log(SHAPE_RANGE) if self.field == "shape" else np.array([-_LOG_LIMIT, _LOG_LIMIT])
+        return np.log(self.bounds) if self.bounds else np.array([-_LOG_LIMIT, _LOG_LIMIT])
 
 
 def _free_blocks(model: Model) -> list[_Block]:
-    """GTR20's rates, and whatever a mixed model jumps among, stay as they were sampled."""
+    """Whatever a mixed model jumps among stays as it was sampled."""
     blocks: dict[tuple[Any, ...], _Block] = {}
-
-    def add(link: str, field: str, place: int, groups: Sequence[int] | None = None) -> None:
-        key = field, model.link_labels(link)[place], groups and tuple(groups)
-        blocks.setdefault(key, _Block(field, [], None if groups is None else np.array(groups))).classes.append(place)
-
     for place, site_class in enumerate(model.classes):
-        one = site_class.substitution
-        if one.rate_groups and one.datatype == "dna":
-            add("revmat", "exchangeabilities", place, one.rate_groups)
-        if one.frequencies == "estimated":
-            add("statefreq", "frequencies", place, range(len(STATES[one.datatype])))
-        if one.gamma_categories > 1 and one.fixed_shape is None:
-            add("shape", "shape", place)
-        if one.invariant and one.fixed_pinvar is None:
-            add("pinvar", "pinvar", place)
+        for one in site_class.substitution.parameters():
+            if one.origin is Origin.SAMPLED and one.size <= _MOST_ELEMENTS:
+                kind = one.kind
+                start, groups = (one.values[0], None) if kind.is_scalar else (1.0, one.element_groups)
+                block = _Block(kind.field, [], start, groups, kind.transform is Transform.PROPORTION, kind.limits)
+                key = kind.field, model.link_labels(kind.link)[place], tuple(one.element_groups)
+                blocks.setdefault(key, block).classes.append(place)
         if has_free_rates(model):
-            add("rate", "rate", place)
+            blocks.setdefault(("rate", model.link_labels("rate")[place]), _Block("rate", [], 1.0)).classes.append(place)
     return list(blocks.values())
 
 
@@ -97,10 +96,6 @@ def site_shares(model: Model) -> np.ndarray:
     return sizes / sizes.sum()
 
 
-def process_at(parameters: ClassParameters, sample: int) -> Process:
-    return Process(*(values[sample] for values in vars(parameters).values()))
-
-
 def fit_best_topology(alignment: Alignment, posterior: Posterior) -> Fit:
     """The maximum on the topology of the most likely sample.
 
@@ -109,13 +104,13 @@ def fit_best_topology(alignment: Alignment, posterior: Posterior) -> Fit:
     that turns out worse than the sample.
     """
     best = int(np.argmax(posterior.columns["LnL"]))
-    sampled = [process_at(parameters, best) for parameters in posterior.classes]
+    sampled = [parameters.at(best) for parameters in posterior.classes]
     lengths = posterior.trees.lengths[best, :-1]
     problem = _Problem(class_data(alignment, posterior.model), posterior.model, posterior.trees.parents[best], sampled)
     plain = list(sampled)
     for block in problem.blocks:
         for place in block.classes if block.groups is None else ():
-            plain[place] = replace(plain[place], **{block.field: _PLAIN_START[block.field]})
+            plain[place] = plain[place] | {block.field: block.plain_start}
     fit = problem.maximise(problem.rescaled(lengths, plain), plain)
     if fit.log_likelihood < problem.log_likelihood(lengths, sampled):
         fit = max(fit, problem.maximise(lengths, sampled), key=lambda one: one.log_likelihood)
@@ -129,7 +124,7 @@ class _Problem:
     between tree length and rate variation.
     """
 
-    def __init__(self, data: list[ClassData], model: Model, parents: np.ndarray, fixed: list[Process]) -> None:
+    def __init__(self, data: list[ClassData], model: Model, parents: np.ndarray, fixed: list[Values]) -> None:
         self.data, self.parents, self.fixed, self.shares = data, parents, fixed, site_shares(model)
         self.blocks = _free_blocks(model)
         self.n_edges = len(parents) - 1
@@ -140,13 +135,13 @@ class _Problem:
         information = [n_sites * self.shares[block.classes].sum() / 10 for block in self.blocks]
         self.scale = np.sqrt(np.r_[[2 * n_sites] * self.n_edges, n_sites / 10, np.repeat(information, sizes)])
 
-    def gradients(self, lengths: np.ndarray, processes: list[Process]) -> list[Gradient]:
+    def gradients(self, lengths: np.ndarray, processes: list[Values]) -> list[Gradient]:
         return [Gradient(*pair, self.parents, lengths) for pair in zip(self.data, processes, strict=True)]
 
-    def log_likelihood(self, lengths: np.ndarray, processes: list[Process]) -> float:
+    def log_likelihood(self, lengths: np.ndarray, processes: list[Values]) -> float:
         return sum(gradient.log_likelihood for gradient in self.gradients(lengths, processes))
 
-    def rescaled(self, lengths: np.ndarray, processes: list[Process]) -> np.ndarray:
+    def rescaled(self, lengths: np.ndarray, processes: list[Values]) -> np.ndarray:
         """The lengths, shrunk for as long as that raises the likelihood. None is 0, where its gradient vanishes."""
         lengths = np.maximum(lengths, lengths.mean() / 50) / max(1.0, lengths.max())
         value = self.log_likelihood(lengths, processes)
@@ -154,11 +149,11 @@ class _Problem:
             lengths, value = lengths / 2, shorter
         return lengths
 
-    def decode(self, point: np.ndarray) -> tuple[np.ndarray, list[Process]]:
+    def decode(self, point: np.ndarray) -> tuple[np.ndarray, list[Values]]:
         processes = list(self.fixed)
         for block, place in zip(self.blocks, self.places, strict=True):
             for one in block.classes:
-                processes[one] = replace(processes[one], **{block.field: block.decode(point[place])})
+                processes[one] = processes[one] | block.decode(point[place])
         return np.sinh(point[: self.n_edges]) ** 2 * np.exp(point[self.n_edges]), processes
 
     def cost(self, scaled: np.ndarray) -> tuple[float, np.ndarray]:
@@ -170,14 +165,13 @@ class _Problem:
         slope[: self.n_edges] = by_length * np.sinh(2 * point[: self.n_edges]) * np.exp(point[self.n_edges])
         slope[self.n_edges] = by_length @ lengths
         for block, place in zip(self.blocks, self.places, strict=True):
-            moves = [{block.field: block.decode(row)} for row in point[place] + _STEP * np.eye(len(point[place]))]
+            moves = [block.decode(row) for row in point[place] + _STEP * np.eye(len(point[place]))]
             slope[place] = [
-                sum(gradients[one].change_to(replace(processes[one], **move)) for one in block.classes) / _STEP
-                for move in moves
+                sum(gradients[one].change_to(processes[one] | move) for one in block.classes) / _STEP for move in moves
             ]
         return -sum(gradient.log_likelihood for gradient in gradients), -slope / self.scale
 
-    def maximise(self, lengths: np.ndarray, processes: list[Process]) -> Fit:
+    def maximise(self, lengths: np.ndarray, processes: list[Values]) -> Fit:
         from scipy.optimize import minimize
 
         encoded = [block.encode(processes[block.classes[0]]) for block in self.blocks]
@@ -204,6 +198,6 @@ class _Problem:
             options={"maxiter": MAX_ITERATIONS, "maxcor": 30, "ftol": 0},
         )
         lengths, processes = self.decode(result.x / self.scale)
-        rates = np.array([process.rate for process in processes])
+        rates = np.array([process["rate"] for process in processes])
         mean = rates @ self.shares
         return Fit(-float(result.fun), lengths * mean, rates / mean, result.nit < MAX_ITERATIONS)

@@ -10,14 +10,15 @@ from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.mrbayes import model as mrbayes_model
 from sampler.formats.mrbayes.commands import Division, MrBayesState
 from sampler.formats.selection import Selection
-from sampler.models.model import LINKABLE, SiteClass, Substitution, group_numbers
+from sampler.models.model import LINKABLE, PROCESS_LINKS, SiteClass, Substitution, group_numbers
+from sampler.models.parts import KINDS
+from sampler.models.parts.gamma import SHAPE, Gamma
 from sampler.models.priors import Prior
 
-_PROCESS = ("revmat", "statefreq", "shape", "pinvar")
 _WORDS = {
+    **{word: (kind.link,) for kind in KINDS.values() for word in (kind.name, *kind.aliases)},
     **{name: (name,) for name in LINKABLE},
-    **{"process": _PROCESS, "all": LINKABLE, "none": ()},
-    **{"tratio": ("revmat",), "kappa": ("revmat",), "alpha": ("shape",), "ratemult": ("rate",), "rates": ("rate",)},
+    **{"process": PROCESS_LINKS, "all": LINKABLE, "none": (), "ratemult": ("rate",), "rates": ("rate",)},
 }
 Links = dict[str, tuple[int, ...]]
 
@@ -28,7 +29,8 @@ def parse_unlink(option: str | Sequence[str]) -> frozenset[str]:
     for word in words:
         if word not in _WORDS:
             reason = "is always shared" if word in ("topology", "brlens") else "is not known"
-            raise InputError(f"--unlink: {word} {reason}. Choose from process, rate, {', '.join(_PROCESS)}, or none.")
+            choices = ", ".join(PROCESS_LINKS)
+            raise InputError(f"--unlink: {word} {reason}. Choose from process, rate, {choices}, or none.")
     return frozenset(name for word in words for name in _WORDS[word])
 
 
@@ -81,8 +83,9 @@ class LinkRules:
             model = one.substitution
             word = _mrbayes_word(name, division, model)
             label, variant = division.links.get(word, 0), 0
-            if word in mrbayes_model.free_parameters(model):
-                form = getattr(one.priors, word), name == "shape" and model.gamma_categories
+            if word in model.free_parameters():
+                gamma = model.find(Gamma) if word == SHAPE.name else None
+                form = one.priors[word], gamma and gamma.categories
                 seen = variants.setdefault((word, label), [])
                 seen += [form] * (form not in seen)
                 variant = seen.index(form)

@@ -5,7 +5,7 @@ Later sources override earlier ones, item by item: the defaults, the data file, 
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -19,9 +19,11 @@ from sampler.formats.mrbayes import model as mrbayes_model
 from sampler.formats.mrbayes.commands import Division, MrBayesState
 from sampler.formats.partition_models import named_substitution
 from sampler.formats.selection import Selection
-from sampler.models.model import Model, SiteClass, Substitution
-from sampler.models.prior_syntax import parse_priors
-from sampler.models.priors import Prior, ProcessPriors, TreePriors
+from sampler.models.model import Model, ProcessPriors, SiteClass, Substitution
+from sampler.models.parts import KINDS
+from sampler.models.parts.gamma import Gamma
+from sampler.models.prior_syntax import named_priors
+from sampler.models.priors import Prior, TreePriors
 from sampler.models.syntax import format_model, parse_model
 from sampler.names import fold
 from sampler.trees.arrays import Trees
@@ -83,15 +85,12 @@ class ModelRules:
         )
         links, rate_prior = self.links.for_classes(site_classes, notes)
         priors = replace(self.tree_priors, ratemult=rate_prior or self.tree_priors.ratemult)
-        priors = replace(priors, **self._chosen(TreePriors))
+        priors = priors.updated(self.chosen_priors)
         fixed_tree = None if "topology" in self.chosen_priors else self.fixed_tree
         fixed_lengths = self.fixed_lengths and fixed_tree is not None and "brlens" not in self.chosen_priors
         model = Model(site_classes, links, priors, fixed_tree, fixed_lengths)
         self._check_chosen_priors(model, notes)
         return model
-
-    def _chosen(self, kind: type) -> dict[str, Prior]:
-        return {one.name: self.chosen_priors[one.name] for one in fields(kind) if one.name in self.chosen_priors}
 
     def _substitution(self, name: str, columns: np.ndarray, notes: list[str]) -> Substitution:
         found = []
@@ -105,24 +104,21 @@ class ModelRules:
                 f"The commonest, {found[0].name}, is used; --model chooses another."
             )
         # A prior that is asked for replaces a value that the file fixed.
-        freed: dict = {f"fixed_{name}": None for name in ("shape", "pinvar") if name in self.chosen_priors}
-        model = replace(found[0], **freed)
+        model = found[0].fixing({kind.field: None for name, kind in KINDS.items() if name in self.chosen_priors})
         return replace(model, name=format_model(model))
 
     def _process_priors(self, name: str, columns: np.ndarray, notes: list[str]) -> ProcessPriors:
-        chosen = self._chosen(ProcessPriors)
-        found = list(dict.fromkeys(replace(priors, **chosen) for priors in self.process_priors.among(columns)))
+        found = list(dict.fromkeys(priors.updated(self.chosen_priors) for priors in self.process_priors.among(columns)))
         if len(found) > 1:
             notes.append(f"The sites of {name} have different priors in the file. The commonest are used.")
         return found[0]
 
     def _check_chosen_priors(self, model: Model, notes: list[str]) -> None:
-        n_states, n_rates = self.selection.alignment.n_states, len(set(model.link_labels("rate")))
-        sizes = {"statefreq": n_states, "revmat": n_states * (n_states - 1) // 2, "ratemult": n_rates}
-        used = {"brlens", "topology", *(["ratemult"] if n_rates > 1 else [])}
-        used |= {name for one in model.classes for name in mrbayes_model.free_parameters(one.substitution)}
+        n_rates = len(set(model.link_labels("rate")))
+        sizes = {name: free.size for one in model.classes for name, free in one.substitution.free_parameters().items()}
+        sizes |= {"brlens": 1, "topology": 1} | ({"ratemult": n_rates} if n_rates > 1 else {})
         for name, prior in self.chosen_priors.items():
-            if name not in used:
+            if name not in sizes:
                 notes.append(f"--prior {name}={prior} has no effect: the model has no free {name} parameter.")
             elif prior.family == "dirichlet" and len(prior.arguments) not in (1, sizes[name]):
                 raise InputError(f"--prior {name}={prior}: give one value, or {sizes[name]} for these data.")
@@ -149,7 +145,7 @@ def read_rules(
         tree_priors,
         LinkRules.read(selection, [analysis for _, analysis in sources], unlink),
         _chosen_model(selection, model),
-        _chosen_priors(priors),
+        named_priors(priors),
     )
     for file, analysis in sources:
         _read_named_models(rules, file.definitions.models, notes, raxml=file.format == "raxml")
@@ -165,13 +161,6 @@ def _chosen_model(selection: Selection, model: str | Substitution | None) -> Sub
         raise InputError(f"{selection.data.path}: {error}") from None
 
 
-def _chosen_priors(options: PriorOptions) -> dict[str, Prior]:
-    """Just the priors that the options name, even where they name a default."""
-    unset = Prior("unset")
-    tree, process = parse_priors(options, TreePriors(*[unset] * 3), ProcessPriors(*[unset] * 5))
-    return {name: prior for name, prior in (vars(tree) | vars(process)).items() if prior != unset}
-
-
 def _read_named_models(rules: ModelRules, models: list[NamedModel], notes: list[str], *, raxml: bool) -> None:
     datatype, gave_gamma = rules.selection.alignment.datatype, None
     for named in models:
@@ -185,7 +174,7 @@ def _read_named_models(rules: ModelRules, models: list[NamedModel], notes: list[
         if model:
             rules.models.assign(columns, model)
             rules.from_file = True
-            if model.gamma_categories > 1 and "+" not in named.text:
+            if model.find(Gamma) and "+" not in named.text:
                 gave_gamma = (
                     gave_gamma or f"{named.where}: {named.text} is read as {model.name}, as RAxML would use it."
                 )

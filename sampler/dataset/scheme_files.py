@@ -22,6 +22,7 @@ from sampler.formats.writers import (
     renaming_commands,
 )
 from sampler.models.model import Model, SiteClass, Substitution
+from sampler.models.parts.gamma import Gamma
 from sampler.models.syntax import format_model
 from sampler.runtime.records import write_atomically
 from sampler.words import listing
@@ -151,7 +152,8 @@ def _mrbayes_partition(dataset: Dataset, members: list[dict[str, np.ndarray]], p
 
 
 def _iqtree_model(model: Substitution, notes: list[str]) -> str:
-    text = format_model(replace(model, median_gamma=False))
+    gamma = model.find(Gamma)
+    text = format_model(model.with_modifier(replace(gamma, median=False)) if gamma else model)
     if model.mixed:
         text = text.replace("MIXED", "GTR" if model.datatype == "dna" else "LG")
         notes.append(f"IQ-TREE cannot average over models, so it runs {text} for {format_model(model)}.")

@@ -7,9 +7,12 @@ import numpy as np
 from sampler.errors import InputError
 from sampler.imports.guesses import Guesses
 from sampler.imports.reading import Logged
-from sampler.models.model import KAPPA_GROUPS, Substitution
+from sampler.models.model import Substitution
+from sampler.models.parts import MODIFIERS
+from sampler.models.parts.gamma import SHAPE, Gamma
+from sampler.models.parts.matrix import KAPPA_GROUPS, Frequencies
 from sampler.models.protein import MATRICES
-from sampler.models.syntax import Frequencies, equal_frequencies, format_model
+from sampler.models.syntax import equal_frequencies, format_model
 
 _USUAL_CATEGORIES = (4, 5, 6, 8, 10, 2, 3, 12, 16)
 
@@ -30,25 +33,27 @@ def settle_model(
     declared: Declared, logged: dict[str, Logged], guesses: Guesses, *, mixed: bool = False, categories: int = 0
 ) -> Substitution:
     """`mixed` and `categories` are what other columns of the log reveal."""
-    model = Substitution("", declared.model.datatype, mixed=mixed, median_gamma=declared.model.median_gamma)
+    model = Substitution("", declared.model.datatype, mixed=mixed)
     usual: Frequencies = equal_frequencies(model.datatype)
-    if "revmat" not in logged:
+    if "exchangeabilities" not in logged:
         rates, usual = _fixed_rates(declared, guesses)
         model = replace(model, fixed_rates=rates)
     elif not mixed:
-        model = replace(model, rate_groups=_rate_groups(declared, logged["revmat"]))
+        model = replace(model, rate_groups=_rate_groups(declared, logged["exchangeabilities"]))
     if mixed and model.datatype == "protein":
         usual = "matrix"
-    if "statefreq" not in logged:
+    if "frequencies" not in logged:
         model = replace(model, frequencies=_fixed_frequencies(declared, usual, guesses))
-    if "shape" in logged:
-        model = replace(model, gamma_categories=categories or _categories(declared, guesses))
-    elif declared.model.fixed_shape:
-        model = replace(model, gamma_categories=declared.model.gamma_categories, fixed_shape=declared.model.fixed_shape)
-    if "pinvar" in logged:
-        model = replace(model, invariant=True)
-    elif declared.model.fixed_pinvar is not None:
-        model = replace(model, invariant=True, fixed_pinvar=declared.model.fixed_pinvar)
+    for kind in MODIFIERS:
+        stated = declared.model.find(kind)
+        if kind.kinds and all(one.field in logged for one in kind.kinds):
+            model = model.with_modifier(kind.from_log(logged[kind.kinds[0].field].values.shape[1]))
+        elif stated and not model.at_stage(kind.stage) and not any(one.has_prior for one in stated.parameters()):
+            model = model.with_modifier(stated)
+    if SHAPE.field in logged:
+        # No column shows how the distribution was cut into categories.
+        gamma = declared.model.find(Gamma) if declared.stated else None
+        model = model.with_modifier(Gamma(categories or _categories(gamma, guesses), bool(gamma and gamma.median)))
     return model
 
 
@@ -87,12 +92,9 @@ def _fixed_frequencies(declared: Declared, usual: Frequencies, guesses: Guesses)
     return guesses.choose("state frequencies", answers, settled=stated)
 
 
-def _categories(declared: Declared, guesses: Guesses) -> int:
-    stated = declared.stated and declared.model.gamma_categories > 1
-    first = {"as given": declared.model.gamma_categories} if stated else {}
-    return guesses.choose(
-        "gamma categories", first | {str(count): count for count in _USUAL_CATEGORIES}, settled=stated
-    )
+def _categories(stated: Gamma | None, guesses: Guesses) -> int:
+    answers = ({"as given": stated.categories} if stated else {}) | {str(count): count for count in _USUAL_CATEGORIES}
+    return guesses.choose("gamma categories", answers, settled=bool(stated))
 
 
 def _rate_groups(declared: Declared, logged: Logged) -> tuple[int, ...]:

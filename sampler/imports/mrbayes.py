@@ -20,6 +20,9 @@ from sampler.imports.refusals import prior_only_error, stepping_stone_error, uns
 from sampler.imports.samples import Samples
 from sampler.imports.tables import LogTable
 from sampler.imports.tree_reader import Branches
+from sampler.models.parameters import Transform
+from sampler.models.parts import KINDS
+from sampler.models.parts.invariable import Invariable
 from sampler.models.protein import MATRICES, MIXED_MATRICES
 
 _UNSUPPORTED_COLUMNS = {
@@ -158,12 +161,16 @@ class MrBayesReader:
 
     def _logged(self, division: int) -> dict[str, Logged]:
         n_states = len(STATES[self.alignment.datatype])
-        sizes = {"revmat": n_states * (n_states - 1) // 2, "statefreq": n_states}
-        patterns = {"revmat": r"r\(.*<->.*\)", "statefreq": r"pi\(.*\)", "shape": "alpha", "pinvar": "pinvar"}
+        sizes = {"exchangeabilities": n_states * (n_states - 1) // 2, "frequencies": n_states}
+        kinds = [kind for kind in KINDS.values() if kind.transform is not Transform.RATIO]
+        patterns = {kind.field: kind.column + ("" if kind.is_scalar else r"\(.*\)") for kind in kinds}
+        # Site rates are logged as r(1), r(2) and so on.
+        patterns["exchangeabilities"] = r"r\(.*<->.*\)"
+        sizes |= {"rate": 1} | {kind.field: 1 for kind in kinds if kind.is_scalar}
         logged = {}
         for parameter, pattern in (patterns | {"rate": "m"}).items():
             if columns := self._columns(pattern, division):
-                if len(columns) != sizes.get(parameter, 1):
+                if len(columns) != sizes.get(parameter, len(columns)):
                     raise InputError(
                         f"{self.samples.log.path} has {len(columns)} columns like {columns[0]}, which does not suit "
                         f"{self.alignment.datatype} data. Give the alignment and the partitions that were analysed."
@@ -174,7 +181,7 @@ class MrBayesReader:
         if (kappa := self._columns("kappa|ti|tv", division)) and n_states == 4:
             values = self.samples.values(kappa)
             ratio = values[:, :1] / np.maximum(values[:, 1:2], 1e-300) if len(kappa) > 1 else values
-            logged["revmat"] = Logged(ratio, tuple(kappa)).as_kappa()
+            logged["exchangeabilities"] = Logged(ratio, tuple(kappa)).as_kappa()
         if (matrix := self._columns("aamodel", division)) and n_states == 20:
             logged |= self._sampled_matrices(matrix[0])
         return logged
@@ -186,7 +193,7 @@ class MrBayesReader:
             raise InputError(f"{self.samples.log.path}: {column} is {which.max():g}, which is no known matrix.")
         return {
             parameter: Logged(np.array(values)[which.astype(int)], (column,), exact=True)
-            for parameter, values in zip(("revmat", "statefreq"), zip(*matrices, strict=True), strict=True)
+            for parameter, values in zip(("exchangeabilities", "frequencies"), zip(*matrices, strict=True), strict=True)
         }
 
     def _multiplier_scale(self) -> np.ndarray | float:
@@ -206,7 +213,7 @@ class MrBayesReader:
         classes = []
         for site_class, number, logged in zip(dataset.model.classes, self.numbers, self.logged, strict=True):
             declared = Declared(site_class.substitution, dataset.model_source)
-            protein_mixed = "revmat" in logged and logged["revmat"].exact
+            protein_mixed = "exchangeabilities" in logged and logged["exchangeabilities"].exact
             mixed = protein_mixed or bool(self._columns("gtrsubmodel", number))
             model = settle_model(declared, logged, guesses, mixed=mixed)
             model = replace(model, frequencies="matrix") if protein_mixed else model
@@ -222,7 +229,7 @@ class MrBayesReader:
         clock |= any(one.choice("brlenspr", "").startswith("clock") for one in analysis.divisions)
         constrained = any(one.choice("topologypr", "uniform") != "uniform" for one in analysis.divisions)
         is_protein_with_pinvar = self.alignment.datatype == "protein" and any(
-            one.site_class.substitution.invariant for one in classes
+            one.site_class.substitution.find(Invariable) for one in classes
         )
         fixes_tree = self.alignment is dataset.alignment
         return Reading(
@@ -257,7 +264,7 @@ class MrBayesReader:
             return reading
         if self.is_our_own:
             counted = Logged(self.alignment.take_sites(site_class.sites).empirical_frequencies()[None])
-            return ClassReading(site_class, reading.logged | {"statefreq": counted})
+            return ClassReading(site_class, reading.logged | {"frequencies": counted})
         pooled = [one.site_class.sites for one in pool if one.site_class.substitution.frequencies == "empirical"]
         data = self.alignment.take_sites(np.concatenate(pooled))
         counted = counted_frequencies(data)
@@ -266,7 +273,7 @@ class MrBayesReader:
             fixed = replace(site_class.substitution, frequencies=tuple(counted.values[0].tolist()))
             site_class = replace(site_class, substitution=fixed)
             warnings.append(_MISCOUNT_WARNING)
-        return ClassReading(site_class, reading.logged | {"statefreq": counted})
+        return ClassReading(site_class, reading.logged | {"frequencies": counted})
 
     def _notes_on_priors(self, analysis: MrBayesState) -> list[str]:
         if self.is_our_own:

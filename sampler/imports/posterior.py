@@ -19,6 +19,7 @@ from sampler.imports.mrbayes import MrBayesReader
 from sampler.imports.reading import Reader, Reading, Request
 from sampler.imports.revbayes.reader import RevBayesReader
 from sampler.imports.verification import LikelihoodCheck, verified_reading
+from sampler.models.parameters import ClassParameters
 from sampler.posterior.diagnostics import assess
 from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import IMPORTED_SPLIT_ERROR, Settings
@@ -149,7 +150,7 @@ def _posterior(reading: Reading) -> Posterior:
         mean_rate = np.ones(len(samples))
     else:
         trees = Trees(trees.parents, trees.lengths * mean_rate[:, None])
-    classes = tuple(replace(one, rate=one.rate / mean_rate) for one in reading.parameters)
+    classes = tuple(ClassParameters(one, rate=one.rate / mean_rate) for one in reading.parameters)
     if len(set(model.link_labels("rate"))) == 1 and len(classes) > 1:
         rates = [round(float(one.rate.mean()), 9) for one in classes]
         model = replace(model, classes=tuple(replace(one, fixed_rate=rates[i]) for i, one in enumerate(model.classes)))

@@ -13,11 +13,13 @@ from sampler.errors import InputError
 from sampler.imports.guesses import Guesses
 from sampler.imports.samples import Samples
 from sampler.imports.tree_reader import ReadTrees
-from sampler.models.model import KAPPA_GROUPS, LINKABLE, Model, SiteClass, group_numbers
+from sampler.models.model import LINKABLE, Model, SiteClass, group_numbers
+from sampler.models.parameters import ClassParameters
+from sampler.models.parts import KINDS
+from sampler.models.parts.matrix import KAPPA_GROUPS
 from sampler.models.priors import TreePriors
 from sampler.models.syntax import format_model
 from sampler.names import TaxonIndex
-from sampler.posterior.samples import ClassParameters
 from sampler.trees.arrays import Trees
 from sampler.words import some_of
 
@@ -74,24 +76,24 @@ class Logged:
 
 @dataclass(frozen=True, eq=False)
 class ClassReading:
-    """`logged` is keyed by the names in `LINKABLE`. What it lacks is fixed in the class's substitution model."""
+    """`logged` is keyed by the fields of `ClassParameters`. What it lacks is fixed in the substitution model."""
 
     site_class: SiteClass
     logged: dict[str, Logged]
 
     def parameters(self, count: int) -> ClassParameters:
         model = self.site_class.substitution
-        fixed = (model.fixed_rates, model.frequencies, model.fixed_shape or 1, model.fixed_pinvar or 0, 1)
-        values = [
-            self.logged[name].values if name in self.logged else np.array(constant, float, ndmin=2)
-            for name, constant in zip(LINKABLE, fixed, strict=True)
-        ]
-        rates, frequencies, shape, pinvar, rate = (np.broadcast_to(one, (count, one.shape[1])) for one in values)
-        if not (rates.any(axis=1) & frequencies.any(axis=1) & (shape[:, 0] > 0) & (pinvar[:, 0] < 1)).all():
-            columns = [column for logged in self.logged.values() for column in logged.columns]
-            raise InputError(f"The log holds impossible values among {some_of(columns, 14)}. Check the run's output.")
-        frequencies = frequencies / frequencies.sum(axis=1, keepdims=True)
-        return ClassParameters(rates, frequencies, shape[:, 0], pinvar[:, 0], rate[:, 0])
+        rows = {"rate": self.logged["rate"].values[:, 0] if "rate" in self.logged else np.ones(1)}
+        for one in model.parameters():
+            logged = self.logged.get(one.kind.field)
+            rows[one.kind.field] = one.shaped(logged.values if logged else np.array([one.values], float))
+            if not one.kind.allows(rows[one.kind.field]):
+                columns = [column for logged in self.logged.values() for column in logged.columns]
+                raise InputError(
+                    f"The log holds impossible values among {some_of(columns, 14)}. Check the run's output."
+                )
+        found = ClassParameters({name: np.broadcast_to(one, (count, *one.shape[1:])) for name, one in rows.items()})
+        return ClassParameters(found, frequencies=found.frequencies / found.frequencies.sum(axis=1, keepdims=True))
 
 
 @dataclass(eq=False)
@@ -139,7 +141,8 @@ class Reading:
 
     @staticmethod
     def _source(one: ClassReading, name: str) -> Hashable:
-        columns = one.logged[name].columns if name in one.logged else ()
+        fields = {kind.field for kind in KINDS.values() if kind.link == name} or {name}
+        columns = tuple(column for field, logged in one.logged.items() if field in fields for column in logged.columns)
         return columns if columns or name == "rate" else one
 
 

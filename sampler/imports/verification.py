@@ -1,6 +1,6 @@
 """Proof that a run was read correctly: its logged likelihoods must come out again, to the digits printed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -10,8 +10,8 @@ from sampler.imports.guesses import Guesses, in_words
 from sampler.imports.reading import Reader, Reading
 from sampler.imports.refusals import stamp_of
 from sampler.models.likelihood import Likelihood
-from sampler.models.model import LINKABLE
-from sampler.posterior.samples import ClassParameters
+from sampler.models.parameters import ClassParameters
+from sampler.models.parts.invariable import PINVAR
 from sampler.trees.arrays import Trees
 
 CHECKED_SAMPLES = 20
@@ -118,8 +118,9 @@ class _Recomputation:
         lost = 0.0
         if reading.lacks_invariable_term:
             for site_class, parameters in zip(reading.model.classes, classes, strict=True):
-                lost += len(site_class.sites) * np.log1p(-parameters.pinvar[0])
-            classes = [replace(one, rate=one.rate / (1 - one.pinvar), pinvar=np.zeros(1)) for one in classes]
+                if (share := parameters.get(PINVAR.field)) is not None:
+                    lost += len(site_class.sites) * np.log1p(-share[0])
+                    parameters.update({"rate": parameters.rate / (1 - share), PINVAR.field: np.zeros(1)})
         with np.errstate(all="ignore"):
             return self.likelihood.total(trees, tuple(classes)) + lost
 
@@ -127,10 +128,12 @@ class _Recomputation:
         logged = self.reading.classes[number].logged
         rounding = self.reading.samples.rounding([name for one in logged.values() for name in one.columns])
         return ClassParameters(
-            *(
-                rounding.shake(values, rng) if name in logged and logged[name].printed else values
-                for name, values in zip(LINKABLE, vars(parameters).values(), strict=True)
-            )
+            {
+                name: rounding.shake(parameters[name], rng)
+                if name in logged and logged[name].printed
+                else parameters[name]
+                for name in self.reading.classes[number].site_class.substitution.fields
+            }
         )
 
 

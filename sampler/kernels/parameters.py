@@ -11,7 +11,8 @@ from sampler.kernels.lowlevel.simd import shifted
 from sampler.kernels.lowlevel.structs import Floats, FloatTable
 from sampler.kernels.state import Chain, Coding
 
-SIMPLEX, GROUPED_SIMPLEX, MATRIX_CHOICE, GAMMA, INVERSE_GAMMA, LOGNORMAL, BETA_PRIME, INTERVAL = range(8)
+SIMPLEX, ORDERED_SIMPLEX, GROUPED_SIMPLEX, MATRIX_CHOICE = range(4)
+GAMMA, INVERSE_GAMMA, LOGNORMAL, BETA_PRIME, INTERVAL = range(4, 9)
 
 # How closely the latent rates of one group follow each other. It shapes the jumps, and not the posterior.
 GROUP_CONCENTRATION = 20.0
@@ -34,6 +35,21 @@ def _decode_simplex(parameter: Coding, coordinates: Floats, values: Floats, jaco
     for i in range(parameter.n_values):
         density += (parameter.arguments[i] - 1 + jacobian) * math.log(values[i])
         values[i] *= parameter.factors[i]
+    return density
+
+
+@kernel
+def _decode_ordered(parameter: Coding, coordinates: Floats, values: Floats, jacobian: float) -> float:
+    """Sorted shares are running sums of steps. The steps, each times the number of shares that it lifts, are a simplex.
+
+    That map shrinks volumes by n!, which is just what sorting multiplies a symmetric density by.
+    """
+    _shares(coordinates, values, parameter.n_values)
+    density, share = parameter.log_normaliser + (1 - jacobian) * math.lgamma(parameter.n_values + 1), 0.0
+    for i in range(parameter.n_values):
+        share += values[i] * parameter.factors[i]
+        density += jacobian * math.log(values[i]) + (parameter.arguments[i] - 1) * math.log(share)
+        values[i] = share
     return density
 
 
@@ -95,6 +111,8 @@ def decode(chain: Chain, index: int, jacobian: float) -> float:
     values = shifted(chain.values, parameter.first_value)
     if parameter.kind == SIMPLEX:
         return _decode_simplex(parameter, coordinates, values, jacobian)
+    if parameter.kind == ORDERED_SIMPLEX:
+        return _decode_ordered(parameter, coordinates, values, jacobian)
     if parameter.kind > MATRIX_CHOICE:
         return _decode_scalar(parameter, coordinates[0], values, jacobian)
     choice = int(chain.coordinates[parameter.choice_coordinate])

@@ -75,6 +75,15 @@ class Process(Struct):
     distances: Floats  # [node or spare]: the length x rate for which its matrices were made
 
 
+class ModifierCode(Struct):
+    """A modifier of the model, for `likelihood.components`."""
+
+    branch: int
+    n_categories: int  # into which it divides each component
+    first_values: Ints  # [parameter]: where among the chain's values
+    table: FloatTable
+
+
 class ClassState(Struct):
     """One site class of one chain: its patterns in blocks of eight, and its partial likelihoods.
 
@@ -102,9 +111,8 @@ class ClassState(Struct):
     pair_values: IntTable  # [matrix][pair of states]
     frequency_values: Ints  # [matrix]: the first state's, which the others follow
     rate_value: int
-    shape_value: int  # this and the next two are for `likelihood.components` alone
-    pinvar_value: int
-    log_rate_table: FloatTable  # [knot][category], over the log of the gamma shape
+    n_modifiers: int
+    modifiers: list[ModifierCode]
     process: Process
     other_process: Process
     work: Floats

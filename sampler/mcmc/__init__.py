@@ -1,9 +1,9 @@
 """The MCMC sampler. docs/sampler.md explains the method; importing this package loads numba."""
 
 from sampler.kernels.lowlevel.linking import load_all as load_kernels
+from sampler.mcmc.coordinates.layout import count_parameters
 from sampler.mcmc.driver import sample_posterior
 from sampler.mcmc.evaluation import log_likelihoods
-from sampler.mcmc.layout import count_parameters
 from sampler.mcmc.power import fit_reference, sample_power
 from sampler.mcmc.reference import Reference
 

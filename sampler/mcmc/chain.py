@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from sampler.kernels.lowlevel.structs import Struct, aligned_zeros
 from sampler.kernels.parameters import decode_samples
 from sampler.kernels.tree import read_tree
 from sampler.limits import require_memory
-from sampler.mcmc.blocks import build_blocks, build_choices
-from sampler.mcmc.layout import Layout
-from sampler.mcmc.patterns import Patterns, fitch_sets, log_rate_table, pack_patterns
+from sampler.mcmc.coordinates.blocks import build_blocks, build_choices
+from sampler.mcmc.coordinates.codings import code_modifier
+from sampler.mcmc.coordinates.layout import Layout
+from sampler.mcmc.patterns import Patterns, fitch_sets, pack_patterns
 from sampler.mcmc.tree_prior import build_tree_prior
 from sampler.models.model import Model
 from sampler.runtime.records import Record
@@ -60,9 +62,11 @@ class Problem:
         self.n_taxa, self.n_nodes = alignment.n_taxa, 2 * alignment.n_taxa - 2
         self.tree_prior = build_tree_prior(alignment, model)
         blank = Alignment(alignment.taxa, np.full((self.n_taxa, 1), alignment.any_state, np.uint32), alignment.datatype)
-        tip_table = np.eye(alignment.n_states)
         self.patterns = [
-            pack_patterns(*(blank if prior_only else alignment.take_sites(one.sites)).patterns(), tip_table)
+            pack_patterns(
+                *(blank if prior_only else alignment.take_sites(one.sites)).patterns(),
+                one.substitution.states.tip_table,
+            )
             for one in model.classes
         ]
         guiding = blank if prior_only or model.fixed_tree is not None else alignment
@@ -71,7 +75,7 @@ class Problem:
     @property
     def vectors_per_node(self) -> int:
         """The size of one node's partial likelihoods, which sets the cost of a step."""
-        categories = (site_class.substitution.gamma_categories for site_class in self.model.classes)
+        categories = (site_class.substitution.n_categories for site_class in self.model.classes)
         return sum(one.n_blocks * one.n_states * count for one, count in zip(self.patterns, categories, strict=True))
 
     def cycles_per_slice(self) -> int:
@@ -87,7 +91,8 @@ class Problem:
     def new_chain(self, seed: int, likelihood_weight: float = 1.0) -> state.Chain:
         """A chain that still needs a tree and coordinates."""
         layout, n_nodes = self.layout, self.n_nodes
-        values = np.array(layout.values)
+        decoding = self._coordinate_fields()
+        values = decoding["values"]
         blocks, choices = build_blocks(layout), build_choices(layout)
         return state.Chain(
             likelihood_weight=likelihood_weight,
@@ -113,13 +118,8 @@ class Problem:
             classes=[self._new_sites(index, patterns, values) for index, patterns in enumerate(self.patterns)],
             current=state.Conditional(buffer=0),
             trial=state.Conditional(buffer=1),
-            n_continuous=layout.n_continuous,
-            n_coordinates=layout.n_coordinates,
-            coordinates=np.zeros(layout.n_coordinates),
             saved_coordinates=np.zeros(layout.n_coordinates),
-            values=values,
-            n_parameters=len(layout.free),
-            parameters=[state.Coding.from_fields_of(free) for free in layout.free],
+            **decoding,
             n_blocks=len(blocks),
             blocks=blocks,
             n_choices=len(choices),
@@ -137,10 +137,10 @@ class Problem:
 
     def _new_sites(self, index: int, patterns: Patterns, values: np.ndarray) -> state.ClassState:
         substitution, places = self.model.classes[index].substitution, self.layout.classes[index]
-        matrix_of = [0] * substitution.gamma_categories
-        sites = new_class_state(patterns, values, [places.pairs], [places.frequencies], places.rate, matrix_of)
-        sites.shape_value, sites.pinvar_value = places.shape, places.pinvar
-        sites.log_rate_table = log_rate_table(substitution.gamma_categories, substitution.median_gamma)
+        matrices = [places["exchangeabilities"]], places["frequencies"][:1].tolist()
+        sites = new_class_state(patterns, values, *matrices, places["rate"][0], [0] * substitution.n_categories)
+        sites.n_modifiers = len(substitution.modifiers)
+        sites.modifiers = [code_modifier(modifier, places) for modifier in substitution.modifiers]
         return sites
 
     def no_draws(self, count: int = 0) -> Draws:
@@ -161,12 +161,23 @@ class Problem:
         )
         return draws
 
-    def decode(self, chain: state.Chain, coordinates: np.ndarray) -> np.ndarray:
+    def decode(self, coordinates: np.ndarray) -> np.ndarray:
         """(samples, values) for (samples, coordinates)."""
-        values, present = np.zeros((len(coordinates), len(chain.values))), chain.coordinates.copy()
-        decode_samples(chain, coordinates, values, *values.shape)
-        chain.coordinates[:] = present
+        values = np.zeros((len(coordinates), len(self.layout.values)))
+        decode_samples(state.Chain(**self._coordinate_fields()), coordinates, values, *values.shape)
         return values
+
+    def _coordinate_fields(self) -> dict[str, Any]:
+        """The part of a chain that turns coordinates into values."""
+        layout = self.layout
+        return {
+            "n_continuous": layout.n_continuous,
+            "n_coordinates": layout.n_coordinates,
+            "coordinates": np.zeros(layout.n_coordinates),
+            "values": np.array(layout.values),
+            "n_parameters": len(layout.free),
+            "parameters": [state.Coding.from_fields_of(free) for free in layout.free],
+        }
 
 
 def new_parsimony(tip_sets: np.ndarray) -> state.Parsimony:

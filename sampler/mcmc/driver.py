@@ -9,21 +9,24 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from sampler.alignment import Alignment
-from sampler.errors import NumericalError
+from sampler.errors import NumericalError, UnsupportedModelError
 from sampler.kernels.lowlevel.linking import load_all
-from sampler.mcmc.chain import Draws, Problem
+from sampler.mcmc.chain import Draws
 from sampler.mcmc.checkpoints import header, plan_warmup, stored_warmup
-from sampler.mcmc.runs import Run
+from sampler.mcmc.engine import Engine, EngineRun
+from sampler.mcmc.unrooted import UnrootedEngine
 from sampler.models.model import Model
 from sampler.posterior.diagnostics import assess
 from sampler.posterior.samples import Convergence, Posterior
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context, derive_seed
 from sampler.runtime.records import save_record
+from sampler.words import listed
 
 CHECKPOINT_SECONDS = 10.0
 # Beyond this many samples per run, every other one is dropped.
 KEPT_SAMPLES = 5000
+ENGINES: tuple[type[Engine], ...] = (UnrootedEngine,)
 LABEL = "Sampling the posterior"
 
 
@@ -41,21 +44,29 @@ def sample_posterior(
     alignment: Alignment, model: Model, settings: Settings, *, seed: int, context: Context | None = None
 ) -> Posterior:
     """Run the MCMC. The result depends on the seed alone: not on `context.jobs`, nor on interruptions."""
-    problem = Problem(alignment, model, prior_only=settings.prior_only)
-    problem.require_memory(settings.runs * settings.chains)
+    engine = engine_for(model)(alignment, model, prior_only=settings.prior_only)
+    engine.require_memory(settings.runs * settings.chains)
     load_all()
-    return _Driver(problem, settings, seed, context or Context()).finish()
+    return _Driver(engine, settings, seed, context or Context()).finish()
+
+
+def engine_for(model: Model) -> type[Engine]:
+    for engine in ENGINES:
+        if engine.handles(model):
+            return engine
+    names = listed(dict.fromkeys(one.substitution.name for one in model.classes))
+    raise UnsupportedModelError(f"{names} cannot be sampled. Choose another model with --model.")
 
 
 class _Driver:
-    def __init__(self, problem: Problem, settings: Settings, seed: int, context: Context) -> None:
-        self.problem, self.settings, self.context = problem, settings, context
+    def __init__(self, engine: Engine, settings: Settings, seed: int, context: Context) -> None:
+        self.engine, self.settings, self.context = engine, settings, context
         lengths = settings.start_tree_lengths or (None,)
         self.runs = [
-            Run(problem, settings.chains, derive_seed(seed, "run", index), lengths[index % len(lengths)])
+            engine.new_run(settings.chains, derive_seed(seed, "run", index), lengths[index % len(lengths)])
             for index in range(settings.runs)
         ]
-        self.seed, self.free_topology = seed, problem.model.fixed_tree is None
+        self.seed, self.free_topology = seed, engine.model.fixed_tree is None
         self.warmup = plan_warmup(settings, free_topology=self.free_topology)
         self.position = _Position()
         self.saved_at, self.save_interval = time.monotonic(), CHECKPOINT_SECONDS
@@ -79,7 +90,7 @@ class _Driver:
         self.context.progress.finish(LABEL)
         return posterior
 
-    def _each_run(self, action: Callable[[Run], None]) -> None:
+    def _each_run(self, action: Callable[[EngineRun], None]) -> None:
         list(self.threads.map(action, self.runs) if self.threads else map(action, self.runs))
 
     @property
@@ -88,7 +99,7 @@ class _Driver:
 
     def _fill_stage(self) -> None:
         position, done = self.position, len(self.runs[0].draws)
-        per_slice = max(self.problem.cycles_per_slice() // (position.thinning * self.settings.chains), 1)
+        per_slice = max(self.engine.cycles_per_slice() // (position.thinning * self.settings.chains), 1)
         adapting = position.stage < self.warmup.stages
         while done < position.samples_wanted:
             count = min(per_slice, position.samples_wanted - done)
@@ -123,7 +134,7 @@ class _Driver:
         else:
             self._begin_stage(self.settings.samples or self.settings.min_samples)
 
-    def _learn_from_stage(self, run: Run) -> None:
+    def _learn_from_stage(self, run: EngineRun) -> None:
         stage = self.position.stage
         if stage < 0:
             return
@@ -162,40 +173,32 @@ class _Driver:
         return True
 
     def _posterior(self) -> Posterior:
-        problem, draws = self.problem, Draws.concatenate([run.draws for run in self.runs])
+        engine, draws = self.engine, Draws.concatenate([run.draws for run in self.runs])
         if not np.isfinite(draws.densities[:, :2]).all():
             raise NumericalError(
                 "The sampler found no state of positive probability. Check the priors and fixed values."
             )
-        values = problem.decode(self.runs[0].chains[0], draws.coordinates)
-        columns = {"LnL": draws.densities[:, 0], "LnPr": draws.densities[:, 1], "TL": draws.trees.tree_lengths()}
-        columns |= problem.layout.columns(draws.coordinates, values)
+        classes, columns = engine.describe(draws)
         run, place = np.divmod(np.arange(len(draws)), len(self.runs[0].draws))
         # The tree length of a fixed tree varies by rounding alone.
         judged = {name: column for name, column in columns.items() if np.ptp(column) > 1e-9 * np.abs(column).max()}
         convergence = assess(judged, draws.trees, run, self.settings)
-        if self._is_frozen():
+        # The diagnostics pass over a constant column, as they must for a fixed value.
+        if any(engine.is_frozen(run.draws) for run in self.runs):
             convergence = replace(
                 convergence, problems=(*convergence.problems, "a free parameter never moved in a run")
             )
         return Posterior(
-            taxa=problem.alignment.taxa,
-            model=problem.model,
+            taxa=engine.alignment.taxa,
+            model=engine.model,
             trees=draws.trees,
-            classes=problem.layout.class_parameters(values),
+            classes=classes,
             run=run,
             generation=(place + 1) * self.position.thinning,
             columns=columns,
             convergence=convergence,
             coordinates=draws.coordinates,
         )
-
-    def _is_frozen(self) -> bool:
-        """The diagnostics pass over a constant column, as they must for a fixed value."""
-        free = [run.draws.coordinates[:, : self.problem.layout.n_continuous] for run in self.runs]
-        if not self.problem.model.fixed_lengths:
-            free += [run.draws.lengths[:, : self.problem.n_taxa] for run in self.runs]
-        return any((np.ptp(values, axis=0) == 0).any() for values in free)
 
     def _is_time_to_save(self) -> bool:
         return time.monotonic() - self.saved_at > self.save_interval

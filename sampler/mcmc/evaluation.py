@@ -9,8 +9,8 @@ from sampler.alignment import Alignment
 from sampler.kernels.cycle import evaluate_state
 from sampler.mcmc.chain import Problem, set_tree
 from sampler.models.model import Model
+from sampler.models.parameters import ClassParameters
 from sampler.models.priors import TreePriors
-from sampler.posterior.samples import ClassParameters
 from sampler.trees.arrays import Trees
 
 
@@ -20,10 +20,9 @@ def log_likelihoods(alignment: Alignment, model: Model, trees: Trees, classes: S
     chain = problem.new_chain(0)
     result = np.zeros((len(trees), len(classes)))
     for row in range(len(trees)):
-        for place, given in zip(problem.layout.classes, classes, strict=True):
-            chain.values[place.pairs] = given.exchangeabilities[row]
-            chain.values[place.frequencies + np.arange(alignment.n_states)] = given.frequencies[row]
-            chain.values[[place.shape, place.pinvar, place.rate]] = given.shape[row], given.pinvar[row], given.rate[row]
+        for places, given in zip(problem.layout.classes, classes, strict=True):
+            for field, place in places.items():
+                chain.values[place] = given[field][row]
         set_tree(chain, trees, row)
         evaluate_state(chain)
         result[row] = [sites.log_likelihood for sites in chain.classes]
@@ -34,12 +33,6 @@ def _with_every_value_its_own(model: Model, classes: Sequence[ClassParameters], 
     """A model of constants, since each constant has its own place among the chain's values."""
     constant_classes = []
     for site_class, given in zip(model.classes, classes, strict=True):
-        substitution = replace(
-            site_class.substitution,
-            fixed_rates=(1.0,) * given.exchangeabilities.shape[1],
-            frequencies=(1.0,) * given.frequencies.shape[1],
-            fixed_shape=1.0,
-            fixed_pinvar=0.0,
-        )
+        substitution = site_class.substitution.fixing(given.at(0))
         constant_classes.append(replace(site_class, substitution=substitution))
     return Model(tuple(constant_classes), {"rate": (0,) * len(classes)}, TreePriors(), trees, fixed_lengths=True)

@@ -1,15 +1,12 @@
 """An alignment in the forms that the kernels read. Every chain of an analysis shares one copy."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from sampler.alignment import MISSING, Alignment
-from sampler.kernels.likelihood.components import LOG_SHAPE_HIGH, LOG_SHAPE_LOW, SHAPE_KNOTS, SMALLEST_RATE
 from sampler.kernels.likelihood.vectors import QUAD
 from sampler.kernels.lowlevel.simd import LANES
-from sampler.models.likelihood import gamma_rates
 
 SITES_PER_WORD = 32 * LANES
 
@@ -98,9 +95,3 @@ def rough_tree_length(alignment: Alignment) -> float:
     seen = sum((states == state).any(axis=0).astype(int) for state in range(alignment.n_states))
     with_data = max(int((states != MISSING).any(axis=0).sum()), 1)
     return 2 * (float(np.maximum(seen - 1, 0).sum()) + 1) / with_data
-
-
-@cache
-def log_rate_table(categories: int, median: bool) -> np.ndarray:
-    shapes = np.exp(np.linspace(LOG_SHAPE_LOW, LOG_SHAPE_HIGH, SHAPE_KNOTS))
-    return np.log(np.maximum(gamma_rates(shapes, categories, median), SMALLEST_RATE / 1e6))

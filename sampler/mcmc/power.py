@@ -6,7 +6,7 @@ from sampler.alignment import Alignment
 from sampler.kernels import state
 from sampler.mcmc import reference as references
 from sampler.mcmc.chain import GUIDANCE, Draws, Problem, restore_chain, save_chain, set_tree
-from sampler.mcmc.layout import Layout
+from sampler.mcmc.coordinates.layout import Layout
 from sampler.mcmc.reference import Reference
 from sampler.mcmc.tuning import acceptance, clear_counts, refit_blocks
 from sampler.models.model import Model

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from sampler.kernels import state
-from sampler.mcmc.layout import Layout
+from sampler.mcmc.coordinates.layout import Layout
 from sampler.trees.arrays import Trees
 
 # In samples: what each clade reserves for arbitrary divisions, and what each interchange of a sampled pair of nodes

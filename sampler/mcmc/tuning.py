@@ -6,8 +6,8 @@ from sampler.kernels import state
 from sampler.kernels.cycle import evaluate_state
 from sampler.kernels.moves.topology import climb_by_parsimony
 from sampler.kernels.parameters import decode_all
-from sampler.mcmc.block_fitting import block_positions, fit_block
 from sampler.mcmc.chain import Problem, set_tree
+from sampler.mcmc.coordinates.block_fitting import block_positions, fit_block
 from sampler.mcmc.patterns import rough_tree_length
 from sampler.trees.arrays import Trees, random_trees
 

@@ -1,17 +1,30 @@
 """What an analysis assumes: site classes, their substitution models, what they share, and the priors."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
-from typing import Literal
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from sampler.alignment import Datatype
-from sampler.models.priors import ProcessPriors, TreePriors
+from sampler.alignment import STATES, Datatype
+from sampler.models.components import Components
+from sampler.models.parameters import Origin, Parameter, Values
+from sampler.models.parts import KINDS, MODIFIERS, matrix
+from sampler.models.parts.gamma import Gamma
+from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.modifier import Condition, Modifier, Stage
+from sampler.models.priors import Prior, TreePriors
+from sampler.models.states import StateSpace
 from sampler.trees.arrays import Trees
 
-KAPPA_GROUPS = (0, 1, 0, 0, 1, 0)
-LINKABLE = ("revmat", "statefreq", "shape", "pinvar", "rate")
+PROCESS_LINKS = tuple(dict.fromkeys(kind.link for kind in KINDS.values()))
+LINKABLE = (*PROCESS_LINKS, "rate")
+# Format 1 lists these for every model. Later ones count towards a folder's identity only where they are used.
+_FIRST_PRIORS = ("revmat", "tratio", "statefreq", "shape", "pinvar")
+_FIRST_LINKS = ("revmat", "statefreq", "shape", "pinvar", "rate")
+
+AnyModifier = TypeVar("AnyModifier", bound=Modifier)
 
 
 @dataclass(frozen=True)
@@ -25,7 +38,8 @@ class Substitution:
     - `mixed`: averaged over the 203 groupings of GTR, or over the protein matrices.
 
     `frequencies` is a value per state, `estimated`, `empirical` (counted in the class's own sites, anew for each data
-    set), or `matrix` (those of the current matrix, for mixed protein models only).
+    set), or `matrix` (those of the current matrix, for mixed protein models only). `modifiers` are in the order of
+    their stages.
     """
 
     name: str
@@ -33,12 +47,121 @@ class Substitution:
     fixed_rates: tuple[float, ...] | None = None
     rate_groups: tuple[int, ...] | None = None
     mixed: bool = False
-    frequencies: tuple[float, ...] | Literal["estimated", "empirical", "matrix"] = "estimated"
-    gamma_categories: int = 1
-    median_gamma: bool = False
-    fixed_shape: float | None = None
-    invariant: bool = False
-    fixed_pinvar: float | None = None
+    frequencies: matrix.Frequencies = "estimated"
+    modifiers: tuple[Modifier, ...] = ()
+
+    def find(self, kind: type[AnyModifier]) -> AnyModifier | None:
+        return next((one for one in self.modifiers if isinstance(one, kind)), None)
+
+    def at_stage(self, stage: Stage) -> Modifier | None:
+        return next((one for one in self.modifiers if one.stage == stage), None)
+
+    def with_modifier(self, modifier: Modifier) -> "Substitution":
+        """It takes the place of any other at its stage."""
+        others = [one for one in self.modifiers if one.stage != modifier.stage]
+        return replace(self, modifiers=tuple(sorted([*others, modifier], key=lambda one: one.stage)))
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Fixed ones too. Checkpoints hold the coordinates in this order."""
+        return (
+            matrix.exchangeabilities(self.datatype, self.fixed_rates, self.rate_groups, self.mixed),
+            matrix.frequencies(self.datatype, self.frequencies),
+            *(parameter for one in self.modifiers for parameter in one.parameters()),
+        )
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The keys of its `ClassParameters`."""
+        return (*(one.kind.field for one in self.parameters()), "rate")
+
+    def free_parameters(self) -> dict[str, Parameter]:
+        """Those that have a prior, by its name."""
+        return {one.kind.name: one for one in self.parameters() if one.has_prior}
+
+    def fixed_values(self) -> dict[str, np.ndarray]:
+        """By field, as one sample."""
+        fixed = (one for one in self.parameters() if one.origin is Origin.FIXED)
+        return {one.kind.field: one.shaped(np.array([one.values], float)) for one in fixed}
+
+    def fixing(self, values: Values) -> "Substitution":
+        """With the parameters of these fields held at these values. None sets a modifier's parameter free."""
+        given = {name: None if value is None else _hashable(value) for name, value in values.items()}
+        modifiers = tuple(
+            replace(one, **{kind.field: given[kind.field] for kind in one.kinds if kind.field in given})
+            for one in self.modifiers
+        )
+        model = replace(self, frequencies=given.get("frequencies") or self.frequencies, modifiers=modifiers)
+        rates = given.get("exchangeabilities")
+        return replace(model, fixed_rates=rates, rate_groups=None, mixed=False) if rates else model
+
+    def components(self, values: Values) -> Components:
+        components = Components.single(values["exchangeabilities"], values["frequencies"], values["rate"])
+        for one in self.modifiers:
+            components = one.apply(components, values)
+        return components
+
+    @property
+    def n_categories(self) -> int:
+        """Of components that change, each of which needs its own partial likelihoods."""
+        return math.prod(one.n_categories for one in self.modifiers)
+
+    @property
+    def states(self) -> StateSpace:
+        space = StateSpace(len(STATES[self.datatype]))
+        for one in self.modifiers:
+            space = one.states(space)
+        return space
+
+    @property
+    def condition(self) -> Condition | None:
+        return next((one for one in self.modifiers if isinstance(one, Condition)), None)
+
+    def canonical_form(self) -> dict[str, Any]:
+        """As it is stored. Format 1 has fields for gamma rates and invariable sites; other modifiers are listed."""
+        gamma, invariable = self.find(Gamma) or Gamma(1), self.find(Invariable)
+        form = {name: value for name, value in vars(self).items() if name != "modifiers"}
+        form |= {"gamma_categories": gamma.categories, "median_gamma": gamma.median, "fixed_shape": gamma.shape}
+        form |= {"invariant": invariable is not None, "fixed_pinvar": invariable.pinvar if invariable else None}
+        later = {one.symbol: asdict(one) for one in self.modifiers if one not in (gamma, invariable)}
+        return form | ({"modifiers": later} if later else {})
+
+    @staticmethod
+    def from_canonical_form(form: Mapping[str, Any]) -> "Substitution":
+        names = "name", "datatype", "fixed_rates", "rate_groups", "mixed", "frequencies"
+        model = Substitution(*(_hashable(form[name]) for name in names))
+        if form["gamma_categories"] > 1:
+            model = model.with_modifier(Gamma(form["gamma_categories"], form["median_gamma"], form["fixed_shape"]))
+        if form["invariant"]:
+            model = model.with_modifier(Invariable(form["fixed_pinvar"]))
+        kinds = {kind.symbol: kind for kind in MODIFIERS}
+        for symbol, values in form.get("modifiers", {}).items():
+            model = model.with_modifier(kinds[symbol](**{name: _hashable(value) for name, value in values.items()}))
+        return model
+
+
+def _hashable(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return tuple(value) if isinstance(value, list) else value
+
+
+@dataclass(frozen=True)
+class ProcessPriors:
+    """The priors on one class's parameters, by name. `chosen` holds those that differ from their kind's default."""
+
+    chosen: frozenset[tuple[str, Prior]] = frozenset()
+
+    def __getitem__(self, name: str) -> Prior:
+        return dict(self.chosen).get(name, KINDS[name].prior)
+
+    def updated(self, priors: Mapping[str, Prior]) -> "ProcessPriors":
+        """Priors on the tree are passed over."""
+        merged = (dict(self.chosen) | dict(priors)).items()
+        return ProcessPriors(
+            frozenset((name, one) for name, one in merged if name in KINDS and one != KINDS[name].prior)
+        )
+
+    def canonical_form(self) -> dict[str, Prior]:
+        return {name: self[name] for name in _FIRST_PRIORS} | dict(sorted(self.chosen))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +192,15 @@ class Model:
 
     def link_labels(self, parameter: str) -> tuple[int, ...]:
         return self.links.get(parameter, tuple(range(len(self.classes))))
+
+    def free_links(self) -> set[str]:
+        """The names in `LINKABLE` under which some class has a parameter to estimate."""
+        free = (parameter for one in self.classes for parameter in one.substitution.free_parameters().values())
+        return {"rate", *(parameter.kind.link for parameter in free)}
+
+    def canonical_form(self) -> dict[str, Any]:
+        counted = {*_FIRST_LINKS, *self.free_links()}
+        return vars(self) | {"links": {name: labels for name, labels in self.links.items() if name in counted}}
 
 
 def unpartitioned(

@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass
 
 from sampler.errors import InputError
-from sampler.models.priors import Prior, ProcessPriors, TreePriors
+from sampler.models.model import ProcessPriors
+from sampler.models.parameters import Transform
+from sampler.models.parts import KINDS
+from sampler.models.priors import Prior, TreePriors
 
 # Yang (2007): outside this range either the star-tree paradox stays, or a true inner branch is never found.
 YANG_GAMMA_RANGE = (0.5, 1.0)
@@ -30,6 +32,13 @@ _POSITIVE = {
     "uniform": _Family(("LOW", "HIGH")),
     "beta": _Family(("A", "B")),
 }
+_BY_TRANSFORM = {
+    Transform.POSITIVE: _POSITIVE,
+    Transform.RATIO: _POSITIVE,
+    Transform.PROPORTION: {"uniform": _Family(("LOW", "HIGH"), (0.0, 1.0)), "beta": _Family(("A", "B"))},
+    Transform.SIMPLEX: _DIRICHLET,
+    Transform.ORDERED_SIMPLEX: _DIRICHLET,
+}
 _FAMILIES: dict[str, dict[str, _Family]] = {
     "brlens": {
         "exp": _Family(("RATE",)),
@@ -42,14 +51,9 @@ _FAMILIES: dict[str, dict[str, _Family]] = {
     },
     "topology": {"uniform": _Family(), "polytomy": _Family(("C",)), "geometric": _Family(("P",))},
     "ratemult": _DIRICHLET | _POSITIVE,
-    "revmat": _DIRICHLET,
-    "tratio": _POSITIVE,
-    "statefreq": _DIRICHLET,
-    "shape": _POSITIVE,
-    "pinvar": {"uniform": _Family(("LOW", "HIGH"), (0.0, 1.0)), "beta": _Family(("A", "B"))},
+    **{name: _BY_TRANSFORM[kind.transform] for name, kind in KINDS.items()},
 }
-_DIRICHLET_SIZES = {"revmat": (1, 6, 190), "statefreq": (1, 2, 4, 20)}
-_NAME_ALIASES = {"kappa": "tratio", "alpha": "shape", "rate": "ratemult"}
+_NAME_ALIASES = {"rate": "ratemult"} | {alias: name for name, kind in KINDS.items() for alias in kind.aliases}
 _FAMILY_ALIASES = {"exponential": "exp", "inversegamma": "invgamma"}
 _SPEC = re.compile(r"(?:unconstrained\s*:\s*)?(\w+)\s*(?:\((.*)\))?")
 _HOW_TO_FIX = "To fix a value, put it in braces in the model, as in HKY{4}+G{0.5}"
@@ -61,6 +65,12 @@ def parse_priors(
     process_priors: ProcessPriors | None = None,
 ) -> tuple[TreePriors, ProcessPriors]:
     """Apply `NAME=SPEC` options to the given priors, or to the defaults. Whatever is not named stays as it is."""
+    chosen = named_priors(specs)
+    return (tree_priors or TreePriors()).updated(chosen), (process_priors or ProcessPriors()).updated(chosen)
+
+
+def named_priors(specs: Iterable[str] | Mapping[str, str] | str | None) -> dict[str, Prior]:
+    """Just the priors that the options name, even where they name a default."""
     if isinstance(specs, Mapping):
         specs = [f"{name}={spec}" for name, spec in specs.items()]
     chosen: dict[str, Prior] = {}
@@ -71,14 +81,7 @@ def parse_priors(
         prior = parse_prior(name, spec)
         if chosen.setdefault(_parameter(name), prior) != prior:
             raise InputError(f"Two different priors are given for {_parameter(name)}. Keep one.")
-
-    def among(kind: Any) -> dict[str, Prior]:
-        return {field.name: chosen[field.name] for field in fields(kind) if field.name in chosen}
-
-    return (
-        replace(tree_priors or TreePriors(), **among(TreePriors)),
-        replace(process_priors or ProcessPriors(), **among(ProcessPriors)),
-    )
+    return chosen
 
 
 def parse_prior(name: str, spec: str) -> Prior:
@@ -124,7 +127,7 @@ def _parse(parameter: str, spec: str) -> Prior:
     family = families[name]
     values = tuple(map(_number, match[2].split(","))) if (match[2] or "").strip() else ()
     if name == "dirichlet" and values:
-        sizes = _DIRICHLET_SIZES.get(parameter, (len(values),))
+        sizes = (KINDS[parameter].sizes if parameter in KINDS else ()) or (len(values),)
         if len(values) not in sizes:
             raise InputError(f"dirichlet takes {' or '.join(map(str, sizes))} values here, not {len(values)}")
         labels = family.arguments * len(values)
@@ -161,7 +164,8 @@ def _check_ranges(parameter: str, family: str, labels: tuple[str, ...], values: 
             raise InputError(f"{label} must be above 0")
     if family == "uniform" and values and values[0] >= values[1]:
         raise InputError("LOW must be below HIGH")
-    if family == "uniform" and parameter == "pinvar" and values[1] > 1:
-        raise InputError("HIGH must be at most 1, since pinvar is a proportion")
+    is_proportion = parameter in KINDS and KINDS[parameter].transform is Transform.PROPORTION
+    if family == "uniform" and is_proportion and values[1] > 1:
+        raise InputError(f"HIGH must be at most 1, since {parameter} is a proportion")
     if family == "geometric" and values[0] >= 1:
         raise InputError("P must be below 1")

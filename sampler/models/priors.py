@@ -1,6 +1,7 @@
 """Prior distributions, as plain values. The defaults are those of MrBayes 3.2.7."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,22 +34,9 @@ class TreePriors:
     topology: Prior = Prior("uniform")
     ratemult: Prior = Prior("dirichlet", (1.0,))
 
-
-@dataclass(frozen=True)
-class ProcessPriors:
-    """Priors on one class's substitution process.
-
-    - `revmat`, `statefreq`: dirichlet(A), or one A per element. Rates that a model ties share the sum of their A.
-    - `tratio`, `shape`: exp(RATE), gamma(SHAPE,RATE), invgamma(SHAPE,SCALE), lognormal(MEAN_LOG,SD_LOG),
-      uniform(LOW,HIGH), or beta(A,B), which is on x / (1 + x).
-    - `pinvar`: uniform(LOW,HIGH) or beta(A,B).
-    """
-
-    revmat: Prior = Prior("dirichlet", (1.0,))
-    tratio: Prior = Prior("beta", (1.0, 1.0))
-    statefreq: Prior = Prior("dirichlet", (1.0,))
-    shape: Prior = Prior("exp", (1.0,))
-    pinvar: Prior = Prior("uniform", (0.0, 1.0))
+    def updated(self, priors: Mapping[str, Prior]) -> "TreePriors":
+        """Priors on a class's parameters are passed over."""
+        return replace(self, **{name: prior for name, prior in priors.items() if name in vars(self)})
 
 
 def log_class_priors(n_taxa: int, prior: Prior) -> np.ndarray:

@@ -4,15 +4,15 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
 
 from sampler.alignment import STATES, Datatype
 from sampler.errors import InputError
-from sampler.models.model import KAPPA_GROUPS, Substitution, group_numbers
+from sampler.models.model import Substitution, group_numbers
+from sampler.models.parts import MODIFIERS
+from sampler.models.parts.matrix import KAPPA_GROUPS, Frequencies
+from sampler.models.parts.modifier import braces
 from sampler.models.protein import MATRICES, N_PAIRS
 
-DEFAULT_CATEGORIES = 4
-MAX_CATEGORIES = 32
 # Frequencies are usually copied with few digits; a larger gap from 1 is a typing mistake.
 FREQUENCY_SUM_TOLERANCE = 0.02
 
@@ -55,10 +55,7 @@ _ALIASES = {
 }
 
 _TERM = re.compile(r"([^+{}]+)(?:\{([^{}]*)\})?")
-_GAMMA = re.compile(r"G(\d*)([AM]?)")
-_MODIFIERS = "+I, +G, +G8, +F, +FO and +FQ, or with fixed values +I{0.2}, +G{0.5} and +F{0.3,0.2,0.2,0.3}"
-
-Frequencies = tuple[float, ...] | Literal["estimated", "empirical", "matrix"]
+_EXAMPLES = (*(text for kind in MODIFIERS for text in kind.examples), "+F", "+FO", "+FQ", "+F{0.3,0.2,0.2,0.3}")
 
 
 def equal_frequencies(datatype: Datatype) -> tuple[float, ...]:
@@ -101,11 +98,10 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
         model = _base_model(name, datatype)
         if values is not None:
             model = replace(model, fixed_rates=_fixed_rates(model, values), rate_groups=None)
-        kinds = [word[0] for word, _ in modifiers]
+        if sum(word.startswith("F") for word, _ in modifiers) > 1:
+            raise InputError("+F is given twice; keep one")
         for word, values in modifiers:
             model = _modified(model, word, values)
-        if repeated := [kind for kind in kinds if kinds.count(kind) > 1]:
-            raise InputError(f"+{repeated[0]} is given twice; keep one")
     except InputError as error:
         raise InputError(f"Model '{text}': {error}.") from None
     return replace(model, name=format_model(model))
@@ -182,19 +178,14 @@ def _modified(model: Substitution, word: str, values: tuple[float, ...] | None) 
     }
     if word in sources and values is None:
         return replace(model, frequencies=sources[word])
-    if word == "I":
-        if values is not None and (len(values) != 1 or values[0] >= 1):
-            raise InputError("+I takes one proportion in braces, from 0 to below 1")
-        return replace(model, invariant=True, fixed_pinvar=values[0] if values else None)
-    if gamma := _GAMMA.fullmatch(word):
-        categories = int(gamma[1] or DEFAULT_CATEGORIES)
-        if not 2 <= categories <= MAX_CATEGORIES:
-            raise InputError(f"+G takes 2 to {MAX_CATEGORIES} categories")
-        if values is not None and (len(values) != 1 or values[0] == 0):
-            raise InputError("+G takes one shape in braces, above 0")
-        shape = values[0] if values else None
-        return replace(model, gamma_categories=categories, median_gamma=gamma[2] == "A", fixed_shape=shape)
-    raise InputError(f"+{word}{'' if values is None else '{...}'} is not supported. The modifiers are {_MODIFIERS}")
+    for kind in MODIFIERS:
+        if modifier := kind.parse(word, values):
+            if other := model.at_stage(kind.stage):
+                clash = "is given twice" if isinstance(other, kind) else f"and +{other.symbol} are alternatives"
+                raise InputError(f"+{kind.symbol} {clash}; keep one")
+            return model.with_modifier(modifier)
+    term = f"+{word}{'' if values is None else '{...}'}"
+    raise InputError(f"{term} is not supported. The modifiers are {', '.join(_EXAMPLES)}")
 
 
 def _fixed_frequencies(datatype: Datatype, values: tuple[float, ...]) -> tuple[float, ...]:
@@ -213,13 +204,8 @@ def format_model(model: Substitution) -> str:
     if isinstance(model.frequencies, str):
         text += "" if model.frequencies == implied else {"empirical": "+F", "estimated": "+FO"}[model.frequencies]
     elif not _same(model.frequencies, implied):
-        text += "+FQ" if _has_equal_frequencies(model) else f"+F{_braces(model.frequencies)}"
-    if model.invariant:
-        text += "+I" + ("" if model.fixed_pinvar is None else _braces([model.fixed_pinvar]))
-    if model.gamma_categories > 1:
-        text += "+G" + ("" if model.gamma_categories == DEFAULT_CATEGORIES else str(model.gamma_categories))
-        text += "a" * model.median_gamma + ("" if model.fixed_shape is None else _braces([model.fixed_shape]))
-    return text
+        text += "+FQ" if _has_equal_frequencies(model) else f"+F{braces(model.frequencies)}"
+    return text + "".join(map(str, reversed(model.modifiers)))
 
 
 def _format_rates(model: Substitution) -> tuple[str, Frequencies]:
@@ -244,7 +230,7 @@ def _format_rates(model: Substitution) -> tuple[str, Frequencies]:
         groups = next(one for one in DNA_GROUPINGS if _same(rates, [rates[one.index(group)] for group in one]))
         name = DNA_GROUPINGS[groups][not equal]
         values = [rates[groups.index(group)] / rates[-1] for group in _free_groups(groups)]
-    return name + (_braces(values) if values else ""), _MODELS[name].frequencies
+    return name + (braces(values) if values else ""), _MODELS[name].frequencies
 
 
 def _has_equal_frequencies(model: Substitution) -> bool:
@@ -257,7 +243,3 @@ def _same(first: Sequence[float] | str, second: Sequence[float] | str) -> bool:
         return False
     scale = sum(first) / sum(second)
     return all(math.isclose(a, b * scale, rel_tol=1e-9) for a, b in zip(first, second, strict=True))
-
-
-def _braces(values: Sequence[float]) -> str:
-    return "{" + ",".join(f"{value:.10g}" for value in values) + "}"

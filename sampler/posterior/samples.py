@@ -6,25 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sampler.models.model import Model
+from sampler.models.parameters import ClassParameters
 from sampler.trees.arrays import Trees
-
-
-@dataclass(frozen=True, eq=False)
-class ClassParameters:
-    """Everything that the likelihood of one site class needs, per sample. Constants may be broadcast views.
-
-    A variable site sees length x `rate` x its category's rate / (1 - `pinvar`) substitutions on a branch. The number
-    of gamma categories, and whether they are means or medians, is in the class's `Substitution`.
-    """
-
-    exchangeabilities: np.ndarray  # (samples, pairs), on any scale
-    frequencies: np.ndarray  # (samples, states)
-    shape: np.ndarray  # (samples,), unused with one category
-    pinvar: np.ndarray  # (samples,), 0 without +I
-    rate: np.ndarray  # (samples,)
-
-    def take(self, rows: Sequence[int] | np.ndarray) -> "ClassParameters":
-        return ClassParameters(*(values[rows] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,21 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.errors import InputError
-from sampler.models.model import Model, SiteClass, Substitution
-from sampler.models.priors import Prior, ProcessPriors, TreePriors
-from sampler.posterior.samples import ClassParameters, Convergence, Posterior
+from sampler.models.model import Model, ProcessPriors, SiteClass, Substitution
+from sampler.models.parameters import ClassParameters
+from sampler.models.priors import Prior, TreePriors
+from sampler.posterior.samples import Convergence, Posterior
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
-# Raise this when the layout changes, and keep reading the earlier ones.
-FORMAT_VERSION = 1
-_CLASS_PARAMETERS = ("exchangeabilities", "frequencies", "shape", "pinvar", "rate")
+# Raise this when the layout changes, and keep reading the earlier ones. Version 2 added a model's list of modifiers;
+# whatever needs no such list is still written as version 1.
+FORMAT_VERSION = 2
 
 
 def alignment_to_record(alignment: Alignment) -> Record:
     """The keys of an alignment, a model and a posterior differ, so that `|` joins them in one record."""
-    header = {"version": FORMAT_VERSION, "taxa": list(alignment.taxa), "datatype": alignment.datatype}
+    header = {"version": 1, "taxa": list(alignment.taxa), "datatype": alignment.datatype}
     return {"alignment": header, "alignment.cells": alignment.cells}
 
 
@@ -30,19 +31,20 @@ def alignment_from_record(record: Record) -> Alignment:
 
 
 def model_to_record(model: Model) -> Record:
+    classes = [(one.substitution.canonical_form(), one.priors.canonical_form()) for one in model.classes]
     header = {
-        "version": FORMAT_VERSION,
+        "version": 2 if any("modifiers" in substitution for substitution, _ in classes) else 1,
         "classes": [
             {
                 "name": one.name,
                 "n_sites": len(one.sites),
-                "substitution": asdict(one.substitution),
-                "priors": asdict(one.priors),
+                "substitution": substitution,
+                "priors": {name: asdict(prior) for name, prior in priors.items()},
                 "fixed_rate": one.fixed_rate,
             }
-            for one in model.classes
+            for one, (substitution, priors) in zip(model.classes, classes, strict=True)
         ],
-        "links": model.links,
+        "links": model.canonical_form()["links"],
         "priors": asdict(model.priors),
         "fixed_lengths": model.fixed_lengths,
     }
@@ -57,8 +59,8 @@ def model_from_record(record: Record) -> Model:
         SiteClass(
             one["name"],
             columns,
-            Substitution(**_with_tuples(one["substitution"])),
-            ProcessPriors(**_priors(one["priors"])),
+            Substitution.from_canonical_form(one["substitution"]),
+            ProcessPriors().updated(_priors(one["priors"])),
             one["fixed_rate"],
         )
         for one, columns in zip(header["classes"], sites, strict=True)
@@ -71,7 +73,7 @@ def model_from_record(record: Record) -> Model:
 def posterior_to_record(posterior: Posterior) -> Record:
     """The record holds the posterior's model too."""
     header = {
-        "version": FORMAT_VERSION,
+        "version": 1,
         "taxa": posterior.taxa,
         "columns": list(posterior.columns),
         "convergence": asdict(posterior.convergence),
@@ -84,8 +86,7 @@ def posterior_to_record(posterior: Posterior) -> Record:
     }
     record |= {f"posterior.column.{number}": values for number, values in enumerate(posterior.columns.values())}
     for number, parameters in enumerate(posterior.classes):
-        for name in _CLASS_PARAMETERS:
-            values = getattr(parameters, name)
+        for name, values in parameters.canonical_form().items():
             record[f"posterior.class.{number}.{name}"] = values[:1] if np.all(values == values[:1]) else values
     return record | ({} if posterior.coordinates is None else {"posterior.coordinates": posterior.coordinates})
 
@@ -97,7 +98,8 @@ def posterior_from_record(record: Record) -> Posterior:
         _trees_from_record(record, "posterior"),
     )
 
-    def per_sample(values: np.ndarray) -> np.ndarray:
+    def per_sample(number: int, field: str) -> np.ndarray:
+        values = record[f"posterior.class.{number}.{field}"]
         return values if len(values) == len(trees) else np.broadcast_to(values, (len(trees), *values.shape[1:]))
 
     return Posterior(
@@ -105,8 +107,8 @@ def posterior_from_record(record: Record) -> Posterior:
         model=model,
         trees=trees,
         classes=tuple(
-            ClassParameters(*(per_sample(record[f"posterior.class.{number}.{name}"]) for name in _CLASS_PARAMETERS))
-            for number in range(len(model.classes))
+            ClassParameters({field: per_sample(number, field) for field in one.substitution.fields})
+            for number, one in enumerate(model.classes)
         ),
         run=record["posterior.run"],
         generation=record["posterior.generation"],

@@ -43,17 +43,26 @@ def _at_one_rate(cells, parents, lengths, q, frequencies):
     return logsumexp(below[-1] + np.log(frequencies), axis=1)
 
 
+def rates_and_weights(substitution, parameters, sample):
+    terms, mixture = {one.symbol: one for one in substitution.modifiers}, [(1.0, 1.0)]
+    if gamma := terms.get("G"):
+        rates = gamma_rates(float(parameters["shape"][sample]), gamma.categories, gamma.median)
+        mixture = [(rate, 1 / len(rates)) for rate in rates]
+    if "R" in terms:
+        rates, weights = parameters["free_rates"][sample], parameters["rate_weights"][sample]
+        mixture = list(zip(rates / np.average(rates, weights=weights), weights / sum(weights), strict=True))
+    if "I" in terms and (pinvar := float(parameters["pinvar"][sample])) > 0:
+        mixture = [*((rate / (1 - pinvar), weight * (1 - pinvar)) for rate, weight in mixture), (0.0, pinvar)]
+    return mixture
+
+
 def site_log_likelihoods(alignment, model, trees, classes, sample=0):
     result = np.zeros(alignment.cells.shape[1])
     for site_class, parameters in zip(model.classes, classes, strict=True):
         substitution = site_class.substitution
         frequencies = np.asarray(parameters.frequencies[sample], float)
-        pinvar = float(parameters.pinvar[sample])
         q = rate_matrix(parameters.exchangeabilities[sample], frequencies) * parameters.rate[sample]
-        rates = gamma_rates(float(parameters.shape[sample]), substitution.gamma_categories, substitution.median_gamma)
-        mixture = [(rate / (1 - pinvar), (1 - pinvar) / len(rates)) for rate in rates]
-        if pinvar > 0:
-            mixture.append((0.0, pinvar))
+        mixture = rates_and_weights(substitution, parameters, sample)
         cells = alignment.cells[:, site_class.sites]
         with np.errstate(divide="ignore"):
             terms = [

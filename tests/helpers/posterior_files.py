@@ -10,8 +10,8 @@ import oracle
 from sampler.formats import read_alignment, write_alignment
 from sampler.imports import read_posterior
 from sampler.models.model import Model, SiteClass
+from sampler.models.parameters import ClassParameters
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters
 from sampler.trees.arrays import random_trees
 from sampler.trees.newick import from_newick, to_newick
 
@@ -96,9 +96,11 @@ class RevBayesRun:
             frequencies = self._log(f"pi{index}", rng.dirichlet([20] * 4, count))
         else:
             frequencies = np.tile(model.frequencies, (count, 1))
-        shape = scalar("alpha", model.gamma_categories > 1 and not model.fixed_shape, 0.3, 1, model.fixed_shape or 1)
-        pinvar = scalar("pinvar", model.invariant, 0.1, 0.4, 0)
-        return ClassParameters(rates, frequencies, shape, pinvar, scalar("part_rate", index, 0.5, 3, 1))
+        values, free = ClassParameters(exchangeabilities=rates, frequencies=frequencies), model.free_parameters()
+        for field, name, low, high in (("shape", "alpha", 0.3, 1), ("pinvar", "pinvar", 0.1, 0.4)):
+            if field in model.fields:
+                values[field] = scalar(name, field in free, low, high, model.fixed_values().get(field, [0])[0])
+        return ClassParameters(values, rate=scalar("part_rate", index, 0.5, 3, 1))
 
     def newick(self, sample):
         """Lengths in time to six decimals, and indices that run against the nodes' order."""

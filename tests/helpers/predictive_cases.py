@@ -4,8 +4,9 @@ import numpy as np
 
 from sampler.alignment import STATES, Alignment
 from sampler.models.model import unpartitioned
+from sampler.models.parameters import ClassParameters
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters, Convergence, Posterior
+from sampler.posterior.samples import Convergence, Posterior
 from sampler.trees.arrays import Trees, random_trees
 
 
@@ -20,14 +21,16 @@ def alignment_of(*rows):
 
 def random_parameters(substitution, rng, *, rate=1.0, count=1):
     n_states = len(STATES[substitution.datatype])
-    values = (
-        rng.gamma(2, size=n_states * (n_states - 1) // 2),
-        rng.dirichlet(np.full(n_states, 4)),
-        0.6,
-        0.3 * substitution.invariant,
-        rate,
-    )
-    return ClassParameters(*(np.repeat([value], count, axis=0) for value in values))
+    values = {
+        "exchangeabilities": rng.gamma(2, size=n_states * (n_states - 1) // 2),
+        "frequencies": rng.dirichlet(np.full(n_states, 4)),
+        "shape": 0.6,
+        "pinvar": 0.3,
+        "rate_weights": [0.5, 0.3, 0.2],
+        "free_rates": [0.02, 0.2, 0.78],
+        "rate": rate,
+    }
+    return ClassParameters.of(**{field: values[field] for field in substitution.fields}).take([0] * count)
 
 
 def posterior_of(trees, model=None, classes=None):

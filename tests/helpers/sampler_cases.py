@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ppc.simulation import simulate_alignment
 from sampler.alignment import STATES, Alignment
 from sampler.mcmc.chain import Problem, set_tree
-from sampler.models.model import Model, SiteClass, unpartitioned
+from sampler.models.model import Model, ProcessPriors, SiteClass, unpartitioned
 from sampler.models.prior_syntax import parse_priors
-from sampler.models.priors import ProcessPriors, TreePriors
+from sampler.models.priors import TreePriors
+from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
 from sampler.trees.arrays import random_trees
 
@@ -34,7 +34,7 @@ def blank_alignment(n_taxa, model):
 
 def scattered_parameters(problem, rng):
     coordinates = problem.layout.start_coordinates(rng)[None]
-    return problem.layout.class_parameters(problem.decode(problem.new_chain(0), coordinates))
+    return problem.layout.class_parameters(problem.decode(coordinates))
 
 
 def simulated(n_taxa, model, rng, mean_length=0.1, ambiguous=0.0):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ppc.simulation import simulate_alignment
 from sampler.alignment import Alignment
 from sampler.formats import write_alignment
 from sampler.models.model import unpartitioned
+from sampler.models.parameters import ClassParameters
+from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters
 from sampler.trees.arrays import random_trees
 
 TAXA = tuple(f"t{number}" for number in range(6))
@@ -26,8 +26,9 @@ def write_genes(path, kinds):
     tree, model = random_trees(len(TAXA), 1, rng), unpartitioned(parse_model("HKY"), SITES)
     blocks = []
     for kappa, frequencies, rate in map(KINDS.get, kinds.values()):
-        values = ([1, kappa, 1, 1, kappa, 1], frequencies, 1, 0, rate)
-        parameters = ClassParameters(*(np.array([value], float) for value in values))
+        parameters = ClassParameters.of(
+            exchangeabilities=[1, kappa, 1, 1, kappa, 1], frequencies=frequencies, rate=rate
+        )
         blocks.append(simulate_alignment(TAXA, model, tree, (parameters,), rng).cells)
     charsets = {name: np.arange(SITES) + place * SITES for place, name in enumerate(kinds)}
     write_alignment(path, Alignment(TAXA, np.hstack(blocks), "dna"), charsets=charsets)

@@ -17,26 +17,28 @@ from modelchoice.support.maximum_likelihood import fit_best_topology
 from modelchoice.support.monophyly import log_split_prior, weigh_monophyly
 from modelchoice.support.sojourns import count_sojourns, regeneration_quantiles
 from modelchoice.support.tree_length import check_tree_length, diagnose
-from ppc.simulation import simulate_alignment
 from sampler.alignment import Alignment
 from sampler.formats import read_alignment
 from sampler.models import derivatives
-from sampler.models.derivatives import Gradient, Process, branch_information, class_data
+from sampler.models.derivatives import Gradient, branch_information, class_data
 from sampler.models.model import Model, SiteClass, unpartitioned
+from sampler.models.parameters import ClassParameters
 from sampler.models.priors import Prior
+from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters, Convergence, Posterior
+from sampler.posterior.samples import Convergence, Posterior
 from sampler.runtime.jobs import Context
 from sampler.trees.arrays import Trees, random_trees
 from sampler.trees.newick import from_newick
 from sampler.trees.splits import count_topologies
 
-GTR = Process(np.array([1, 4, 0.5, 2, 7, 1]), np.array([0.1, 0.2, 0.3, 0.4]), 0.6, 0.2, 1.3)
-JC = Process(np.ones(6), np.full(4, 0.25), 1.0, 0.0, 1.0)
+JC = {"exchangeabilities": np.ones(6), "frequencies": np.full(4, 0.25), "rate": 1.0}
+GTR = {"exchangeabilities": np.array([1, 4, 0.5, 2, 7, 1]), "frequencies": np.array([0.1, 0.2, 0.3, 0.4]), "rate": 1.3}
+GTR |= {"shape": 0.6, "pinvar": 0.2}
 
 
 def repeated(process, count=1):
-    return ClassParameters(*(np.array([value] * count) for value in vars(process).values()))
+    return ClassParameters.of(**process).take([0] * count)
 
 
 def names(count):
@@ -73,7 +75,7 @@ def test_gradient_matches_the_oracle(n_taxa, n_sites, monkeypatch):
     assert gradient.by_length() @ step == pytest.approx(exact(change=step).sum() - start, rel=1e-3)
     moves = {"exchangeabilities": np.arange(6), "frequencies": np.array([1, -3, 0, 2]), "shape": 1, "pinvar": 1}
     for name, move in moves.items():
-        nearby = replace(GTR, **{name: getattr(GTR, name) + 1e-7 * move})
+        nearby = GTR | {name: GTR[name] + 1e-7 * move}
         assert gradient.change_to(nearby) == pytest.approx(exact(nearby).sum() - start, rel=1e-3)
 
 
@@ -131,7 +133,7 @@ def test_maximum_likelihood_matches_iqtree_from_a_far_too_long_tree(text, tmp_pa
     subprocess.run([*command, "-nt", "1", "-seed", "1"], cwd=tmp_path, check=True, capture_output=True)
     theirs = from_newick((tmp_path / "iq.treefile").read_text(), alignment.taxa)
     reported = float(re.search(r"Log-likelihood of the tree: (\S+)", (tmp_path / "iq.iqtree").read_text())[1])
-    start = replace(theirs, lengths=theirs.lengths * 0 + 3), (repeated(replace(JC, shape=0.05)),)
+    start = replace(theirs, lengths=theirs.lengths * 0 + 3), (repeated(JC | {"shape": 0.05}),)
     fit = fit_best_topology(alignment, as_posterior(alignment.taxa, unpartitioned(parse_model(text), 898), *start))
     assert fit.log_likelihood == pytest.approx(reported, abs=0.05)
     assert fit.tree_length == pytest.approx(theirs.tree_lengths()[0], rel=0.02)
@@ -144,7 +146,7 @@ def test_a_runaway_multiplier_is_named():
     alignment = simulate_alignment(names(6), model, tree, (repeated(JC), repeated(JC)), rng)
 
     def runaways(small_rate):
-        classes = tuple(repeated(replace(JC, rate=rate), 20) for rate in ((1 - small_rate / 10) / 0.9, small_rate))
+        classes = tuple(repeated(JC | {"rate": rate}, 20) for rate in ((1 - small_rate / 10) / 0.9, small_rate))
         posterior = as_posterior(names(6), model, tree.take([0] * 20), classes)
         check = check_tree_length(alignment, posterior, priors_known=False, seed=1, context=Context())
         return [one.name for one in check.multipliers if one.runaway]

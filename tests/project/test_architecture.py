@@ -25,8 +25,6 @@ LAYERS = {
     "modelchoice": [LOOSE, "evidence", "partition", "support"],
     "cladecheck": ["_version", "_inputs", "_output", "_report", "_commands", LOOSE, "_cli", "__main__"],
 }
-UPWARD_EXCEPTIONS = {("sampler.models.likelihood", "sampler.posterior.samples")}
-SHARED_NAME_EXCEPTIONS = {"Process"}
 MOST_LOOSE_MODULES = 13
 
 PATHS = {
@@ -107,7 +105,7 @@ def test_only_the_front_prints(package):
 def test_inner_layers_import_only_from_below(package):
     assert {path.parent.name for path in (ROOT / package).glob("*/__init__.py")} <= set(LAYERS[package])
     inner = [pair for pair in OWN_IMPORTS if {package} == set(map(package_of, pair))]
-    assert {(module, target) for module, target in inner if height(target) > height(module)} <= UPWARD_EXCEPTIONS
+    assert {(module, target) for module, target in inner if height(target) > height(module)} == set()
 
 
 def test_no_modules_import_each_other():
@@ -117,7 +115,7 @@ def test_no_modules_import_each_other():
 def test_no_folders_import_each_other():
     """At any depth. A folder and one inside it may, since loose modules both serve and gather their subfolders."""
     edges = []
-    for pair in set(OWN_IMPORTS) - UPWARD_EXCEPTIONS:
+    for pair in OWN_IMPORTS:
         ours, theirs = (folder_of(module).parts for module in pair)
         if parting := [depth for depth, (a, b) in enumerate(zip(ours, theirs, strict=False), 1) if a != b]:
             edges.append((ours[: parting[0]], theirs[: parting[0]]))
@@ -156,4 +154,4 @@ def test_no_package_has_many_loose_modules():
 
 def test_no_two_classes_share_a_name():
     names = Counter(node.name for nodes in NODES.values() for node in nodes if isinstance(node, ast.ClassDef))
-    assert {name for name, count in names.items() if count > 1} <= SHARED_NAME_EXCEPTIONS
+    assert {name for name, count in names.items() if count > 1} == set()

@@ -13,7 +13,11 @@ from ppc.verdicts import replicates_needed
 from sampler.dataset.loading import MIN_TAXA
 from sampler.formats.scheme_names import BY_CODON
 from sampler.models.model import Model, Substitution
-from sampler.models.syntax import DEFAULT_CATEGORIES, format_model, parse_model
+from sampler.models.parts.free_rates import FreeRates
+from sampler.models.parts.gamma import Gamma
+from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.modifier import DEFAULT_CATEGORIES, Stage
+from sampler.models.syntax import format_model, parse_model
 from sampler.names import join_names
 
 _NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version", "drop_taxa"))
@@ -79,12 +83,15 @@ def _richer_model(model: Model) -> str | None:
     used = [site_class.substitution for site_class in model.classes]
     general = _general_form(used[0])
     is_general = all(_general_form(one) == _without_rates(one) for one in used)
-    has_gamma, has_invariant = all(one.gamma_categories > 1 for one in used), all(one.invariant for one in used)
-    if is_general and has_gamma and has_invariant:
+    variation = [one.at_stage(Stage.RATES) for one in used]
+    is_varied = is_general and all(variation)
+    if is_varied and all(one.find(Invariable) for one in used):
         return None
-    invariant = (is_general and has_gamma) or any(one.invariant for one in used)
-    categories = max(DEFAULT_CATEGORIES, *(one.gamma_categories for one in used))
-    return format_model(replace(general, gamma_categories=categories, invariant=invariant))
+    if is_varied or any(one.find(Invariable) for one in used):
+        general = general.with_modifier(Invariable())
+    categories = max([DEFAULT_CATEGORIES, *(one.n_categories for one in variation if one)])
+    kind = FreeRates if any(one.find(FreeRates) for one in used) else Gamma
+    return format_model(general.with_modifier(kind(categories)))
 
 
 def _general_form(substitution: Substitution) -> Substitution:
@@ -97,8 +104,7 @@ def _general_form(substitution: Substitution) -> Substitution:
 
 def _without_rates(substitution: Substitution) -> Substitution:
     """Only the rate matrix and the frequencies."""
-    kept = ("datatype", "fixed_rates", "rate_groups", "mixed", "frequencies")
-    return Substitution("", **{name: getattr(substitution, name) for name in kept})
+    return replace(substitution, name="", modifiers=())
 
 
 def _handle_composition(check: PredictiveCheck, invocation: Invocation) -> Step:

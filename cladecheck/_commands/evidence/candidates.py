@@ -18,14 +18,14 @@ from sampler.alignment import Alignment
 from sampler.dataset.loading import build_dataset, read_selection, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.scheme_names import UNDIVIDED
-from sampler.models.model import LINKABLE, Model
+from sampler.models.model import LINKABLE, PROCESS_LINKS, Model
 from sampler.models.syntax import format_model
 from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import Settings
 from sampler.words import listed
 
 IMPORTED = "imported"
-_PROCESS = ",".join(name for name in LINKABLE if name != "rate")
+_PROCESS = ",".join(PROCESS_LINKS)
 _SOURCE_KEYWORDS = {"name": "names", "alignment": "alignments", "prior": "priors"}
 
 

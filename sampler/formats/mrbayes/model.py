@@ -8,10 +8,13 @@ from typing import Any
 from sampler.alignment import STATES, Datatype
 from sampler.errors import InputError
 from sampler.formats.mrbayes.commands import Division, MrBayesState, Setting, expand, expand_or_refuse
-from sampler.models.model import KAPPA_GROUPS, Substitution
+from sampler.models.model import ProcessPriors, Substitution
+from sampler.models.parts.gamma import Gamma
+from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.modifier import MAX_CATEGORIES
 from sampler.models.prior_syntax import parse_prior
-from sampler.models.priors import Prior, ProcessPriors, TreePriors
-from sampler.models.syntax import MAX_CATEGORIES, equal_frequencies, format_model, parse_model
+from sampler.models.priors import Prior, TreePriors
+from sampler.models.syntax import equal_frequencies, format_model, parse_model
 
 PROTEIN_MODELS = {
     **{name: name.upper() for name in ("poisson", "dayhoff", "mtrev", "mtmam", "wag", "rtrev", "cprev", "vt", "lg")},
@@ -43,7 +46,7 @@ def default_priors(version: str | None) -> tuple[TreePriors, ProcessPriors]:
     if number >= (3, 2, 3):
         return TreePriors(), ProcessPriors()
     shape = Prior("exp", (2.0,)) if number == (3, 2, 2) else Prior("uniform", (0.0001, 200.0))
-    return TreePriors(brlens=Prior("exp", (10.0,))), ProcessPriors(shape=shape)
+    return TreePriors(brlens=Prior("exp", (10.0,))), ProcessPriors().updated({"shape": shape})
 
 
 def states_a_model(analysis: MrBayesState) -> bool:
@@ -88,7 +91,7 @@ def substitution(division: Division, datatype: Datatype, *, standard: bool = Fal
         model = _with_gamma(model, division)
     if rates in ("propinv", "invgamma"):
         pinvar = _fixed(division, "pinvarpr")
-        model = replace(model, invariant=True, fixed_pinvar=_numbers(pinvar, 1, below=1)[0] if pinvar else None)
+        model = model.with_modifier(Invariable(_numbers(pinvar, 1, below=1)[0] if pinvar else None))
     return replace(model, name=format_model(model))
 
 
@@ -149,19 +152,7 @@ def _with_gamma(model: Substitution, division: Division) -> Substitution:
         raise InputError(f"{setting.where}: ngammacat={setting} must be a whole number from 2 to {MAX_CATEGORIES}.")
     shape = _fixed(division, "shapepr")
     fixed = _numbers(shape, 1, positive=True)[0] if shape else None
-    return replace(model, gamma_categories=int(setting.choice), fixed_shape=fixed)
-
-
-def free_parameters(model: Substitution) -> list[str]:
-    """The names, as in `ProcessPriors`, of what this model estimates."""
-    free = {
-        "tratio": model.rate_groups == KAPPA_GROUPS,
-        "revmat": model.rate_groups not in (None, KAPPA_GROUPS) or (model.mixed and model.datatype == "dna"),
-        "statefreq": model.frequencies == "estimated",
-        "shape": model.gamma_categories > 1 and model.fixed_shape is None,
-        "pinvar": model.invariant and model.fixed_pinvar is None,
-    }
-    return [name for name, is_free in free.items() if is_free]
+    return model.with_modifier(Gamma(int(setting.choice), shape=fixed))
 
 
 def ignored_frequencies(division: Division, datatype: Datatype) -> Setting | None:
@@ -178,7 +169,7 @@ def _prior(name: str, setting: Setting) -> Prior:
 
 
 def prior_option(name: str, datatype: Datatype, *, mixed: bool) -> str:
-    """The option of `prset` for a field of `ProcessPriors`."""
+    """The option of `prset` for a parameter's prior."""
     if name == "revmat" and (datatype == "protein" or mixed):
         return "aarevmatpr" if datatype == "protein" else "revratepr"
     return f"{name}pr"
@@ -201,7 +192,7 @@ def process_priors(division: Division, datatype: Datatype, base: ProcessPriors) 
             # MrBayes shares a single value out among the elements.
             values = (values[0] / sizes[name],) if len(values) == 1 else values
             chosen[name] = Prior("dirichlet", values[:1] if len(set(values)) == 1 else values)
-    return replace(base, **chosen)
+    return base.updated(chosen)
 
 
 def tree_priors(divisions: list[Division], base: TreePriors, notes: list[str]) -> TreePriors:

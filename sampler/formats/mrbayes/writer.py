@@ -4,11 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sampler.alignment import STATES
 from sampler.formats.mrbayes import model as mrbayes_model
 from sampler.formats.mrbayes.commands import Division, Setting
-from sampler.models.model import KAPPA_GROUPS, Model, SiteClass, Substitution
-from sampler.models.priors import Prior, ProcessPriors, TreePriors
+from sampler.models.model import Model, SiteClass, Substitution
+from sampler.models.parts import KINDS
+from sampler.models.parts.gamma import Gamma
+from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.matrix import KAPPA_GROUPS
+from sampler.models.parts.modifier import Stage
+from sampler.models.priors import Prior, TreePriors
 from sampler.models.protein import MATRICES
 from sampler.models.syntax import equal_frequencies
 
@@ -40,9 +44,9 @@ def model_commands(model: Model, notes: list[str]) -> list[str]:
             ]
             if words:
                 commands.append(f"{command} applyto=({number}) {' '.join(words)}")
-    if _is_written("brlens", model.priors.brlens, TreePriors(), notes):
+    if _is_written("brlens", model.priors.brlens, notes):
         commands.append(f"prset applyto=(all) brlenspr=unconstrained:{model.priors.brlens}")
-    _is_written("topology", model.priors.topology, TreePriors(), notes)
+    _is_written("topology", model.priors.topology, notes)
     if model.fixed_tree is not None:
         notes.append("The fixed tree is not written.")
     return commands + (_link_commands(model, notes) + _rate_commands(model, notes) if len(model.classes) > 1 else [])
@@ -55,14 +59,16 @@ def _fixed(values: Iterable[float]) -> Setting:
 def _model_settings(model: Substitution) -> dict[str, Setting]:
     by_datatype = {"dna": _dna_settings, "protein": _protein_settings, "binary": lambda _: {"coding": Setting("all")}}
     settings = by_datatype[model.datatype](model)
-    has_gamma = model.gamma_categories > 1
-    settings["rates"] = Setting((("equal", "gamma"), ("propinv", "invgamma"))[model.invariant][has_gamma])
-    if has_gamma and model.gamma_categories != 4:
-        settings["ngammacat"] = Setting(str(model.gamma_categories))
-    if model.fixed_shape is not None:
-        settings["shapepr"] = _fixed([model.fixed_shape])
-    if model.fixed_pinvar is not None:
-        settings["pinvarpr"] = _fixed([model.fixed_pinvar])
+    # Gamma rates stand in for other kinds of rate variation.
+    gamma = model.find(Gamma) or (Gamma() if model.at_stage(Stage.RATES) else None)
+    invariable = model.find(Invariable)
+    settings["rates"] = Setting((("equal", "gamma"), ("propinv", "invgamma"))[bool(invariable)][bool(gamma)])
+    if gamma and gamma.categories != 4:
+        settings["ngammacat"] = Setting(str(gamma.categories))
+    if gamma and gamma.shape is not None:
+        settings["shapepr"] = _fixed([gamma.shape])
+    if invariable and invariable.pinvar is not None:
+        settings["pinvarpr"] = _fixed([invariable.pinvar])
     if "aamodelpr" in settings and settings["aamodelpr"].arguments not in (("gtr",), ("equalin",)):
         return settings
     if model.frequencies == "empirical" or model.frequencies == equal_frequencies(model.datatype):
@@ -96,27 +102,25 @@ def _protein_settings(model: Substitution) -> dict[str, Setting]:
     return {"aamodelpr": Setting("fixed", ("gtr",)), **rates}
 
 
-def _is_written(name: str, prior: Prior, defaults: TreePriors | ProcessPriors, notes: list[str]) -> bool:
-    if prior == getattr(defaults, name):
+def _is_written(name: str, prior: Prior, notes: list[str]) -> bool:
+    if prior == (KINDS[name].prior if name in KINDS else getattr(TreePriors(), name)):
         return False
-    if prior.family not in _FAMILIES[name]:
+    if not (is_known := prior.family in _FAMILIES.get(name, ())):
         notes.append(f"MrBayes has no prior {name}={prior}, so best_scheme.nex leaves its default.")
-    return prior.family in _FAMILIES[name]
+    return is_known
 
 
 def _process_priors(one: SiteClass, notes: list[str]) -> dict[str, Setting]:
     model, settings = one.substitution, {}
-    n_states = len(STATES[model.datatype])
-    sizes = {"statefreq": n_states, "revmat": n_states * (n_states - 1) // 2}
-    for name in mrbayes_model.free_parameters(model):
-        prior = getattr(one.priors, name)
-        if not _is_written(name, prior, ProcessPriors(), notes):
+    for name, parameter in model.free_parameters().items():
+        prior = one.priors[name]
+        if not _is_written(name, prior, notes):
             continue
         family, values = prior.family, prior.arguments
         if name == "revmat" and model.mixed:
             family, values = "symdir", values[:1]
-        elif name in sizes and len(values) == 1:
-            values *= sizes[name]
+        elif family == "dirichlet" and len(values) == 1:
+            values *= parameter.size
         elif (name, family) == ("shape", "uniform"):
             if values[1] > _SHAPE_LIMITS[1]:
                 notes.append(f"MrBayes allows no shape above {_SHAPE_LIMITS[1]}, so shape={prior} is cut there.")
@@ -152,7 +156,7 @@ def _rate_commands(model: Model, notes: list[str]) -> list[str]:
         return ["prset applyto=(all) ratepr=fixed"]
     if n_rates < len(model.classes):
         notes.append("MrBayes cannot share a rate multiplier among some classes, so each has its own there.")
-    elif _is_written("ratemult", prior, TreePriors(), notes):
+    elif _is_written("ratemult", prior, notes):
         values = prior.arguments * (n_rates if len(prior.arguments) == 1 else 1)
         return [f"prset applyto=(all) ratepr={Prior('dirichlet', values)}"]
     return ["prset applyto=(all) ratepr=variable"]

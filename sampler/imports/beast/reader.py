@@ -27,11 +27,14 @@ from sampler.imports.reading import (
 from sampler.imports.refusals import unsupported
 from sampler.imports.samples import Samples
 from sampler.imports.tree_reader import Branches
-from sampler.models.model import KAPPA_GROUPS, SiteClass, Substitution, group_numbers
+from sampler.models.model import ProcessPriors, SiteClass, Substitution, group_numbers
+from sampler.models.parts.gamma import Gamma
+from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.matrix import KAPPA_GROUPS
+from sampler.models.parts.modifier import MAX_CATEGORIES
 from sampler.models.prior_syntax import parse_prior, parse_priors
-from sampler.models.priors import ProcessPriors
 from sampler.models.protein import MATRICES, read_matrices
-from sampler.models.syntax import MAX_CATEGORIES, equal_frequencies
+from sampler.models.syntax import equal_frequencies
 from sampler.words import some_of
 
 _OWN_MATRICES = MATRICES | read_matrices("imports/beast/matrices.txt")
@@ -100,16 +103,16 @@ class BeastReader:
 
     def _class(self, number: int) -> ClassReading:
         partition, datatype = self.partitions[number], self.alignment.datatype
-        logged = {"revmat": self._exchangeabilities(partition), "statefreq": self._frequencies(partition)}
+        logged = {"exchangeabilities": self._exchangeabilities(partition), "frequencies": self._frequencies(partition)}
         model = Substitution("", datatype)
-        if logged["revmat"].columns:
+        if logged["exchangeabilities"].columns:
             model = replace(model, rate_groups=_rate_groups(partition))
         else:
-            model = replace(model, fixed_rates=tuple(logged["revmat"].values[0].tolist()))
+            model = replace(model, fixed_rates=tuple(logged["exchangeabilities"].values[0].tolist()))
         if isinstance(partition.frequencies, list):
             model = replace(model, frequencies="empirical")
-        elif not logged["statefreq"].columns:
-            shares = logged["statefreq"].values[0]
+        elif not logged["frequencies"].columns:
+            shares = logged["frequencies"].values[0]
             model = replace(model, frequencies=tuple((shares / max(shares.sum(), 1e-300)).tolist()))
         if isinstance(partition.rates, str):
             rates, usual = MATRICES[partition.rates]
@@ -120,11 +123,11 @@ class BeastReader:
                 raise unsupported(self.request.source, f"more than {MAX_CATEGORIES} gamma categories")
             logged["shape"] = self._values(partition.shape)
             fixed = None if partition.shape.sampled else partition.shape.values[0]
-            model = replace(model, gamma_categories=partition.categories, median_gamma=True, fixed_shape=fixed)
+            model = model.with_modifier(Gamma(partition.categories, median=True, shape=fixed))
         if partition.pinvar and (partition.pinvar.sampled or partition.pinvar.values[0] > 0):
             logged["pinvar"] = self._values(partition.pinvar)
             fixed = None if partition.pinvar.sampled else partition.pinvar.values[0]
-            model = replace(model, invariant=True, fixed_pinvar=fixed)
+            model = model.with_modifier(Invariable(fixed))
         logged["rate"] = self._values(partition.rate).times(Logged(np.array([[partition.weight]])))
         if partition.clock.rate:
             logged["rate"] = logged["rate"].times(self._values(partition.clock.rate))
@@ -308,7 +311,7 @@ def _priors(partition: XmlPartition, model: Substitution) -> ProcessPriors:
             and (parameter.prior.family != "beta" or name == "pinvar")
         ):
             with suppress(InputError):
-                priors = replace(priors, **{name: parse_prior(name, str(parameter.prior))})
+                priors = priors.updated({name: parse_prior(name, str(parameter.prior))})
     return priors
 
 
@@ -316,7 +319,8 @@ def _as_beast_x_computes(reading: ClassReading) -> ClassReading:
     """Its weights are (p, 1, ..., 1) / (p + K), with rates that sum to K + 1. With +I alone the rate is always 2."""
     if (pinvar := reading.logged.get("pinvar")) is None:
         return reading
-    share, count = pinvar.values, reading.site_class.substitution.gamma_categories
+    gamma = reading.site_class.substitution.find(Gamma)
+    share, count = pinvar.values, gamma.categories if gamma else 1
     true_share, mean_rate = (share / (share + count), (count + 1) / (count + share))
     if count == 1:
         true_share, mean_rate = share, 2 * (1 - share)

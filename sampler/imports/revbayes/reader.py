@@ -27,6 +27,7 @@ from sampler.imports.revbayes.variables import ROLES, Variables
 from sampler.imports.samples import Samples
 from sampler.imports.tree_reader import Branches
 from sampler.models.model import SiteClass, Substitution
+from sampler.models.parts.gamma import Gamma
 from sampler.models.prior_syntax import parse_priors
 from sampler.words import some_of, suggestion
 
@@ -157,8 +158,8 @@ class RevBayesReader:
         clock = get("clock", 1) if self.branch_rates is None or "clock" in self.request.names else None
         rate = get("partition_rate", 1)
         found = {
-            "revmat": rates,
-            "statefreq": get("frequencies", n_states),
+            "exchangeabilities": rates,
+            "frequencies": get("frequencies", n_states),
             "shape": get("shape", 1),
             "pinvar": get("pinvar", 1),
             "rate": rate.times(clock) if rate and clock else rate or clock,
@@ -168,10 +169,11 @@ class RevBayesReader:
         declared = Declared(site_class.substitution, "option" if self.request.model else "default")
         model = settle_model(declared, logged, guesses, categories=site_rates.values.shape[1] if site_rates else 0)
         warnings += disagreement(declared, model, guesses, self.samples.log.path.name)
-        if model.gamma_categories > 1 and not model.median_gamma:
-            model = replace(model, median_gamma=guesses.choose("gamma rates", {"means": False, "medians": True}))
+        if (gamma := model.find(Gamma)) and not gamma.median:
+            median = guesses.choose("gamma rates", {"means": False, "medians": True})
+            model = model.with_modifier(replace(gamma, median=median))
         if model.frequencies == "empirical":
-            logged["statefreq"] = counted_frequencies(self.alignment.take_sites(site_class.sites))
+            logged["frequencies"] = counted_frequencies(self.alignment.take_sites(site_class.sites))
         priors = parse_priors(self.request.priors)[1]
         return ClassReading(
             SiteClass(site_class.name, site_class.sites, _with_constants(model, logged), priors), logged
@@ -188,11 +190,11 @@ class RevBayesReader:
 
 def _with_constants(model: Substitution, logged: dict[str, Logged]) -> Substitution:
     """Numbers that were given in place of a variable are fixed in re-analyses too."""
-    given = {name: tuple(one.values[0].tolist()) for name, one in logged.items() if not one.columns}
-    if "revmat" in given:
-        model = replace(model, fixed_rates=given["revmat"], rate_groups=None)
-    if "statefreq" in given and model.frequencies == "estimated":
-        model = replace(model, frequencies=tuple(np.divide(given["statefreq"], sum(given["statefreq"])).tolist()))
-    if "shape" in given:
-        model = replace(model, fixed_shape=given["shape"][0])
-    return replace(model, fixed_pinvar=given["pinvar"][0]) if "pinvar" in given else model
+    given = {
+        one.kind.field: one.shaped(logged[one.kind.field].values)[0]
+        for one in model.free_parameters().values()
+        if one.kind.field in logged and not logged[one.kind.field].columns
+    }
+    if "frequencies" in given:
+        given["frequencies"] = given["frequencies"] / sum(given["frequencies"])
+    return model.fixing(given)

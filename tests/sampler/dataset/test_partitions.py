@@ -58,7 +58,7 @@ def test_every_partition_format_gives_the_same_classes(tmp_path, text):
         ("DNA, a = 1-6\nDNA, a = 7-12", "line 2: the block a is defined twice"),
         ("DNA a 1-12", "line 1: 'DNA a 1-12' is not a data block"),
         ("WAG, a = 1-12", "WAG is for protein data"),
-        ("GTR+R3, a = 1-12", "+R3 is not supported"),
+        ("GTR+H3, a = 1-12", "+H3 is not supported"),
         ("begin sets; charset a = 1-6; charpartition p = x: a, y: b; end;", "'b' is not a number"),
         ("begin sets; charset a = gene.phy: 1-12; end;", "another alignment, gene.phy"),
         ("[data_blocks]\na = 1-6\nb = 7-12;", "line 2"),
@@ -162,7 +162,7 @@ def test_bad_options_are_refused_or_noted(tmp_path):
     assert "GTX is not known" in refusal(load, tmp_path, model="GTX+G")
     assert "or 3 for these data" in refusal(load, tmp_path, scheme="codon", priors="ratemult=dirichlet(1,2)")
     dataset = load(tmp_path, priors=["pinvar=beta(1,2)", "shape=exp(2)"])
-    assert dataset.model.classes[0].priors.shape == Prior("exp", (2,))
+    assert dataset.model.classes[0].priors["shape"] == Prior("exp", (2,))
     assert dataset.notes == ("--prior pinvar=beta(1,2) has no effect: the model has no free pinvar parameter.",)
 
 

@@ -6,7 +6,6 @@ import pytest
 from input_files import FASTA, MATRIX, nexus, refusal, save
 
 from sampler.dataset.loading import load_dataset
-from sampler.formats.mrbayes.model import free_parameters
 from sampler.models.priors import Prior
 
 THREE = "charset a=1-4; charset b=5-8; charset c=9-.; partition p=3: a, b, c; set partition=p;\n"
@@ -69,7 +68,7 @@ def test_priors_and_each_versions_defaults(tmp_path):
         Prior("gammadir", (1, 1, 0.7, 0.5)),
         Prior("dirichlet", (1, 2, 3)),
     )
-    assert [str(one.priors.statefreq) for one in model.classes] == ["dirichlet(1)", "dirichlet(2)", "dirichlet(1)"]
+    assert [str(one.priors["statefreq"]) for one in model.classes] == ["dirichlet(1)", "dirichlet(2)", "dirichlet(1)"]
     for version, brlens, shape in [
         ("3.1.2", "exp(10)", "uniform(0.0001,200)"),
         ("3.2.2", "exp(10)", "exp(2)"),
@@ -77,7 +76,7 @@ def test_priors_and_each_versions_defaults(tmp_path):
     ]:
         model = load(tmp_path, commands, mrbayes_version=version).model
         assert str(model.priors.brlens) == brlens
-        assert [str(one.priors.shape) for one in model.classes] == [shape, "uniform(1,9)", shape]
+        assert [str(one.priors["shape"]) for one in model.classes] == [shape, "uniform(1,9)", shape]
 
 
 def test_an_option_overrides_just_its_item(tmp_path):
@@ -91,7 +90,7 @@ def test_an_option_overrides_just_its_item(tmp_path):
             "classes": [one.name for one in model.classes],
             "model": first.substitution.name,
             "linked": sorted(model.links),
-            "priors": (str(model.priors.brlens), str(first.priors.tratio)),
+            "priors": (str(model.priors.brlens), str(first.priors["tratio"])),
         }
 
     own = items()
@@ -218,6 +217,6 @@ def test_linking_agrees_with_mrbayes(tmp_path, commands):
         ["mb", "data.nex"], cwd=tmp_path, input="", capture_output=True, text=True, check=True
     ).stdout
     table = {name.lower(): row for name, *row in re.findall(r"(?m)^ +(\w+) +(\d+) +(\d+) +(\d+) *$", shown)}
-    for name in free_parameters(model.classes[0].substitution):
+    for name in model.classes[0].substitution.free_parameters():
         ours = model.link_labels("revmat" if name == "tratio" else name)
         assert [ours.index(label) for label in ours] == [table[name].index(label) for label in table[name]], name

@@ -21,10 +21,11 @@ from sampler.formats import read_alignment, write_alignment
 from sampler.formats.alignments.symbols import masks_by_letter
 from sampler.formats.nexus.syntax import split_words
 from sampler.formats.site_sets import Universe, ranges
+from sampler.models.parameters import ClassParameters
 from sampler.models.syntax import parse_model
 from sampler.names import tidy
 from sampler.posterior import serialise
-from sampler.posterior.samples import ClassParameters, Convergence, Posterior
+from sampler.posterior.samples import Convergence, Posterior
 from sampler.runtime.records import load_record, save_record
 from sampler.trees.arrays import random_trees
 
@@ -192,7 +193,12 @@ def test_records_restore_exactly(tmp_path):
     rng = np.random.default_rng(0)
     dataset, model = partitioned(tmp_path, SCHEMES[2][0], unlink="rate", priors="topology=polytomy(e)")
     model = replace(model, fixed_tree=random_trees(6, 1, rng), fixed_lengths=True)
-    parameters = ClassParameters(rng.random((5, 6)), np.full((5, 4), 0.25), rng.random(5), np.zeros(5), rng.random(5))
+    parameters = ClassParameters(
+        exchangeabilities=rng.random((5, 6)),
+        frequencies=np.full((5, 4), 0.25),
+        shape=rng.random(5),
+        rate=rng.random(5),
+    )
     posterior = Posterior(
         dataset.alignment.taxa,
         model,

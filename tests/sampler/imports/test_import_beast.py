@@ -5,8 +5,8 @@ from posterior_files import BEAST, copy_beast, edit, likelihood_gap, read_beside
 
 from sampler.errors import InputError
 from sampler.imports import read_posterior
+from sampler.models.parameters import ClassParameters
 from sampler.models.priors import Prior
-from sampler.posterior.samples import ClassParameters
 
 
 @pytest.mark.parametrize(
@@ -40,8 +40,8 @@ def test_sites_links_priors_and_ambiguity_follow_the_xml():
     first, second = imported.posterior.model.classes
     assert imported.alignment.n_sites == 89
     assert second.sites.tolist() == list(range(2, 87, 3))
-    assert (first.priors.tratio, first.priors.shape) == (Prior("lognormal", (1, 1.25)), Prior("exp", (2,)))
-    assert second.priors.pinvar == Prior("beta", (2, 3))
+    assert (first.priors["tratio"], first.priors["shape"]) == (Prior("lognormal", (1, 1.25)), Prior("exp", (2,)))
+    assert second.priors["pinvar"] == Prior("beta", (2, 3))
     partly_known = np.bitwise_count(imported.alignment.masks()) == 2
     assert partly_known[:, second.sites].any() and not partly_known[:, first.sites].any()
     links = read_beside(BEAST / "beast1_partitions.xml").posterior.model.links
@@ -61,11 +61,8 @@ def test_the_invariable_sites_of_beast_x(tmp_path):
     usual = read_beside(xml, burnin=0)
     posterior, log = usual.posterior, xml.with_suffix(".log")
     # Weights (p, 1, 1, 1, 1) / (p + 4), and four rates that sum to 5.
-    share = posterior.classes[0].pinvar / (posterior.classes[0].pinvar + 4)
-    classes = [
-        ClassParameters(one.exchangeabilities, one.frequencies, one.shape, share, one.rate * 1.25 * (1 - share))
-        for one in posterior.classes
-    ]
+    share = posterior.classes[0]["pinvar"] / (posterior.classes[0]["pinvar"] + 4)
+    classes = [ClassParameters(one, pinvar=share, rate=one.rate * 1.25 * (1 - share)) for one in posterior.classes]
     for row, step in enumerate(posterior.generation):
         value = oracle.log_likelihood(usual.alignment, posterior.model, posterior.trees, classes, row)
         edit(log, rf"^{step}\t\S+", f"{step}\t{value:.12f}")

@@ -11,6 +11,7 @@ from sampler.errors import InputError
 from sampler.formats import write_alignment
 from sampler.formats.alignments.symbols import sequences
 from sampler.imports import read_posterior
+from sampler.models.parameters import ClassParameters
 from sampler.models.priors import Prior
 
 needs_mrbayes = pytest.mark.skipif(shutil.which("mb") is None, reason="MrBayes is not installed")
@@ -98,7 +99,7 @@ def test_old_versions_have_their_own_priors(tmp_path, tree_name, shape):
     imported = read_beside(source)
     model = imported.posterior.model
     assert imported.check.verified
-    assert (model.priors.brlens, model.classes[0].priors.shape) == (Prior("exp", (10,)), shape)
+    assert (model.priors.brlens, model.classes[0].priors["shape"]) == (Prior("exp", (10,)), shape)
 
 
 def test_development_headers(tmp_path):
@@ -189,10 +190,12 @@ def test_the_protein_invariable_sites_bug(tmp_path):
     imported = import_run(run_mrbayes(tmp_path, commands, protein(), beagle=True))
     posterior = imported.posterior
     (one,) = posterior.classes
-    variable = replace(posterior, classes=(replace(one, rate=one.rate / (1 - one.pinvar), pinvar=0 * one.pinvar),))
+    variable = replace(
+        posterior, classes=(ClassParameters(one, rate=one.rate / (1 - one["pinvar"]), pinvar=0 * one["pinvar"]),)
+    )
     for row, step in enumerate(posterior.generation):
         faulty = likelihood_gap(replace(imported, posterior=variable), row) + posterior.columns["LnL"][row]
-        edit(tmp_path / "out.p", rf"^{step}\t\S+", f"{step}\t{faulty + 60 * np.log1p(-one.pinvar[row]):e}")
+        edit(tmp_path / "out.p", rf"^{step}\t\S+", f"{step}\t{faulty + 60 * np.log1p(-one['pinvar'][row]):e}")
     with pytest.raises(InputError, match=r"MrBayes bug in protein \+I"):
         import_run(tmp_path / "run.nex")
 

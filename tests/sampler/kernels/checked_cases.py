@@ -95,6 +95,7 @@ TREE = random_trees(6, 1, np.random.default_rng(2))
 ANALYSES = {
     "fewest taxa": (make_model("JC", 40), 4),
     "polytomies": (make_model("HKY+I+G", 40, ["topology=polytomy(1)"]), 7),
+    "free rates": (make_model("K80+I+R3", 40), 5),
     "mixed": (make_model("MIXED+G", 40), 6),
     "partitions": (make_model("GTR+I", 40, class_sizes=[20, 1, 19], links={"revmat": (0, 0, 1)}), 6),
     "protein": (make_model("LG+I+G2", 16), 4),

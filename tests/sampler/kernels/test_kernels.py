@@ -10,7 +10,7 @@ from scipy import stats
 
 from sampler.alignment import Alignment
 from sampler.kernels import state
-from sampler.kernels.likelihood.components import category_rate
+from sampler.kernels.likelihood.components import gamma_rate
 from sampler.kernels.likelihood.edges import evaluate
 from sampler.kernels.lowlevel import draws
 from sampler.kernels.moves.branches import examine_focus
@@ -22,7 +22,8 @@ from sampler.models.protein import MATRICES
 from sampler.trees.arrays import Trees
 
 DNA = ["JC", "F81", "K80", "HKY", "TN93", "TIM", "TVM", "SYM", "GTR", "GTR+I", "GTR+G", "GTR+I+G8", "HKY+F+G4a"]
-PROTEIN = [*(f"{name}+G" for name in MATRICES), "LG", "WAG+I+G+F", "JTT+FO+I", "GTR20"]
+DNA += ["GTR+R4", "HKY+I+R3", "JC+R2{2,0,1,3}"]
+PROTEIN = [*(f"{name}+G" for name in MATRICES), "LG", "WAG+I+G+F", "JTT+FO+I", "GTR20", "LG+R5"]
 BINARY = ["JC2", "GTR2+I+G"]
 
 
@@ -104,7 +105,7 @@ def test_likelihood_after_thousands_of_moves(text, n_taxa, options, tree_moves_o
     sample = problem.draw([chain], 1, 4000 // n_taxa)
     assert min(chain.accepted.sum(), (chain.tried - chain.accepted).sum()) > 1000
     assert chain.accepted[[state.INTERCHANGE, state.REGRAFT, state.CLADE_JUMP]].min() > 20
-    classes = problem.layout.class_parameters(problem.decode(chain, sample.coordinates))
+    classes = problem.layout.class_parameters(problem.decode(sample.coordinates))
     assert sample.densities[0, 0] == pytest.approx(
         oracle.log_likelihood(alignment, model, sample.trees, classes), abs=0.001
     )
@@ -134,7 +135,7 @@ def test_category_rates(text, count, median):
     model = make_model(text, 10)
     sites = Problem(simulated(4, model, np.random.default_rng(7))[0], model).new_chain(0).classes[0]
     for shape in np.geomspace(0.02, 5000, 17):
-        rates = [category_rate(sites, shape, category) for category in range(count)]
+        rates = [gamma_rate(sites.modifiers[0], shape, category) for category in range(count)]
         assert rates == pytest.approx(oracle.gamma_rates(shape, count, median), rel=1e-5, abs=1e-12)
 
 

@@ -144,7 +144,9 @@ def test_parameter_moves(kind):
         block.effort[:] = 4 * (np.arange(3) == kind)
         block.steps[: block.n_axes] = 2
     sample = problem.draw([chain], 30_000)
-    columns = problem.layout.columns(sample.coordinates, problem.decode(chain, sample.coordinates))
+    columns = problem.layout.columns(
+        sample.coordinates, problem.layout.class_parameters(problem.decode(sample.coordinates))
+    )
     assert_follows(sample.trees.tree_lengths(), stats.gamma(9, scale=1 / 10))
     assert_follows(columns["m{1}"] / 4, stats.beta(3, 3))
     assert_follows(columns["kappa{1}"], stats.betaprime(1, 1))
@@ -209,6 +211,29 @@ def test_browns_prior_has_the_distance_trees_mean_branch_as_its_median():
 def test_parameter_priors(text, prior, column, distribution):
     posterior = prior_sample(make_model(text, 16, [prior]), 1500 if text == "LG+FO" else 10_000)
     assert_follows(posterior.columns[column], distribution)
+
+
+@pytest.mark.parametrize("concentration", [1, 3])
+def test_free_rates(concentration):
+    posterior = prior_sample(
+        make_model("JC+R4", 16, [f"freerates=dirichlet({concentration})", "rateweights=dirichlet(2)"])
+    )
+    shares, weights = posterior.classes[0]["free_rates"], posterior.classes[0]["rate_weights"]
+    assert (np.diff(shares) > 0).all()
+    assert_follows(weights[:, 1], stats.beta(2, 6))
+    # A sorted Dirichlet, shuffled, is a Dirichlet.
+    shuffled = np.random.default_rng(0).permuted(shares, axis=1)
+    assert_follows(shuffled[:, 0], stats.beta(concentration, 3 * concentration))
+    assert_follows(shuffled[:, 1] / shuffled[:, 1:].sum(axis=1), stats.beta(concentration, 2 * concentration))
+
+
+def test_logged_prior_density_of_free_rates():
+    tree = random_trees(6, 1, np.random.default_rng(7))
+    posterior = prior_sample(
+        make_model("JC+R3", 16, ["freerates=dirichlet(2)"], fixed_tree=tree, fixed_lengths=True), 50
+    )
+    expected = math.log(6) + stats.dirichlet([2] * 3).logpdf(posterior.classes[0]["free_rates"].T) + math.log(2)
+    assert posterior.columns["LnPr"] == pytest.approx(expected)
 
 
 def test_logged_prior_density():

@@ -11,10 +11,12 @@ import pytest
 from sampler.alignment import GAP_FLAG, STATES, Alignment
 from sampler.models import likelihood
 from sampler.models.model import Model, SiteClass, unpartitioned
+from sampler.models.parameters import ClassParameters
+from sampler.models.parts.gamma import gamma_rates
 from sampler.models.protein import MATRICES, MIXED_MATRICES
 from sampler.models.syntax import parse_model
-from sampler.posterior.samples import ClassParameters
 from sampler.trees.arrays import random_trees
+from sampler.trees.newick import from_newick
 
 
 def related_sequences(datatype, n_taxa, n_sites, rng):
@@ -27,8 +29,7 @@ def related_sequences(datatype, n_taxa, n_sites, rng):
 
 
 def fixed_parameters(substitution, rate=1.0):
-    values = substitution.fixed_rates, substitution.frequencies, substitution.fixed_shape or 1.0
-    return ClassParameters(*(np.array([value]) for value in (*values, substitution.fixed_pinvar or 0.0, rate)))
+    return ClassParameters(substitution.fixed_values(), rate=np.array([rate]))
 
 
 def rows(alignment):
@@ -61,6 +62,8 @@ def small_case(text):
         ("GTR{1,4,0.5,2,7}+F{0.1,0.2,0.3,0.4}+I{0.3}+G{0.4}", 12),
         ("K80{5}+G6a{0.7}", 12),
         ("K80{5}+G{0.01}", 12),
+        ("K80{5}+I{0.2}+R3{0.2,4,0.5,0.1,0.3,1}", 12),
+        ("WAG+R2{0.4,0,0.6,1}", 9),
         ("MTMAM+I{0.1}+G{2}", 9),
         ("GTR2+F{0.2,0.8}+G{1}", 9),
         ("K80{3}+I{0.2}+G{0.3}", 1500),
@@ -85,7 +88,7 @@ def test_sites_match_the_oracle(text, n_taxa, monkeypatch):
 
 @pytest.mark.parametrize("median", [False, True])
 def test_gamma_rates_have_mean_one_at_extreme_shapes(median):
-    np.testing.assert_allclose(likelihood.gamma_rates(np.array([1e-6, 1e-3, 1, 1e6]), 4, median).mean(axis=1), 1)
+    np.testing.assert_allclose(gamma_rates(np.array([1e-6, 1e-3, 1, 1e6]), 4, median).mean(axis=1), 1)
 
 
 UNEQUAL = "+F{0.1,0.2,0.3,0.4}"
@@ -95,6 +98,7 @@ IQTREE_MODELS = [
     *[name + UNEQUAL for name in ("HKY{3}", "TN93{2,5}", "TPM2u{2,5}", "TPM3u{2,5}", "TIM2{2,5,3}", "TIM3{2,5,3}")],
     "GTR{2,5,3,7,4}" + UNEQUAL + "+I{0.2}+G{0.5}",
     *["POISSON", "JTT", "DAYHOFF", "WAG+I{0.1}", "RTREV", "BLOSUM62", "LG+G{0.8}", "MTMAM"],
+    *["K80{3}+R4{0.4,0.1,0.3,0.7,0.2,2,0.1,3.5}", "LG+R2{0.7,0.3,0.3,5}"],
     *["JC2+G{0.5}", "GTR2+F{0.3,0.7}"],
 ]
 
@@ -110,6 +114,26 @@ def test_oracle_matches_iqtree(text, tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     reported = re.search(r"Log-likelihood of the tree: (\S+)", (tmp_path / "data.iqtree").read_text())[1]
     assert expected == pytest.approx(float(reported), abs=2e-3)
+
+
+@pytest.mark.skipif(not shutil.which("iqtree2"), reason="needs IQ-TREE")
+def test_invariable_sites_with_free_rates_match_iqtree(tmp_path):
+    """IQ-TREE takes no fixed values for this model, so ours are those that it fitted and printed."""
+    alignment, trees, _ = small_case("JC")
+    (tmp_path / "data").write_text(f"7 200\n{rows(alignment)}")
+    (tmp_path / "tree").write_text(newick(trees, 11) + ";")
+    command = ["iqtree2", "-s", "data", "-te", "tree", "-m", "JC+I+R2", "-nt", "1", "-seed", "1"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    report = (tmp_path / "data.iqtree").read_text()
+    pinvar = re.search(r"Proportion of invariable sites: (\S+)", report)[1]
+    categories = ",".join(re.findall(r"\((\S+)\)", re.search("Site proportion and rates:.*", report)[0]))
+    substitution = parse_model(f"JC+I{{{pinvar}}}+R2{{{categories}}}")
+    fitted = from_newick((tmp_path / "data.treefile").read_text(), alignment.taxa)
+    ours = likelihood.log_likelihood(
+        alignment, unpartitioned(substitution, 200), fitted, (fixed_parameters(substitution),)
+    )
+    assert float(pinvar) > 0.05
+    assert ours == pytest.approx(float(re.search(r"Log-likelihood of the tree: (\S+)", report)[1]), abs=0.01)
 
 
 @pytest.mark.skipif(not shutil.which("mb"), reason="needs MrBayes")

@@ -4,9 +4,10 @@ from dataclasses import replace
 import pytest
 
 from sampler.errors import InputError
-from sampler.models.model import KAPPA_GROUPS
+from sampler.models.model import ProcessPriors
+from sampler.models.parts.matrix import KAPPA_GROUPS
 from sampler.models.prior_syntax import parse_prior, parse_priors, prior_warnings
-from sampler.models.priors import Prior, ProcessPriors, TreePriors
+from sampler.models.priors import Prior, TreePriors
 from sampler.models.protein import MATRICES
 from sampler.models.syntax import format_model, model_names, parse_model
 
@@ -50,7 +51,9 @@ def test_where_frequencies_come_from():
     [
         ("GRT", "choose from JC, F81"),
         ("LG", "is for protein data"),
-        ("GTR+R4", "modifiers are"),
+        ("GTR+G+R4", "are alternatives"),
+        ("GTR+R2{0.5,1,0.5}", "a weight and a rate for each"),
+        ("GTR+H4", "modifiers are"),
         ("GTR+G+G8", "twice"),
         ("GTR+", "write a name"),
         ("", "write a name"),
@@ -71,10 +74,14 @@ def test_bad_models(text, message):
 
 
 def test_priors_override_only_what_they_name():
-    given = TreePriors(topology=Prior("geometric", (0.5,))), ProcessPriors(pinvar=Prior("beta", (2.0, 2.0)))
+    given = (
+        TreePriors(topology=Prior("geometric", (0.5,))),
+        ProcessPriors().updated({"pinvar": Prior("beta", (2.0, 2.0))}),
+    )
     tree, process = parse_priors(["brlenspr=Unconstrained:Exponential(10)", "shape = uniform(0, 200)"], *given)
     assert tree == replace(given[0], brlens=Prior("exp", (10.0,)))
-    assert process == replace(given[1], shape=Prior("uniform", (0.0, 200.0)))
+    assert process == given[1].updated({"shape": Prior("uniform", (0.0, 200.0))})
+    assert (process["pinvar"].family, process["shape"].family, process["tratio"].family) == ("beta", "uniform", "beta")
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,10 @@ from predictive_cases import alignment_of, names, posterior_of, random_parameter
 from scipy import stats
 
 from ppc.missing import blank_ambiguities
-from ppc.simulation import predictive_draws, simulate_alignment, simulate_replicate
+from ppc.simulation import predictive_draws, simulate_replicate
 from sampler.alignment import STATES, Alignment
 from sampler.models.model import Model, SiteClass, unpartitioned
+from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
 from sampler.trees.arrays import random_trees
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sampler.kernels.moves.parameters import probe
 from sampler.kernels.state import AXIS, INDEPENDENT, WALK, Block, Chain
-from sampler.mcmc.layout import Layout
+from sampler.mcmc.coordinates.layout import Layout
 
 # Fresh draws are the main move of a block as long as this share of them is accepted.
 USEFUL_ACCEPTANCE = 0.04

@@ -8,7 +8,8 @@ import numpy as np
 
 from sampler.kernels import parameters as kinds
 from sampler.kernels.state import Block, ModelJump
-from sampler.mcmc.layout import Free, Layout, gtr_groupings
+from sampler.mcmc.coordinates.codings import Free, gtr_groupings
+from sampler.mcmc.coordinates.layout import Layout
 
 FIRST_STEP = 0.5
 

@@ -1,0 +1,60 @@
+"""What the driver needs of an engine. The driver owns the stages, the stopping rules and the checkpoints."""
+
+from typing import Protocol
+
+import numpy as np
+
+from sampler.alignment import Alignment
+from sampler.mcmc.chain import Draws
+from sampler.models.model import Model
+from sampler.models.parameters import ClassParameters
+from sampler.runtime.records import Record
+
+
+class EngineRun(Protocol):
+    """One independent run. `draws` are the present stage's samples, and `training` what its jumps were fitted to."""
+
+    training: Draws
+
+    @property
+    def draws(self) -> Draws: ...
+
+    def keep(self, rows: slice) -> None: ...
+
+    def advance(self, n_samples: int, thinning: int, *, adapting: bool) -> None: ...
+
+    def restart(self, attempt: int) -> None: ...
+
+    def return_to_best_search(self, n_searches: int) -> None: ...
+
+    def refit_parameter_proposals(self) -> None: ...
+
+    def refit_jumps(self, training: Draws, *, is_final: bool) -> None: ...
+
+    def save(self) -> Record: ...
+
+    def restore(self, record: Record) -> None: ...
+
+
+class Engine(Protocol):
+    """A sampler for one alignment and model."""
+
+    alignment: Alignment
+    model: Model
+
+    def __init__(self, alignment: Alignment, model: Model, *, prior_only: bool) -> None: ...
+
+    @staticmethod
+    def handles(model: Model) -> bool: ...
+
+    def require_memory(self, n_chains: int) -> None: ...
+
+    def cycles_per_slice(self) -> int: ...
+
+    def new_run(self, n_chains: int, seed: int, start_tree_length: float | None) -> EngineRun: ...
+
+    def describe(self, draws: Draws) -> tuple[tuple[ClassParameters, ...], dict[str, np.ndarray]]:
+        """Each class's parameters, and the columns of a `.p` file."""
+
+    def is_frozen(self, draws: Draws) -> bool:
+        """Whether something that is free never moved."""

@@ -1,0 +1,29 @@
+"""The engine for reversible models on an unrooted tree."""
+
+import numpy as np
+
+from sampler.kernels.likelihood.components import BRANCHES
+from sampler.mcmc.chain import Draws, Problem
+from sampler.mcmc.runs import Run
+from sampler.models.model import Model
+from sampler.models.parameters import ClassParameters
+
+
+class UnrootedEngine(Problem):
+    @staticmethod
+    def handles(model: Model) -> bool:
+        return all(modifier.symbol in BRANCHES for one in model.classes for modifier in one.substitution.modifiers)
+
+    def new_run(self, n_chains: int, seed: int, start_tree_length: float | None) -> Run:
+        return Run(self, n_chains, seed, start_tree_length)
+
+    def describe(self, draws: Draws) -> tuple[tuple[ClassParameters, ...], dict[str, np.ndarray]]:
+        classes = self.layout.class_parameters(self.decode(draws.coordinates))
+        columns = {"LnL": draws.densities[:, 0], "LnPr": draws.densities[:, 1], "TL": draws.trees.tree_lengths()}
+        return classes, columns | self.layout.columns(draws.coordinates, classes)
+
+    def is_frozen(self, draws: Draws) -> bool:
+        free = [draws.coordinates[:, : self.layout.n_continuous]]
+        if not self.model.fixed_lengths:
+            free.append(draws.lengths[:, : self.n_taxa])
+        return any((np.ptp(values, axis=0) == 0).any() for values in free)

@@ -1,0 +1,93 @@
+"""A model at one value of its parameters: a mixture of components, each a rate times a rate matrix."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Eigensystem:
+    """The rate matrix is `right @ diag(values) @ left`."""
+
+    values: np.ndarray
+    right: np.ndarray
+    left: np.ndarray
+
+    def transition_matrices(self, times: float | np.ndarray) -> np.ndarray:
+        """(..., from, to) for times of any shape. The `expm1` form is exact at 0 and accurate on short branches."""
+        change = np.expm1(np.multiply.outer(times, self.values))
+        return np.maximum((self.right * change[..., None, :]) @ self.left + np.eye(len(self.values)), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """A site belongs to component k with chance `weights[k]`, and then evolves at `rates[k]` by the matrix in row
+    `matrix_of[k]` of the (matrices, pairs) `exchangeabilities` and the (matrices, states) `frequencies`."""
+
+    weights: np.ndarray
+    rates: np.ndarray
+    matrix_of: np.ndarray
+    exchangeabilities: np.ndarray
+    frequencies: np.ndarray
+
+    @staticmethod
+    def single(exchangeabilities: np.ndarray, frequencies: np.ndarray, rate: float) -> "Components":
+        shares = frequencies / frequencies.sum()
+        return Components(np.ones(1), np.array([rate]), np.zeros(1, int), exchangeabilities[None], shares[None])
+
+    def with_rates(self, weights: np.ndarray, rates: np.ndarray) -> "Components":
+        """Each component divided among these categories of relative rate."""
+        return replace(
+            self,
+            weights=np.outer(self.weights, weights).ravel(),
+            rates=np.outer(self.rates, rates).ravel(),
+            matrix_of=np.repeat(self.matrix_of, len(weights)),
+        )
+
+    @property
+    def n_moving(self) -> int:
+        """The components after this many have rate 0."""
+        return int(np.flatnonzero(self.rates).max(initial=0)) + 1
+
+    @property
+    def base_frequencies(self) -> np.ndarray:
+        """(components, states)."""
+        return self.frequencies[self.matrix_of]
+
+    def generators(self) -> np.ndarray:
+        """(components, from, to): each one's rate times its rate matrix."""
+        matrices = np.array(list(map(rate_matrix, self.exchangeabilities, self.frequencies)))
+        return self.rates[:, None, None] * matrices[self.matrix_of]
+
+    def transition_matrices(self, lengths: np.ndarray) -> np.ndarray:
+        """(edges, components, from, to)."""
+        n_states = self.frequencies.shape[1]
+        result = np.empty((len(lengths), len(self.rates), n_states, n_states))
+        for matrix, system in enumerate(self._eigensystems):
+            own = self.matrix_of == matrix
+            result[:, own] = system.transition_matrices(np.multiply.outer(lengths, self.rates[own]))
+        return result
+
+    @cached_property
+    def _eigensystems(self) -> list[Eigensystem]:
+        return list(map(eigensystem, self.exchangeabilities, self.frequencies))
+
+
+def rate_matrix(exchangeabilities: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """(states, states), scaled to one expected substitution per unit of time."""
+    matrix = np.zeros((len(frequencies), len(frequencies)))
+    matrix[np.triu_indices(len(frequencies), 1)] = exchangeabilities
+    matrix = (matrix + matrix.T) * frequencies
+    leaving = matrix.sum(axis=1)
+    return (matrix - np.diag(leaving)) / (frequencies @ leaving)
+
+
+def eigensystem(exchangeabilities: np.ndarray, frequencies: np.ndarray) -> Eigensystem:
+    # A logged frequency may have been rounded to 0.
+    shares = np.maximum(np.asarray(frequencies, float), 1e-12)
+    shares /= shares.sum()
+    root = np.sqrt(shares)
+    values, vectors = np.linalg.eigh(rate_matrix(exchangeabilities, shares) * root[:, None] / root)
+    values[-1] = 0
+    return Eigensystem(np.minimum(values, 0), vectors / root[:, None], vectors.T * root)

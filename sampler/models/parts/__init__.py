@@ -1,0 +1,12 @@
+"""The parts that substitution models are made of, a file each. A new modifier is listed in `MODIFIERS`."""
+
+from sampler.models.parts import matrix
+from sampler.models.parts.free_rates import FreeRates
+from sampler.models.parts.gamma import Gamma
+from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.modifier import Modifier
+
+MODIFIERS: tuple[type[Modifier], ...] = (Gamma, FreeRates, Invariable)
+
+# By name, in the order of a `.p` file's columns.
+KINDS = {kind.name: kind for kind in (*matrix.KINDS, *(kind for one in MODIFIERS for kind in one.kinds))}

@@ -1,0 +1,77 @@
+"""The parameters of the rate matrix itself: exchangeabilities and frequencies."""
+
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from sampler.alignment import STATES, Datatype
+from sampler.models.parameters import Origin, Parameter, ParameterKind, Transform
+from sampler.models.priors import Prior
+
+Frequencies = tuple[float, ...] | Literal["estimated", "empirical", "matrix"]
+
+KAPPA_GROUPS = (0, 1, 0, 0, 1, 0)
+_C_TO_T = 4
+_USUAL_KAPPA = 3.0
+_AMINO_ACIDS = "Ala Arg Asn Asp Cys Gln Glu Gly His Ile Leu Lys Met Phe Pro Ser Thr Trp Tyr Val"
+
+TRATIO = ParameterKind(
+    name="tratio",
+    field="exchangeabilities",
+    link="revmat",
+    title="transition/transversion ratio",
+    column="kappa",
+    transform=Transform.RATIO,
+    prior=Prior("beta", (1.0, 1.0)),
+    aliases=("kappa",),
+)
+REVMAT = ParameterKind(
+    name="revmat",
+    field="exchangeabilities",
+    link="revmat",
+    title="exchangeabilities",
+    column="r",
+    transform=Transform.SIMPLEX,
+    prior=Prior("dirichlet", (1.0,)),
+    sizes=(1, 6, 190),
+)
+STATEFREQ = ParameterKind(
+    name="statefreq",
+    field="frequencies",
+    link="statefreq",
+    title="state frequencies",
+    column="pi",
+    transform=Transform.SIMPLEX,
+    prior=Prior("dirichlet", (1.0,)),
+    sizes=(1, 2, 4, 20),
+)
+KINDS = (TRATIO, REVMAT, STATEFREQ)
+
+
+def exchangeabilities(
+    datatype: Datatype, fixed: tuple[float, ...] | None, groups: tuple[int, ...] | None, mixed: bool
+) -> Parameter:
+    labels = [f"{one}<->{other}" for one, other in combinations(STATES[datatype], 2)]
+    if fixed is not None:
+        return Parameter(REVMAT, Origin.FIXED, fixed, labels)
+    if datatype != "dna":
+        origin = Origin.ANY_MATRIX if mixed else Origin.SAMPLED
+        return Parameter(REVMAT, origin, (1.0,) * len(labels), labels, groups)
+    start = tuple(_USUAL_KAPPA if group else 1.0 for group in KAPPA_GROUPS)
+    if mixed:
+        return Parameter(REVMAT, Origin.ANY_GROUPING, start, labels)
+    if groups == KAPPA_GROUPS:
+        return Parameter(TRATIO, Origin.SAMPLED, start, labels, groups)
+    # Coordinates are relative to the last group, so that should be one with many changes.
+    numbers = np.array(groups or range(len(labels)))
+    numbers = np.where(numbers == numbers[_C_TO_T], numbers.max(), numbers - (numbers > numbers[_C_TO_T]))
+    return Parameter(REVMAT, Origin.SAMPLED, start, labels, tuple(numbers.tolist()))
+
+
+def frequencies(datatype: Datatype, source: Frequencies) -> Parameter:
+    labels = _AMINO_ACIDS.split() if datatype == "protein" else STATES[datatype]
+    if not isinstance(source, str):
+        return Parameter(STATEFREQ, Origin.FIXED, source, labels)
+    origin = {"estimated": Origin.SAMPLED, "empirical": Origin.COUNTED, "matrix": Origin.SAME_MATRIX}[source]
+    return Parameter(STATEFREQ, origin, labels=labels)

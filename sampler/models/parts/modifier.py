@@ -1,0 +1,95 @@
+"""What a term such as `+G` must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import ClassVar, Self
+
+import numpy as np
+
+from sampler.errors import InputError
+from sampler.models.components import Components
+from sampler.models.parameters import Parameter, ParameterKind, Values
+from sampler.models.states import StateSpace
+
+DEFAULT_CATEGORIES = 4
+MAX_CATEGORIES = 32
+
+
+class Stage(IntEnum):
+    """Modifiers act in this order, and are written in the reverse. A model has at most one at each stage."""
+
+    MATRICES = 1
+    RATES = 2
+    INVARIABLE = 3
+    CONDITION = 4
+
+
+@dataclass(frozen=True)
+class Modifier(ABC):
+    """A subclass has a field for each of its `kinds`, named as that kind's `field`: the fixed value, or None.
+
+    `symbol` starts its term, and names it in stored models and in `kernels.likelihood.components`. `examples` are for
+    error messages.
+    """
+
+    symbol: ClassVar[str]
+    stage: ClassVar[Stage]
+    examples: ClassVar[tuple[str, ...]]
+    kinds: ClassVar[tuple[ParameterKind, ...]] = ()
+
+    @classmethod
+    @abstractmethod
+    def parse(cls, word: str, values: tuple[float, ...] | None) -> Self | None:
+        """From a term in capitals and the values in its braces; None if the term is not this modifier's."""
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """The term, as `parse` reads it."""
+
+    @classmethod
+    def from_log(cls, size: int) -> Self:
+        """The modifier that a log shows, where its first parameter has `size` columns."""
+        return cls()
+
+    @property
+    def n_categories(self) -> int:
+        """Into how many components that change it divides each one."""
+        return getattr(self, "categories", 1)
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    def apply(self, components: Components, values: Values) -> Components:
+        return components
+
+    def states(self, space: StateSpace) -> StateSpace:
+        return space
+
+
+@dataclass(frozen=True)
+class Condition(Modifier):
+    """Only some kinds of site were kept. The likelihood and the simulator both condition on that."""
+
+    stage = Stage.CONDITION
+
+    @abstractmethod
+    def excluded_patterns(self, n_taxa: int, n_observed: int) -> np.ndarray:
+        """(taxa, patterns) masks that do not overlap, and together cover every column that would not be kept."""
+
+    def keeps(self, cells: np.ndarray, n_observed: int) -> np.ndarray:
+        """(sites,) for the (taxa, sites) masks of complete columns."""
+        excluded = self.excluded_patterns(len(cells), n_observed)
+        return ~np.any([(cells & pattern[:, None]).all(axis=0) for pattern in excluded.T], axis=0)
+
+
+def category_count(symbol: str, digits: str) -> int:
+    count = int(digits or DEFAULT_CATEGORIES)
+    if not 2 <= count <= MAX_CATEGORIES:
+        raise InputError(f"+{symbol} takes 2 to {MAX_CATEGORIES} categories")
+    return count
+
+
+def braces(values: Sequence[float]) -> str:
+    return "{" + ",".join(f"{value:.10g}" for value in values) + "}"
