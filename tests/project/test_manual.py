@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import cache
 
 import pytest
 import typer
@@ -10,18 +11,25 @@ from command_line import ROOT, cli
 import cladecheck
 from cladecheck._cli import COMMANDS, build_app
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FLAG = r"--[a-z][a-z-]*"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text(page):
     return page.read_text(encoding="utf-8")
 
 
+def anchor_of(title):
+    return re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+
+
+@cache
 def options(command):
     parameters = typer.main.get_command(build_app()).commands[command].params
     return [one for one in parameters if one.param_type_name == "option"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_option_reaches_the_function_with_its_default(command, monkeypatch):
     function = getattr(cladecheck, command)
@@ -52,10 +60,43 @@ def test_every_option_reaches_the_function_with_its_default(command, monkeypatch
             assert changed == {"further_alignment" if (command, flag) == ("evidence", "--alignment") else expected}
 
 
+def sections(name):
+    """A page's text by the anchors of its main sections."""
+    parts = re.split(r"^## ", text(ROOT / "docs" / name), flags=re.M)
+    return {anchor_of(part.partition("\n")[0]): part for part in parts}
+
+
+def documentation(command):
+    """Where the table of commands sends a reader, and the sections on options that this command shares."""
+    rows = re.findall(r"^\| `(\w+).*\]\(([\w.-]*)#?(.*)\) \|$", text(ROOT / "docs/commands.md"), re.M)
+    homes = {name: (page or "commands.md", anchor) for name, page, anchor in rows}
+
+    def unclaimed(page):
+        return [part for anchor, part in sections(page).items() if (page, anchor) not in homes.values()]
+
+    page, anchor = homes[command]
+    parts = ([sections(page)[anchor]] if anchor else unclaimed(page)) + unclaimed("commands.md")
+    if "--posterior" in flags(command):
+        parts += unclaimed("finished-analyses.md")
+    if command == "partition":
+        parts.append(sections("evidence.md")["options"])
+    return " ".join(parts)
+
+
+def flags(command):
+    return {option.opts[0] for option in options(command)}
+
+
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_option_is_in_the_manual(command):
-    mentioned = set(re.findall(r"--[a-z-]+", " ".join(map(text, PAGES))))
-    assert [option.opts[0] for option in options(command) if option.opts[0] not in mentioned] == []
+def test_every_option_is_on_its_commands_page(command):
+    assert flags(command) - set(re.findall(FLAG, documentation(command))) == set()
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_manuals_examples_use_only_options_of_their_command(command):
+    examples = re.findall(rf"\bcladecheck {command} [^`#\n]*", "\n".join(map(text, PAGES)))
+    assert examples
+    assert set(re.findall(FLAG, " ".join(examples))) - flags(command) - {"--help"} == set()
 
 
 def test_every_public_name_is_in_the_manual():
@@ -64,9 +105,7 @@ def test_every_public_name_is_in_the_manual():
 
 
 def anchors(page):
-    return {
-        re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", text(page), re.M)
-    }
+    return set(map(anchor_of, re.findall(r"^#+ (.*)", text(page), re.M)))
 
 
 def test_links_lead_somewhere():
