@@ -7,6 +7,8 @@ from small_genes import write_genes
 
 from sampler.runtime.cluster import connect
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("distributed")
 
 BRIEF = ("--min-ess", 50, "--target-error", 1)

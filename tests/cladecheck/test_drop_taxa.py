@@ -10,7 +10,7 @@ import cladecheck
 from sampler.dataset.loading import load_dataset
 from sampler.formats import read_alignment, write_alignment
 
-pytestmark = pytest.mark.filterwarnings("ignore::cladecheck.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cladecheck.ConvergenceWarning")]
 
 PRIMATES = read_alignment(ROOT / "examples/primates.fasta")
 QUICK = {"model": "JC", "seed": 1, "jobs": 1}
@@ -66,6 +66,7 @@ def test_bad_uses_are_refused(files, tmp_path):
             function(finished, posterior=finished, drop_taxa=dropped)
 
 
+@pytest.mark.statistical
 def test_the_remedy_for_composition_adds_to_the_taxa_that_a_run_left_out(tmp_path):
     skewed = PRIMATES.take_taxa(range(7)).take_sites(slice(400))
     skewed.cells[2, ::2] = 4

@@ -6,6 +6,8 @@ import pytest
 
 from cladecheck._cli.interrupts import REPEAT_SECONDS, insistent_interrupts
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _usual_handler():

@@ -3,7 +3,10 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -16,6 +19,7 @@ from cladecheck._output.result import ConvergenceWarning, Result
 from sampler.errors import InputError
 from sampler.runtime.records import save_record
 
+NOBODY = 65534
 NAMES = ["=1+1", "+a", "-b", "@c", "'d", "tab\there", 'say "e"', "two\nlines", "Érythrée", "plain"]
 
 
@@ -123,13 +127,28 @@ def test_a_folder_that_cannot_be_made_is_bad_input(tmp_path):
             complete(output)
 
 
-@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid() == 0, reason="permissions do not bind this user")
+@contextmanager
+def unprivileged():
+    """Permissions do not bind root, which is who runs the tests in a container."""
+    user = os.geteuid()
+    os.seteuid(user or NOBODY)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid"), reason="needs POSIX permissions")
 def test_a_read_only_folder_is_found_before_any_work(tmp_path):
-    complete(tmp_path)
-    tmp_path.chmod(0o555)
-    with pytest.raises(InputError, match="cannot write"), analysis(tmp_path):
-        pytest.fail("work began")
-    tmp_path.chmod(0o755)
+    complete(tmp_path)  # Imports what is needed, since another user may be unable to read this Python's files.
+    # Another user cannot even enter tmp_path, and would be refused there for the wrong reason.
+    with unprivileged(), TemporaryDirectory(dir="/tmp") as name:
+        complete(name)
+        Path(name).chmod(0o555)
+        with pytest.raises(InputError, match="cannot write"), analysis(name):
+            pytest.fail("work began")
+        Path(name).chmod(0o755)
+        complete(name)
 
 
 def test_a_second_command_is_refused_until_the_first_dies(tmp_path):

@@ -6,7 +6,7 @@ from command_line import cli
 
 import cladecheck
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")]
 
 TAXON = "<img src=x onerror=alert(1)>$a$"
 BLOCK = "<i>$b$"

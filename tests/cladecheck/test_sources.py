@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:NOT CONVERGED")
 QUICK = ("--statistics", "data", "--replicates", 20, "--jobs", 1, "--seed", 1)
 
 
+@pytest.mark.slow
 def test_check_reports_the_proof_and_the_runs_own_convergence(tmp_path):
     xml = BEAST / "beast2_partitions.xml"
     files = ("--posterior", xml.with_suffix(".log"), "--posterior", xml.with_suffix(".trees"))
@@ -24,6 +25,7 @@ def test_check_reports_the_proof_and_the_runs_own_convergence(tmp_path):
     assert "without a clock" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_mismatch_stops_before_any_output_unless_it_is_allowed(tmp_path):
     source = copy_mrbayes(tmp_path)
     edit(source, r"^(Pan +)A", r"\1G")
@@ -35,6 +37,7 @@ def test_a_mismatch_stops_before_any_output_unless_it_is_allowed(tmp_path):
     assert result["likelihood_check"]["max_error"] > 1 and any("NOT VERIFIED" in one for one in result["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

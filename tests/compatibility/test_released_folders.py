@@ -33,6 +33,7 @@ def test_no_function_argument_attribute_or_flag_is_lost(version):
     assert lost(version, "inspect ", inspect_names(cli(*commands(version)["inspect"]).stdout)) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "case"), FINISHED, indirect=["version"])
 def test_a_finished_folder_is_written_again_from_its_stored_work(version, case, work):
     folder = Path(case)
@@ -55,6 +56,7 @@ def test_a_finished_folder_is_written_again_from_its_stored_work(version, case, 
         assert_same_table(now["replicates.tsv"], released["replicates.tsv"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["search", "tuning", "sampling"])
 def test_a_killed_run_goes_on_from_its_checkpoint(version, stage, work):
     case = f"run-killed-in-{stage}"
@@ -74,6 +76,7 @@ def test_a_killed_run_goes_on_from_its_checkpoint(version, stage, work):
             assert written[: len(values)] == pytest.approx(values, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_killed_check_keeps_its_replicates_and_adds_the_rest(version, work):
     shelf = Path("check-killed/.cladecheck/store/replicates")
     stored = {path.stem: load_record(path)["values"]["all"] for path in shelf.glob("*.npz")}
@@ -91,6 +94,7 @@ def test_a_killed_check_keeps_its_replicates_and_adds_the_rest(version, work):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "model"), [("run", "HKY+I+G"), ("run-classes", "GTR+G in 2 classes"), ("run-mixed", "MIXED")]
 )

@@ -18,7 +18,7 @@ class Cube:
     """Hands out the coordinates of a scrambled Sobol sequence, as draws from priors."""
 
     def __init__(self, points, seed):
-        self._columns = iter(qmc.Sobol(40, seed=seed).random(points).T.clip(1e-12, 1 - 1e-12))
+        self._columns = iter(qmc.Sobol(40, seed=np.random.default_rng(seed)).random(points).T.clip(1e-12, 1 - 1e-12))
         self.points = points
 
     def uniform(self):
@@ -35,7 +35,7 @@ class Cube:
         return draws / draws.sum(axis=1, keepdims=True)
 
 
-def integrate(case, points=2**13, scrambles=8):
+def integrate(case, points=2**11, scrambles=32):
     """The log marginal likelihood and its standard error."""
     means = np.array([case(Cube(points, seed)).mean() for seed in range(scrambles)])
     return np.log(means.mean()), means.std(ddof=1) / means.mean() / np.sqrt(scrambles)

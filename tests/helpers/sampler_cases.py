@@ -1,6 +1,7 @@
 """Data, chains and Monte Carlo tolerances for the sampler's tests."""
 
 import numpy as np
+from scipy import stats
 
 from sampler.alignment import STATES, Alignment
 from sampler.mcmc.chain import Problem, set_tree
@@ -11,8 +12,11 @@ from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
 from sampler.trees.arrays import random_trees
 
-# In standard errors. The suite makes a few thousand such comparisons, and fails by chance about once in a hundred.
+# The chance that one assertion fails on sound code. The suite makes a few hundred.
+FALSE_ALARM = 5e-6
+# In standard errors, for one comparison whose error is well known. A normal goes beyond it twice in a million.
 Z_LIMIT = 4.75
+BATCHES = 100
 
 
 def make_model(text, n_sites, priors=(), class_sizes=None, links=None, **fixed):
@@ -57,29 +61,34 @@ def started_chain(problem, seed, likelihood_weight=1.0, trees=None):
     return chain
 
 
-def z_scores(series, expected, batches=100):
+def z_scores(series, expected, batches=BATCHES):
     """Of the means of (samples, ...) against their expectations, with errors from batch means."""
-    series = np.asarray(series, float)
-    means = series[: len(series) // batches * batches].reshape(batches, -1, *series.shape[1:]).mean(axis=1)
-    return (means.mean(axis=0) - expected) / (means.std(axis=0, ddof=1) / np.sqrt(batches))
+    series = np.asarray(series)
+    means = series[: len(series) // batches * batches].reshape(batches, -1, *series.shape[1:]).mean(axis=1, dtype=float)
+    mean, variance = means.mean(axis=0), means.var(axis=0, ddof=1) / batches
+    if series.dtype == bool:
+        # An event that by chance came too seldom also shows too small a variance, so that is scaled to its true share.
+        expected = np.asarray(expected)
+        variance = variance * np.maximum(1, expected * (1 - expected) / (mean * (1 - mean)))
+    return (mean - expected) / np.sqrt(variance)
 
 
 def assert_means(series, expected):
     z = z_scores(series, expected)
-    assert np.abs(z).max() < Z_LIMIT, z
+    assert np.abs(z).max() < stats.t.isf(FALSE_ALARM / 2 / z.size, BATCHES - 1), z
 
 
 def assert_follows(series, distribution):
     """The first two moments of the probability transform are those of a uniform, and both tails are reached."""
     shares = distribution.cdf(series)
-    assert_means(
-        np.stack([shares, (shares - 0.5) ** 2, shares < 0.05, shares > 0.95], axis=1), [0.5, 1 / 12, 0.05, 0.05]
-    )
+    assert_means(np.stack([shares, (shares - 0.5) ** 2], axis=1), [0.5, 1 / 12])
+    assert_means(np.stack([shares < 0.05, shares > 0.95], axis=1), 0.05)
 
 
 def assert_shares(labels, expected):
     """Labels from 0 occur with these probabilities: each on its own, and all together."""
-    z = z_scores(labels[:, None] == np.arange(len(expected)), expected)
-    assert np.abs(z).max() < Z_LIMIT, z
-    # Neighbouring states rise and fall together, so the squares are given the spread of a tenth as many.
-    assert np.mean(z**2) < 1 + Z_LIMIT * np.sqrt(2 / max(len(z) / 10, 1)), z
+    occurs = labels[:, None] == np.arange(len(expected))
+    assert_means(occurs, expected)
+    # Neighbouring states rise and fall together, so the squares are given the spread of a quarter as many.
+    z, independent = z_scores(occurs, expected), max(len(expected) / 4, 1)
+    assert np.mean(z**2) < stats.f.isf(FALSE_ALARM, independent, independent * (BATCHES - 1)), z

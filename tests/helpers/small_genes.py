@@ -1,6 +1,7 @@
 """A small alignment of blocks that evolved under known, clearly different models."""
 
 import numpy as np
+from seeds import fixed_seeds
 
 from sampler.alignment import Alignment
 from sampler.formats import write_alignment
@@ -20,6 +21,7 @@ KINDS = {
 }
 
 
+@fixed_seeds()
 def write_genes(path, kinds):
     """A NEXUS file with a charset for each name in `kinds`."""
     rng = np.random.default_rng(0)

@@ -2,11 +2,12 @@
 
 import itertools
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 from marginal_oracle import integrate, likelihoods
+from sampler_cases import Z_LIMIT
+from scipy.stats import dirichlet
 
 from modelchoice.evidence.integration import PATH_METHODS
 from modelchoice.evidence.marginal import Effort, estimate_marginals
@@ -17,9 +18,11 @@ from sampler.models.syntax import parse_model
 from sampler.runtime.jobs import Context
 from sampler.trees.arrays import random_trees
 
+pytestmark = [pytest.mark.slow, pytest.mark.statistical]
+
 SEQUENCES = ("ACGTACGTAAGCTA", "ACGTACATAAGCTG", "ACGTATATCAGTTA", "ACGTGTATAAGTCA")
 CUT = 5
-TARGET = 0.08
+TARGET = 0.067
 
 
 def alignment_of(sequences):
@@ -56,8 +59,11 @@ def jukes_cantor(cube):
 
 def every_process_parameter(cube):
     lengths = cube.gamma(4, 6)[:, None] * cube.dirichlet(2, 2, 2, 2, 1)
-    process = {"frequencies": cube.dirichlet(*[5] * 4), "rates": cube.dirichlet(*[2] * 6)}
-    return likelihoods(SEQUENCES, lengths, shape=cube.gamma(1), pinvar=cube.uniform(), **process).mean(axis=1)
+    # The prior seldom draws the high transition rates that these data need, so rates are drawn nearer and reweighed.
+    nearer = [3, 5, 2, 2, 5, 2]
+    process = {"frequencies": cube.dirichlet(*[5] * 4), "rates": cube.dirichlet(*nearer)}
+    weights = dirichlet.pdf(process["rates"].T, [2] * 6) / dirichlet.pdf(process["rates"].T, nearer)
+    return weights * likelihoods(SEQUENCES, lengths, shape=cube.gamma(1), pinvar=cube.uniform(), **process).mean(axis=1)
 
 
 def two_classes(cube):
@@ -103,16 +109,19 @@ MODELS = {
     polytomy_and_hyperprior: model_of(["JC"], ["brlens=hierarchical(3,0.2)", "topology=polytomy(4)"]),
     averaged_over_submodels: mixed_with_equal_frequencies(),
 }
-integrate_once = cache(integrate)
+
+
+@pytest.fixture(scope="module", params=MODELS, ids=lambda case: case.__name__)
+def integrated(request):
+    return MODELS[request.param], *integrate(request.param)
 
 
 @pytest.mark.parametrize("path", ["reference", "prior"])
-@pytest.mark.parametrize("case", MODELS, ids=lambda case: case.__name__)
-def test_path_estimators_match_numerical_integration(case, path):
-    truth, error = integrate_once(case)
+def test_path_estimators_match_numerical_integration(integrated, path):
+    model, truth, error = integrated
     assert error < TARGET
-    for estimate in estimates(alignment_of(SEQUENCES), MODELS[case], path):
-        assert abs(estimate.value - truth) < 4 * np.hypot(estimate.std_error, error)
+    for estimate in estimates(alignment_of(SEQUENCES), model, path):
+        assert abs(estimate.value - truth) < Z_LIMIT * np.hypot(estimate.std_error, error)
 
 
 @pytest.mark.parametrize(
@@ -126,8 +135,8 @@ def test_path_estimators_match_numerical_integration(case, path):
 )
 def test_without_data_the_log_marginal_is_zero(model):
     """Only the reference path can fail this, and it does if any prior or the reference is not normalised."""
-    for estimate in estimates(alignment_of(["?" * len(SEQUENCES[0])] * 7), model, target=0.1):
-        assert abs(estimate.value) < 4 * estimate.std_error
+    for estimate in estimates(alignment_of(["?" * len(SEQUENCES[0])] * 7), model, target=0.084):
+        assert abs(estimate.value) < Z_LIMIT * estimate.std_error
 
 
 def test_independent_classes_add_on_a_fixed_tree():
@@ -142,4 +151,4 @@ def test_independent_classes_add_on_a_fixed_tree():
     ]
     for together, first, second in zip(estimates(alignment, whole), *parts, strict=True):
         error = np.linalg.norm([together.std_error, first.std_error, second.std_error])
-        assert abs(together.value - first.value - second.value) < 4 * error
+        assert abs(together.value - first.value - second.value) < Z_LIMIT * error

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from sampler_cases import FALSE_ALARM, Z_LIMIT
 from scipy.signal import lfilter
 from scipy.special import logsumexp
 from scipy.stats import binom
@@ -38,6 +39,8 @@ def run(samplers, *, seed=1, target=0.25, max_cycles=10**6, context=None):
     return integrate({"toy": paths}, **options)["toy"]
 
 
+@pytest.mark.slow
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("sample", "truth"),
     [
@@ -49,23 +52,26 @@ def run(samplers, *, seed=1, target=0.25, max_cycles=10**6, context=None):
     ids=["vague prior", "autocorrelated", "heavy tail", "impossible states"],
 )
 def test_both_estimators_reach_the_target_and_the_truth(sample, truth):
-    result = run([sample] * 2, target=0.05)
+    result = run([sample] * 2, target=0.05, max_cycles=10**8)
     assert not result.problems
     for method in PATH_METHODS:
         estimate = combine(result.repeats(method))
         assert estimate.std_error <= 0.05
-        assert abs(estimate.value - truth) < 4 * estimate.std_error
+        assert abs(estimate.value - truth) < Z_LIMIT * estimate.std_error
 
 
+@pytest.mark.slow
+@pytest.mark.statistical
 def test_intervals_cover_despite_autocorrelation():
-    seeds = 100
+    seeds = 200
     results = [run([partial(gaussian, memory=0.8)], seed=seed) for seed in range(seeds)]
     for method in PATH_METHODS:
         scores = np.array([(e.value + 2 * np.log1p(100)) / e.std_error for r in results for e in r.repeats(method)])
-        assert (np.abs(scores) < 1.96).sum() >= binom.ppf(0.001, seeds, 0.95)
+        assert (np.abs(scores) < 1.96).sum() >= binom.ppf(FALSE_ALARM, seeds, 0.95)
         assert scores.std() > 0.6, "the errors are needlessly wide"
 
 
+@pytest.mark.statistical
 def test_discretisation_error_owns_up_to_a_jump():
     powers = np.linspace(0, 1, 6)
     noise = np.random.default_rng(0).normal(0, 1e-3, 100)
@@ -74,12 +80,14 @@ def test_discretisation_error_owns_up_to_a_jump():
     assert 1 < abs(estimate.value - 50 * 0.58) < 2 * estimate.discretisation_error
 
 
+@pytest.mark.statistical
 def test_a_repeat_on_another_peak_widens_the_error_and_is_reported():
     result = run([gaussian, partial(gaussian, offset=-6.0)])
     assert "missed a peak" in result.problems[0]
     assert combine(result.repeats("stepping-stone")).std_error == pytest.approx(3, abs=0.3)
 
 
+@pytest.mark.statistical
 def test_the_cap_is_reported():
     result = run([gaussian] * 2, target=0.001, max_cycles=5000)
     assert "5,000 cycles" in result.problems[0]
@@ -102,11 +110,12 @@ def test_resuming_changes_nothing(tmp_path):
     assert all(whole.repeats(method) == resumed.repeats(method) for method in PATH_METHODS)
 
 
+@pytest.mark.statistical
 def test_harmonic_mean_is_right_where_its_variance_is_finite():
-    runs = [gaussian(1, start=None, warmup=0, cycles=5000, seed=seed, precision=0.2)["log_ratio"] for seed in (1, 2)]
+    runs = [gaussian(1, start=None, warmup=0, cycles=10_000, seed=seed, precision=0.2)["log_ratio"] for seed in (1, 2)]
     for estimate in (harmonic_mean(runs[0]), pooled_harmonic_mean(runs)):
-        assert abs(estimate.value + 2 * np.log(1.2)) < 4 * estimate.std_error < 0.05
-    assert pooled_harmonic_mean(runs).value == pytest.approx(np.log(10_000) - logsumexp(-np.concatenate(runs)))
+        assert abs(estimate.value + 2 * np.log(1.2)) < Z_LIMIT * estimate.std_error < 0.05
+    assert pooled_harmonic_mean(runs).value == pytest.approx(np.log(20_000) - logsumexp(-np.concatenate(runs)))
 
 
 @pytest.mark.parametrize(

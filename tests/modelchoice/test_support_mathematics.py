@@ -10,6 +10,7 @@ import numpy as np
 import oracle
 import pytest
 from command_line import EXAMPLES
+from sampler_cases import Z_LIMIT
 from scipy import stats
 
 from modelchoice.support import corrections, information
@@ -65,6 +66,7 @@ def simulated(n_taxa, n_sites):
     return class_data(alignment, model), tree, exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_taxa", "n_sites"), [(9, 400), (900, 6)])
 def test_gradient_matches_the_oracle(n_taxa, n_sites, monkeypatch):
     monkeypatch.setattr(derivatives, "MAX_HELD_VALUES", 1)
@@ -125,6 +127,7 @@ def test_orthant_probabilities(covariance, probability):
     assert information.log_orthant_probability(np.array(covariance)) == pytest.approx(np.log(probability), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("iqtree2"), reason="needs IQ-TREE")
 @pytest.mark.parametrize("text", ["JC", "HKY+FO+G", "GTR+FO+G"])
 def test_maximum_likelihood_matches_iqtree_from_a_far_too_long_tree(text, tmp_path):
@@ -139,6 +142,7 @@ def test_maximum_likelihood_matches_iqtree_from_a_far_too_long_tree(text, tmp_pa
     assert fit.tree_length == pytest.approx(theirs.tree_lengths()[0], rel=0.02)
 
 
+@pytest.mark.statistical
 def test_a_runaway_multiplier_is_named():
     rng = np.random.default_rng(0)
     tree, jc = random_trees(6, 1, rng), parse_model("JC")
@@ -155,6 +159,7 @@ def test_a_runaway_multiplier_is_named():
     assert runaways(9.0) == ["small"]
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("original", "restarted", "diagnosis"),
     [
@@ -174,6 +179,7 @@ def test_diagnosis(original, restarted, diagnosis):
     assert diagnose(2.0, *runs) == diagnosis
 
 
+@pytest.mark.statistical
 def test_the_error_of_averaged_likelihoods_is_honest():
     rng = np.random.default_rng(0)
     trees, members = random_trees(4, 1, rng).take([0] * 2000), np.arange(2000) % 2 == np.arange(2)[:, None]
@@ -182,10 +188,12 @@ def test_the_error_of_averaged_likelihoods_is_honest():
         posterior = as_posterior(names(4), None, trees, (), -rng.gamma(parameters / 2, size=2000) + members[0])
         return corrections.average_likelihoods(posterior, members, np.full(2, 1000.0))
 
-    few = [weigh(8) for _ in range(100)]
+    few = [weigh(8) for _ in range(200)]
     gaps = np.array([one.logs[0] - one.logs[1] for one in few])
-    assert gaps.mean() == pytest.approx(1, abs=4 * stats.sem(gaps))
-    assert gaps.std() == pytest.approx(np.sqrt(np.mean([one.variances.sum() for one in few])), rel=4 / np.sqrt(200))
+    assert gaps.mean() == pytest.approx(1, abs=Z_LIMIT * stats.sem(gaps))
+    assert gaps.std() == pytest.approx(
+        np.sqrt(np.mean([one.variances.sum() for one in few])), rel=Z_LIMIT / np.sqrt(2 * len(few))
+    )
     assert few[0].is_stable()
     assert not weigh(100).is_stable()
 
@@ -239,18 +247,20 @@ def test_a_bound_on_monophyly_counts_effective_samples():
     assert weigh_monophyly(sticky, np.array([True, True, False, False])).two_ln_bf == pytest.approx(2 * np.log(9 / 0.5))
 
 
+@pytest.mark.slow
+@pytest.mark.statistical
 @pytest.mark.parametrize(("best", "rivals"), [(0.7, 99), (0.9, 30), (0.5, 3)])
 def test_rivals_that_vanish_on_doubling_gain_no_weight(best, rivals):
     # When the doubled data square each probability, the correction is the probability itself.
     truth, rng = np.r_[best, [(1 - best) / rivals] * rivals], np.random.default_rng(0)
     results = []
-    for _ in range(40):
+    for _ in range(100):
         single, double = (rng.multinomial(10_000, shares / shares.sum()) for shares in (truth, truth**2))
         weights = corrections.ratio_weights(corrections.Weights(np.log(single), 1 / single), double, double * 1.0)
         results.append([weights.shares()[0], np.sqrt((weights.plausible_errors()[:, 0] ** 2).mean())])
     shares, errors = np.array(results).T
-    assert shares.mean() == pytest.approx(best, abs=4 * stats.sem(shares))
-    assert (abs(shares - best) < 4 * errors).all()
+    assert shares.mean() == pytest.approx(best, abs=Z_LIMIT * stats.sem(shares))
+    assert np.sqrt(np.mean(((shares - best) / errors) ** 2)) < 1 + Z_LIMIT / np.sqrt(2 * len(shares))
 
 
 @pytest.mark.parametrize("clock", [False, True])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sampler_cases import Z_LIMIT
 from scipy import integrate, stats
 from scipy.special import logsumexp
 
@@ -48,6 +49,7 @@ def test_awkward_integrals_match_a_fine_grid(counts, inner_mean, outer_mean):
     assert result.log_marginals[0] == pytest.approx(logsumexp(terms), abs=1e-3)
 
 
+@pytest.mark.statistical
 def test_three_billion_sites_reach_the_limit_derived_by_hand():
     # On star data a marginal becomes proportional to Phi(z) exp(z^2 / 2), for its pattern's standardised excess.
     counts = three_taxon_counts(3 * 10**9, replicates=50, seed=1)
@@ -58,14 +60,17 @@ def test_three_billion_sites_reach_the_limit_derived_by_hand():
     np.testing.assert_allclose(three_taxon_posterior(counts).probabilities, expected, atol=3e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.statistical
 def test_the_paradox_and_both_remedies():
-    counts = three_taxon_counts(3 * 10**9, replicates=600, seed=2)
+    counts = three_taxon_counts(3 * 10**9, replicates=850, seed=2)
     squares = ((three_taxon_posterior(counts).probabilities - 1 / 3) ** 2).mean(axis=1)
-    assert squares.mean() == pytest.approx(0.2498**2, abs=4 * stats.sem(squares))
+    assert squares.mean() == pytest.approx(0.2498**2, abs=Z_LIMIT * stats.sem(squares))
     assert three_taxon_posterior(counts[:100], gamma=0.707).probabilities.std() < 0.01
     assert np.median(three_taxon_posterior(counts[:100], star_prior=0.25).star_probability) > 0.99
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("remedy", [{"gamma": 0.707}, {"star_prior": 0.25}])
 def test_the_remedies_still_find_a_real_branch(remedy):
     counts = three_taxon_counts(3 * 10**9, inner=0.01, replicates=5, seed=3)

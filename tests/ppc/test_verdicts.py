@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from predictive_cases import alignment_of
+from sampler_cases import Z_LIMIT
 
 from ppc.plan import make_plan
 from ppc.ranking import compare, joint_p_value
@@ -25,14 +26,16 @@ def test_one_statistic_with_ties():
     assert [compare(value, np.full(7, 0.1)).effect_size for value in (0, 0.1, 1)] == [-np.inf, 0, np.inf]
 
 
+@pytest.mark.statistical
 def test_the_standard_error_is_the_spread_of_repeated_p_values():
     rng = np.random.default_rng(1)
-    results = [compare(1.0, rng.normal(size=100)) for _ in range(800)]
+    results = [compare(1.0, rng.normal(size=100)) for _ in range(5000)]
     spread = np.std([result.p_two_tailed for result in results])
-    # A standard deviation from 800 values has a relative error of 2.5%, and the smoothing adds 2%.
-    assert np.mean([result.p_std_error for result in results]) == pytest.approx(spread, rel=0.1)
+    # A standard deviation from 5,000 values has a relative error of 1%, and the smoothing adds 2%.
+    assert np.mean([result.p_std_error for result in results]) == pytest.approx(spread, rel=0.02 + Z_LIMIT * 0.01)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("kind", ["continuous", "counts", "rare events"])
 def test_at_most_the_level_of_exchangeable_data_sets_is_rejected(kind):
     """Each data set takes its turn as the observed one, so the bound is exact and has no Monte Carlo error."""
@@ -46,6 +49,7 @@ def test_at_most_the_level_of_exchangeable_data_sets_is_rejected(kind):
         assert np.count_nonzero(p_values <= 0.05) == 5
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("statistics", [4, 12, 200])
 def test_one_far_statistic_among_many_rejects_with_100_replicates(statistics):
     values = np.random.default_rng(3).normal(size=(101, statistics))

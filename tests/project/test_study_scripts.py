@@ -25,6 +25,7 @@ def test_the_rate_of_decay_is_recovered(rate):
     assert decay(errors, 0.6 * np.exp(-rate * errors)) == rate
 
 
+@pytest.mark.slow
 def test_the_adequacy_study_reports_what_it_ran(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(adequacy_study, "TAXA", 5)
     monkeypatch.setattr(adequacy_study, "SCALES", (50,))

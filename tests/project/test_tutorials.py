@@ -1,4 +1,4 @@
-"""The tutorials' commands, shortened unless CLADECHECK_FULL_TUTORIALS is set."""
+"""The tutorials' commands, shortened unless CLADECHECK_FULL_TUTORIALS is set, print what the pages quote."""
 
 import os
 import re
@@ -7,12 +7,16 @@ import shlex
 import pytest
 from command_line import EXAMPLES, ROOT, cli
 
+pytestmark = pytest.mark.slow
+
 FULL = bool(os.environ.get("CLADECHECK_FULL_TUTORIALS"))
 TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
 SHORTENED = {
-    "check": "--replicates 2",
-    "partition": "--candidate none --candidate (pos1,pos2,noncoding)(pos3) --min-ess 30 --target-error 2",
-    "genes": "--statistics composition --samples 20",
+    # The data lie in the middle of these two statistics' distributions, so few replicates settle the verdicts.
+    "check": "--statistics tree_length_mean,rf_q0.5 --replicates 29",
+    "partition": "--min-ess 50 --target-error 0.4",
+    # The level is the share that composition has among all four families.
+    "genes": "--statistics composition --level 0.0125 --samples 100",
     "run": "--samples 20",
 }
 
@@ -21,21 +25,29 @@ def blocks(page, *languages):
     return re.findall(rf"^```({'|'.join(languages)})\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
+def further_options(command, words):
+    if FULL or command == "inspect":
+        return []
+    is_quick = "--statistics" in words
+    return ["--jobs", 1, *([] if is_quick else SHORTENED.get(command, "").split())]
+
+
 @pytest.fixture(autouse=True)
 def beside_the_examples(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(EXAMPLES)
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
 def test_a_tutorial_runs_and_writes_the_files_that_it_names(page, tmp_path):
     for language, text in blocks(page, "sh", "text"):
         if language == "sh":
             program, command, *words = shlex.split(text)
             assert program == "cladecheck"
-            printed = cli(command, *words, *([] if FULL else SHORTENED.get(command, "").split())).stdout
-        elif FULL:
-            assert [line for line in text.splitlines() if line not in printed] == []
+            printed = cli(command, *words, *further_options(command, words)).stdout
+        else:
+            assert [line for line in text.splitlines() if line not in printed] == [], printed
     named = re.findall(r"`([\w/-]+\.(?:html|tsv|nex|tre|trees))`", page.read_text(encoding="utf-8"))
     assert named
     assert [name for name in named if not any(tmp_path.rglob(name))] == []

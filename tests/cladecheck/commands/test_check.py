@@ -7,12 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from command_line import EXAMPLES, cli, read_result, read_tsv, start
+from seeds import fixed_seeds
 
 import cladecheck
 from cladecheck._commands.check.diagnoses import Diagnosis
 from cladecheck._report import Finding
 from ppc.statistics import registry
 from sampler.posterior.settings import reanalysis_settings
+
+pytestmark = pytest.mark.slow
 
 TREE = "((a:0.1,b:0.1):0.01,(c:0.1,d:0.1):0.05,e:0.1);"
 TAG = "<b>odd</b>"
@@ -24,6 +27,7 @@ def write_fasta(path, sequences):
     return path
 
 
+@fixed_seeds()
 def simulated(path, tree=TREE, sites=120):
     return write_fasta(path, cladecheck.simulate(tree=tree, model="JC", sites=sites, seed=1).sequences())
 
@@ -51,6 +55,7 @@ def own_statistics(monkeypatch):
     monkeypatch.setattr(registry, "_registry", {})
 
 
+@pytest.mark.statistical
 def test_the_p_values_follow_from_the_replicates(finished):
     adequacy, replicates = (read_tsv(finished / name) for name in TABLES)
     assert list(adequacy["statistic"]) == [statistic.name for statistic in registry.built_in()]
@@ -77,6 +82,7 @@ def test_a_killed_parallel_check_resumes_to_the_same_tables(small, finished, tmp
     assert [(tmp_path / name).read_text() for name in TABLES] == [(finished / name).read_text() for name in TABLES]
 
 
+@pytest.mark.statistical
 def test_too_few_replicates_say_so_and_the_suggested_command_adds_to_them(small, tmp_path):
     summary = cli("check", small, "-m", "JC", "--statistics", "multinomial", "--replicates", 5, "-o", tmp_path).stdout
     assert read_result(tmp_path)["verdicts"] == {"patterns": "uninformative"}
@@ -89,6 +95,7 @@ def test_too_few_replicates_say_so_and_the_suggested_command_adds_to_them(small,
     assert {path: path.stat().st_mtime_ns for path in stored} == stored
 
 
+@pytest.mark.statistical
 def test_jc_is_rejected_on_the_primates():
     result = cladecheck.check(EXAMPLES / "primates.fasta", model="JC", statistics="data", seed=1, jobs=1)
     assert result.verdicts == {"patterns": "inadequate", "composition": "inadequate"}
@@ -96,6 +103,7 @@ def test_jc_is_rejected_on_the_primates():
     assert "The effect on the topology and on branch lengths was not tested" in " ".join(result.summary().split())
 
 
+@pytest.mark.statistical
 def test_the_class_and_the_taxon_that_fail_are_named(tmp_path):
     rows = cladecheck.simulate(tree=TREE, model="JC", sites=600, seed=1).sequences()
     rows[TAG] = rows["e"][:300] + rows.pop("e")[300:].replace("A", "G")
@@ -112,6 +120,7 @@ def test_the_class_and_the_taxon_that_fail_are_named(tmp_path):
     assert TAG not in page
 
 
+@pytest.mark.statistical
 def test_a_single_tree_is_no_evidence_and_the_suggested_subsets_bring_doubt_back(tmp_path):
     data = simulated(tmp_path / "clear.fasta", "((a:0.05,b:0.05):0.1,c:0.05,d:0.05);", sites=3000)
     options = ("-m", "JC", "--replicates", 4, "--level", 0.2, "--subsets", 1, "--seed", 1)
@@ -121,6 +130,7 @@ def test_a_single_tree_is_no_evidence_and_the_suggested_subsets_bring_doubt_back
     assert read_result(tmp_path / "out-subsets")["verdicts"]["topology"] != "uninformative"
 
 
+@pytest.mark.statistical
 def test_unconverged_reanalyses_are_kept_and_reported(small, monkeypatch):
     hopeless = replace(reanalysis_settings(), min_ess=1e6, min_samples=20, max_cycles=100)
     monkeypatch.setattr("cladecheck._inputs.arguments.reanalysis_settings", lambda: hopeless)
@@ -155,6 +165,7 @@ def test_an_edited_or_faulty_statistic_is_refused(small, own_statistics, tmp_pat
             cladecheck.register_statistic(name, len)
 
 
+@pytest.mark.statistical
 def test_an_imported_run_is_compared_with_the_reanalysis(small, tmp_path):
     """The run has a prior that the files do not record, so its tree is far too short."""
     cladecheck.run(small, model="JC", prior="brlens=exp(2000)", seed=1, jobs=1, output=tmp_path / "run")
@@ -170,6 +181,7 @@ def test_an_imported_run_is_compared_with_the_reanalysis(small, tmp_path):
     assert "Our re-analysis agrees with" in summary
 
 
+@pytest.mark.statistical
 def test_the_headline_does_not_reassure_when_a_diagnosis_is_bad(small, monkeypatch):
     alarm = Diagnosis(Finding("bad", "The tree is too long"))
     monkeypatch.setattr("cladecheck._commands.check.command.DIAGNOSES", [lambda *_: alarm])

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from command_line import cli, read_result, read_tsv
+from sampler_cases import Z_LIMIT
 from scipy.special import logsumexp
 from small_genes import write_genes
 
 import cladecheck
 from cladecheck._commands.evidence.candidates import _on_same_data
 from sampler.dataset.loading import load_dataset
+
+pytestmark = pytest.mark.slow
 
 TABLES = ("evidence.tsv", "bayes_factors.tsv", "runs.tsv", "powers.tsv")
 CANDIDATES = ("-m", "JC", "-m", "K80", "--scheme", "none", "--scheme", "(a,b)(c)", "--min-ess", 50, "--seed", 1)
@@ -26,6 +29,7 @@ def finished(genes):
     return folder, cli("evidence", genes, *CANDIDATES, "-o", folder, "--jobs", 1)
 
 
+@pytest.mark.statistical
 def test_the_true_model_wins_and_the_tables_agree(finished):
     folder, run = finished
     result, table, factors = read_result(folder), read_tsv(folder / TABLES[0]), read_tsv(folder / TABLES[1])
@@ -60,6 +64,7 @@ def test_jobs_and_interruptions_change_nothing(genes, finished, tmp_path):
     assert [(tmp_path / name).read_bytes() for name in TABLES] == expected
 
 
+@pytest.mark.statistical
 def test_a_threshold_inside_the_error_is_too_close_to_call(genes):
     first = cladecheck.evidence(genes, model=["JC", "K80"], **QUICK)
     factor = first.bayes_factors.set_index("method").loc["stepping-stone"]
@@ -79,9 +84,10 @@ def test_rate_and_process_are_separate_candidates(genes):
     assert len(result.evidence) == 12
 
 
+@pytest.mark.statistical
 def test_prior_only_gives_zero(genes):
     table = cladecheck.evidence(genes, model="HKY", prior_only=True, **QUICK).evidence
-    assert (table["log_marginal"].abs() <= 4 * table["std_error"] + 1e-3).all()
+    assert (table["log_marginal"].abs() <= Z_LIMIT * table["std_error"] + 1e-3).all()
 
 
 def test_a_missed_target_is_loud(genes):
@@ -121,6 +127,7 @@ def test_an_imported_model_must_be_of_the_same_data(genes):
             _on_same_data(dataset.model, ours, other)
 
 
+@pytest.mark.statistical
 def test_an_imported_posterior_gives_the_harmonic_mean(genes, tmp_path):
     samples = cladecheck.run(genes, model="K80", seed=1, jobs=1, output=tmp_path).samples
     logs = sorted(tmp_path.glob("run?.p"))
@@ -130,4 +137,4 @@ def test_an_imported_posterior_gives_the_harmonic_mean(genes, tmp_path):
     assert table["log_marginal"]["harmonic-mean", "imported"] == pytest.approx(pooled, abs=0.01)
     assert len(result.runs.query("candidate == 'imported' and method == 'harmonic-mean'")) == 2
     same_model = result.bayes_factors.set_index("method").loc["stepping-stone"]
-    assert same_model.two_ln_bf < 4 * same_model.std_error
+    assert same_model.two_ln_bf < Z_LIMIT * same_model.std_error

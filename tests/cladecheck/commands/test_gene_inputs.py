@@ -96,6 +96,7 @@ def test_codon_classes_stay_apart_in_a_concatenation(matrix, tmp_path):
     assert model.links["rate"] == (0, 1, 2, 3, 4, 5)
 
 
+@pytest.mark.slow
 def test_a_taxon_without_data_leaves_a_finished_analysis_too(matrix, tmp_path):
 
     write_alignment(tmp_path / "gene.fa", read_alignment(matrix[0]).take_sites(np.arange(100)))

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from command_line import EXAMPLES, cli, read_result, read_tsv
 from processes import Cluster
+from seeds import fixed_seeds
 
 import cladecheck
 from ppc.genes import checking, work
@@ -20,7 +21,7 @@ from sampler.posterior.settings import Settings
 from sampler.runtime.progress import Progress
 from sampler.trees.newick import from_newick, parse_newick
 
-pytestmark = pytest.mark.filterwarnings("ignore::cladecheck.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cladecheck.ConvergenceWarning")]
 
 # Rules that any sample meets, so that only the tests that want it see an unconverged analysis.
 SHORT = Settings(samples=40, starts=1, min_ess=0, max_rhat=np.inf, max_asdsf=1, max_split_error=1)
@@ -40,6 +41,7 @@ def example(name):
     return read_alignment(EXAMPLES / "genes" / f"{name}.fasta")
 
 
+@fixed_seeds()
 def fitting(seed, taxa=6):
     """A gene simulated under JC."""
     sequences = cladecheck.simulate(taxa=taxa, model="JC", sites=120, seed=seed).sequences(1).values()
@@ -70,6 +72,7 @@ def copy(result, tmp_path):
     return shutil.copytree(result.output, tmp_path / "copy")
 
 
+@pytest.mark.statistical
 def test_each_gene_gets_a_verdict_and_its_reason(result):
     table = read_tsv(result.output / "genes.tsv").set_index("gene")
     assert set(table.index[table["verdict"] == "failed"]) == {"ragged", "invariant", "short", "three"}
@@ -84,6 +87,7 @@ def test_each_gene_gets_a_verdict_and_its_reason(result):
     assert "<b>B</b>" not in (result.output / "report.html").read_text()
 
 
+@pytest.mark.statistical
 def test_the_concatenation_reads_back_as_the_same_genes(result, loci):
     assert (result.output / "adequate.txt").read_text().splitlines() == result.adequate == ["=uce 2", "uce-1"]
     dataset = load_dataset(result.output / "adequate.nex")
@@ -157,6 +161,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(result, loci, tmp_
     pd.testing.assert_frame_equal(remote.statistics, result.statistics, check_exact=True)
 
 
+@pytest.mark.statistical
 def test_other_criteria_reuse_the_folder_but_other_genes_or_models_are_refused(loci, copy):
     relaxed = cladecheck.genes(loci, output=copy, families="tree_length", compare=True, **QUICK)
     assert "composition" not in relaxed.genes.set_index("gene").loc["drift", "reason"]
@@ -167,6 +172,7 @@ def test_other_criteria_reuse_the_folder_but_other_genes_or_models_are_refused(l
         cladecheck.genes(loci, output=copy, **QUICK | {"model": "K80"})
 
 
+@pytest.mark.statistical
 def test_reanalyses_go_on_only_while_the_verdict_is_in_doubt(loci, monkeypatch):
     def extreme_data(plan, fitted, numbers):
         values = [[99.0]] if numbers is None else [[float(number % 7)] for number in numbers]
@@ -208,11 +214,13 @@ def test_a_gene_whose_analysis_breaks_fails_alone_and_is_tried_again(loci, tmp_p
     assert "=uce 2" not in cladecheck.genes(loci, **options).failed
 
 
+@pytest.mark.statistical
 def test_compare_lists_the_splits_on_which_the_sets_disagree(tmp_path):
     taxa = "ABCDEF"
     for name, tree, model in [("good", "(A,B),(C,D)", "JC"), ("bad", "(A,C),(B,D)", "JC+G{0.1}")]:
         newick = f"({tree},(E,F));".translate({ord(mark): f":0.15{mark}" for mark in ",)"})
-        sequences = cladecheck.simulate(tree=newick, model=model, sites=1500, seed=1).sequences(1)
+        with fixed_seeds():
+            sequences = cladecheck.simulate(tree=newick, model=model, sites=1500, seed=1).sequences(1)
         (tmp_path / f"{name}.fa").write_text("".join(f">{taxon}\n{sequences[taxon]}\n" for taxon in taxa))
     result = cladecheck.genes(tmp_path, compare=True, **QUICK | {"statistics": "invariant_sites"})
     assert (result.adequate, result.inadequate) == (["good"], ["bad"])
@@ -228,6 +236,7 @@ def test_a_split_that_is_only_unresolved_elsewhere_is_not_contradicted():
     assert (members.tolist(), probabilities, contradicted) == ([False] * 3 + [True] * 2, (1, 0), False)
 
 
+@pytest.mark.statistical
 def test_the_command_line(loci, tmp_path):
     quick = ["-m", "JC", "--statistics", "gc_variance", "--seed", 1, "-j", 1]
     printed = cli("genes", loci / "drift.phy", loci / "short.fasta", "-o", tmp_path / "out", *quick)

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from command_line import cli, read_result, read_tsv
+from sampler_cases import Z_LIMIT
 from small_genes import write_genes
 
 import cladecheck
 from sampler.dataset.loading import load_dataset
+
+pytestmark = pytest.mark.slow
 
 HOSTILE = "<b>x"
 QUICK = {"min_ess": 50, "seed": 1, "jobs": 1}
@@ -17,6 +20,7 @@ def three(tmp_path_factory):
     return write_genes(tmp_path_factory.mktemp("three") / "genes.nex", {"a": "slow", HOSTILE: "fast", "c": "slow"})
 
 
+@pytest.mark.statistical
 def test_every_scheme_is_compared_and_the_choice_can_be_used(three, tmp_path):
     run = cli("partition", three, "-m", "F81", "--min-ess", 50, "--seed", 1, "--jobs", 1, "-o", tmp_path)
     table, result, truth = read_tsv(tmp_path / "schemes.tsv"), read_result(tmp_path), f"(a,c)({HOSTILE})"
@@ -36,6 +40,7 @@ def test_every_scheme_is_compared_and_the_choice_can_be_used(three, tmp_path):
     assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.npz")} == stored
 
 
+@pytest.mark.statistical
 def test_a_greedy_search_finds_the_classes_and_their_models(tmp_path):
     kinds = {"a": "slow", "b": "plain", "c": "fast", "d": "slow", "e": "plain"}
     genes = write_genes(tmp_path / "genes.nex", kinds)
@@ -47,6 +52,7 @@ def test_a_greedy_search_finds_the_classes_and_their_models(tmp_path):
     assert "3 finalists were confirmed" in result.summary()
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("unlink", ["process,rate", "process", "rate"])
 def test_the_screen_predicts_the_bayes_factors_of_a_free_tree(tmp_path, unlink):
     """Leaving out the joint prior of the rate multipliers would shift each class by several units of 2 ln BF."""
@@ -55,9 +61,12 @@ def test_the_screen_predicts_the_bayes_factors_of_a_free_tree(tmp_path, unlink):
     both = result.schemes.merge(result.screen, on="scheme", suffixes=("", "_screen"))
     assert len(both) == 2
     # The screen's own error is of the same size as that of the confirmed estimates.
-    assert (abs(both["two_ln_bf"] - both["two_ln_bf_screen"]) < 4 * np.sqrt(2) * both["two_ln_bf_error"].max()).all()
+    assert (
+        abs(both["two_ln_bf"] - both["two_ln_bf_screen"]) < Z_LIMIT * np.sqrt(2) * both["two_ln_bf_error"].max()
+    ).all()
 
 
+@pytest.mark.statistical
 def test_only_listed_schemes_are_compared(three):
     result = cladecheck.partition(three, model="JC", candidate=["none", f"({HOSTILE}) (c, A)"], **QUICK)
     assert list(result.schemes["scheme"]) == [f"(a,c)({HOSTILE})", f"(a,{HOSTILE},c)"]
@@ -83,6 +92,7 @@ def test_bad_options_are_refused_before_anything_is_written(three, tmp_path, opt
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.statistical
 def test_the_screen_takes_a_class_with_nothing_to_estimate(tmp_path):
     genes = write_genes(tmp_path / "genes.nex", {"a": "slow", "b": "plain"})
     result = cladecheck.partition(genes, model=["JC", "F81"], unlink="process", **QUICK)

@@ -17,6 +17,8 @@ from sampler.formats import write_alignment
 from sampler.models.likelihood import log_likelihood
 from sampler.posterior.intervals import highest_density_interval
 
+pytestmark = pytest.mark.slow
+
 PRIMATES = EXAMPLES / "primates.fasta"
 TABLES = ["parameters.tsv", "splits.tsv", "topologies.tsv", "consensus.tre", "run1.p", "run1.t", "run2.p", "run2.t"]
 ODD_NAMES = ["Homo sapiens", "=SUM(A1)", "O'Brien (x):1;", "<b>a,b</b>", "Érythrée_$1$", "[12]"]
@@ -45,6 +47,7 @@ def finished(tmp_path_factory):
     return place / "out"
 
 
+@pytest.mark.statistical
 def test_parameters_summarise_the_p_files(finished):
     samples = pd.concat([pd.read_csv(finished / f"run{run}.p", sep="\t", skiprows=1) for run in (1, 2)])
     table = read_tsv(finished / "parameters.tsv").set_index("parameter")
@@ -62,6 +65,7 @@ def test_the_interval_is_the_shortest():
     assert highest_density_interval(np.array([2.0])) == (2, 2)
 
 
+@pytest.mark.statistical
 def test_dendropy_finds_the_same_splits_in_the_t_files(finished):
     trees = dendropy.TreeList()
     for run in (1, 2):
@@ -141,6 +145,7 @@ def test_too_few_samples_are_reported_loudly(tmp_path, samples):
     assert (result["converged"], result["samples"]) == (False, 2 * samples)
 
 
+@pytest.mark.statistical
 def test_names_survive_every_file(tmp_path):
     data, out = write_fasta(tmp_path / "odd.fasta", ODD_NAMES), tmp_path / "out"
     cli("run", data, "--prior-only", "--samples", 200, "--outgroup", ODD_NAMES[3], "--seed", 1, "-j", 1, "-o", out)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from command_line import EXAMPLES, cli, read_tsv
+from sampler_cases import Z_LIMIT
 
 import cladecheck
 from sampler.dataset.loading import load_dataset
@@ -10,11 +11,12 @@ FINISHED = EXAMPLES / "mrbayes/primates.nex"
 TREE = "(('a b':0.1,c:0.2):0.05,(d:0.1,e:0):0.05);"
 
 
+@pytest.mark.statistical
 def test_a_stated_model_gives_the_expected_distance_and_frequencies():
-    sites = 40_000
+    sites = 60_000
     result = cladecheck.simulate(tree=TREE, model=["JC", "F81+F{0.7,0.1,0.1,0.1}"], sites=sites, rate=[2, 1], seed=1)
     one, other = (np.array(list(result.sequences()[name])) for name in ("a b", "c"))
-    error = 4 * np.sqrt(0.25 / sites)
+    error = Z_LIMIT * np.sqrt(0.25 / sites)
     assert np.mean(one[:sites] != other[:sites]) == pytest.approx(0.75 * -np.expm1(-4 / 3 * 0.6), abs=error)
     assert np.mean(one[sites:] == "A") == pytest.approx(0.7, abs=error)
 

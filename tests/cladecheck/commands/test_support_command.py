@@ -1,12 +1,12 @@
 """`support` as a user runs it."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from command_line import EXAMPLES, cli, read_result, read_tsv
-from scipy.special import softmax
+from quartet_oracle import probabilities_and_pbf, write_quartet
+from sampler_cases import Z_LIMIT
 
 import cladecheck
 from modelchoice.support.corrections import sample_doubled
@@ -19,64 +19,43 @@ from sampler.posterior.settings import Settings, reanalysis_settings
 from sampler.runtime.jobs import Context
 from sampler.trees.counts import log_tree_counts
 
+pytestmark = pytest.mark.slow
+
 PRIMATES = EXAMPLES / "primates.fasta"
+SPREAD = 0.005
 JC_EXP10 = {"model": "JC", "prior": "brlens=exp(10)", "seed": 1, "jobs": 1}
-PATTERNS = np.array(list(itertools.product(range(4), repeat=4)))
-
-
-def quartet_probabilities(lengths, order=(0, 1, 2, 3)):
-    """(draws, 256) pattern probabilities under JC, where the first two taxa of `order` are joined."""
-    kept = np.exp(-4 * lengths / 3)[..., None, None]
-    moves = kept * np.eye(4) + (1 - kept) / 4
-    tips = [moves[:, taxon][:, :, PATTERNS[:, taxon]] for taxon in order]
-    return (tips[0] * tips[1] * (moves[:, 4] @ (tips[2] * tips[3]))).sum(axis=1) / 4
-
-
-def write_quartet(path, lengths, sites):
-    """The expected count of each pattern, so that the data hold no signal by chance."""
-    shares = quartet_probabilities(np.array([lengths]))[0]
-    counts = np.diff(np.round(np.cumsum(shares) * sites), prepend=0).astype(int)
-    rows = np.array(list("ACGT"))[np.repeat(PATTERNS, counts, axis=0).T]
-    path.write_text("".join(f">{name}\n{''.join(row)}\n" for name, row in zip("ABCD", rows, strict=True)))
-    return counts
 
 
 @pytest.fixture(scope="module")
 def long_branches(tmp_path_factory):
-    """Star data with A and B long, and its probabilities and PBF by importance sampling."""
+    """Star data with A and B long: the file, and the count of each pattern."""
     path = tmp_path_factory.mktemp("star") / "star.fasta"
-    counts = write_quartet(path, [1, 1, 0.05, 0.05, 0], 2000)
-    rng, moments = np.random.default_rng(0), []
-    centre, spread = np.array([0.94, 0.94, 0.05, 0.05]), np.array([0.08, 0.08, 0.022, 0.022])
-    for order, mean in (((0, 1, 2, 3), 0.05), ((0, 2, 1, 3), 0.012), ((0, 3, 1, 2), 0.012)):
-        normal, inner = rng.standard_normal((20_000, 4)), rng.exponential(mean, 20_000)
-        lengths = np.c_[centre + spread * normal, inner]
-        weights = (normal**2).sum(axis=1) / 2 + inner / mean + np.log(mean) - 10 * lengths.sum(axis=1)
-        inside = (lengths > 0).all(axis=1)
-        fit = np.concatenate(
-            [np.log(quartet_probabilities(part, order)) @ counts for part in np.array_split(lengths[inside], 20)]
-        )
-        moments.append([np.logaddexp.reduce(weights[inside] + power * fit) for power in (1, 2)])
-    single, double = np.array(moments).T
-    return path, softmax(single), softmax(double - single)
+    return path, write_quartet(path, [1, 1, 0.05, 0.05, 0], 2000)
 
 
+@pytest.fixture(scope="module")
+def integrated(long_branches):
+    return probabilities_and_pbf(long_branches[1], guess=[1, 1, 0.05, 0.05, 0.02])
+
+
+@pytest.mark.statistical
 @pytest.mark.parametrize("method", ["average", "doubling"])
-def test_corrections_on_a_star_with_two_long_branches(long_branches, method):
-    path, probability, pbf = long_branches
-    result = cladecheck.support(path, pbf=method, **JC_EXP10)
+def test_corrections_on_a_star_with_two_long_branches(long_branches, integrated, method):
+    (probability, pbf), errors = integrated
+    assert errors.max() < SPREAD
+    result = cladecheck.support(long_branches[0], pbf=method, samples=20_000, **JC_EXP10)
     table = result.support.set_index("split").loc[["C,D", "B,D", "B,C"]]
     assert result.corrections["pbf_method"] == method
     assert probability[0] > 0.55
-    # 0.03 is four standard errors of the sampler and the importance sampler together.
-    np.testing.assert_allclose(table["probability"], probability, atol=0.03)
-    assert (abs(table["pbf"] - pbf) < 4 * np.hypot(table["pbf_std_error"], 0.007)).all()
+    assert (abs(table["probability"] - probability) < Z_LIMIT * np.hypot(SPREAD, errors[0])).all()
+    assert (abs(table["pbf"] - pbf) < Z_LIMIT * np.hypot(table["pbf_std_error"], errors[1])).all()
     assert table["prior_corrected"].iloc[0] < probability[0] - 0.15
     np.testing.assert_allclose(table["boundary_corrected"], table["prior_corrected"])
     np.testing.assert_allclose(table[["pbf", "prior_corrected"]].sum(), 1)
     assert not table["survives"].iloc[0]
 
 
+@pytest.mark.statistical
 def test_files_report_and_resuming(long_branches, tmp_path):
     arguments = ["support", long_branches[0], "-m", "JC", "--samples", 1000, "--seed", 1, "-j", 1, "-o", tmp_path]
     first = cli(*arguments)
@@ -97,6 +76,7 @@ def test_files_report_and_resuming(long_branches, tmp_path):
     assert "Red marks a split" in report
 
 
+@pytest.mark.statistical
 def test_a_real_clade_survives(tmp_path):
     write_quartet(tmp_path / "clear.fasta", [0.1] * 5, 500)
     result = cladecheck.support(
@@ -108,12 +88,13 @@ def test_a_real_clade_survives(tmp_path):
     assert result.clades["bound"].tolist() == ["at most"]
 
 
+@pytest.mark.statistical
 def test_the_star_wins_as_sites_grow(tmp_path):
     shares = []
     for sites in 200, 50_000:
         write_quartet(tmp_path / "star.fasta", [0.3, 0.3, 0.3, 0.3, 0], sites)
         result = cladecheck.support(
-            tmp_path / "star.fasta", model="JC", prior="topology=polytomy(1)", samples=1000, seed=1
+            tmp_path / "star.fasta", model="JC", prior="topology=polytomy(1)", samples=1000, seed=1, jobs=1
         )
         shares.append(1 - result.support["probability"].sum())
         assert result.support["pbf"].isna().all()
@@ -136,6 +117,7 @@ def test_columns_of_lewis_table_2(prior, published):
     assert (log_tree_counts(17)[[1, 11, 14]] / np.log(10)).round(6).tolist() == [4.816361, 16.824003, 15.791711]
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("command", [["support", "--samples", 300], ["check", "--statistics", "data"]])
 def test_a_prior_that_shrinks_the_tree_is_named(command, tmp_path):
     output = cli(*command, PRIMATES, "-m", "JC", "--prior", "brlens=exp(300)", "--seed", 1, "-j", 1, "-o", tmp_path)
@@ -146,6 +128,7 @@ def test_a_prior_that_shrinks_the_tree_is_named(command, tmp_path):
     assert "shorter than the likelihood suggests" in output.stderr
 
 
+@pytest.mark.statistical
 def test_a_chain_stuck_on_long_trees_is_called_poor_mixing():
     dataset = load_dataset(PRIMATES, model="JC")
     good = sample_posterior(dataset.alignment, dataset.model, reanalysis_settings(), seed=1)
@@ -163,6 +146,7 @@ def test_doubling_keeps_a_prior_that_depends_on_the_number_of_sites():
     assert doubled.model.priors.brlens.arguments == pytest.approx((898**0.6 / 2, 10))
 
 
+@pytest.mark.statistical
 def test_identical_sequences_get_no_verdict_on_length(tmp_path):
     (tmp_path / "same.fasta").write_text("".join(f">{name}\n{'ACGT' * 25}\n" for name in "ABCD"))
     result = cladecheck.support(tmp_path / "same.fasta", samples=500, **JC_EXP10)

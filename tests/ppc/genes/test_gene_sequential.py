@@ -2,6 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from sampler_cases import FALSE_ALARM
 from scipy.stats import binom
 
 from ppc.effects import finite_effect_sizes
@@ -12,6 +13,8 @@ from ppc.plan import WHOLE, Column
 from sampler.errors import InputError
 
 
+@pytest.mark.slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("rule", [StoppingRule(1, 5, 2), StoppingRule(2, 5, 2), StoppingRule(2, 5, 3)])
 @pytest.mark.parametrize("ties", [False, True])
 def test_p_values_are_valid_over_every_order_of_the_data_sets(rule, ties):
@@ -33,13 +36,14 @@ def test_batches_of_one_give_besag_and_cliffords_value(monkeypatch):
     assert StoppingRule(10, 99, 3).test(1, replicates[:19]) == (2 / 11, 10, False)
 
 
+@pytest.mark.statistical
 def test_ordinary_data_stop_early_and_outliers_are_flagged():
     criteria = make_criteria("dna")
-    rng, trials = np.random.default_rng(2), 300
+    rng, trials = np.random.default_rng(2), 1000
     mixing = np.eye(8) + 0.5
     samples = rng.normal(size=(trials, 101, 8)) @ mixing
     ordinary = [criteria.reanalysis_rule.test(sample[0], sample[1:]) for sample in samples]
-    assert sum(criteria.rejects(one.p_value) for one in ordinary) <= binom.isf(1e-3, trials, criteria.threshold)
+    assert sum(criteria.rejects(one.p_value) for one in ordinary) <= binom.isf(FALSE_ALARM, trials, criteria.threshold)
     assert np.mean([one.replicates for one in ordinary]) < 25
     shift = 8 * np.linalg.norm(mixing, axis=0)
     outliers = [criteria.reanalysis_rule.test(sample[0] + shift, sample[1:]) for sample in samples[:30]]

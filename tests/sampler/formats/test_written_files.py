@@ -61,6 +61,7 @@ def test_write_then_read_is_the_identity(folder, alignment, suffix):
     assert_same(read_alignment(folder / f"data.{suffix}"), alignment)
 
 
+@pytest.mark.slow
 @seeded
 @given(alignments(), st.lists(names, min_size=2, max_size=2, unique=True), st.booleans())
 def test_names_survive_in_sets_and_in_the_chosen_scheme(folder, alignment, set_names, mrbayes):
@@ -101,6 +102,7 @@ SOUND = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("text", "is_partitions"), SOUND, ids=range(len(SOUND)))
 def test_a_damaged_file_gives_our_own_error_or_a_valid_result(tmp_path, text, is_partitions):
     data = save(tmp_path, FASTA, "data.fa")

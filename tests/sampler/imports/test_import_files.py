@@ -24,6 +24,7 @@ def scan(text, taxa, branches=None):
     return read_sampled_trees([(0, TreeFile(Path("x.t")), TreeText(1, "", text))], 1, taxa, branches or Branches())
 
 
+@pytest.mark.slow
 @seeded
 @given(st.lists(st.text(min_size=1, max_size=8), min_size=5, max_size=12, unique=True), st.integers(0, 99))
 def test_the_scanner_agrees_with_the_plain_parser(taxa, seed):
@@ -165,6 +166,7 @@ def test_a_taxon_that_was_deleted_at_the_prompt(tmp_path):
     assert imported.check.verified and "left out: 'Extra'" in imported.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", ["mrbayes", "revbayes", "beast1_partitions", "beast2_partitions"])
 def test_a_damaged_file_gives_our_error_or_a_verified_result(tmp_path, program):
     if program == "revbayes":

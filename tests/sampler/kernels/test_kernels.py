@@ -39,6 +39,7 @@ def test_likelihood_of_usual_data(text):
     assert gap_to_oracle(alignment, model, trees, classes)[0] < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["JC", "GTR+I+G", "LG+I+G", "GTR2+G"])
 def test_likelihood_of_a_thousand_taxa(text):
     model = make_model(text, 20)
@@ -79,6 +80,8 @@ def test_likelihood_with_extreme_inner_branches(length):
     assert gap_to_oracle(alignment, model, trees, classes)[0] < 0.001
 
 
+@pytest.mark.slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("tree_moves_only", [True, False])
 @pytest.mark.parametrize(
     ("text", "n_taxa", "options"),
@@ -168,6 +171,7 @@ def test_regraft_costs_are_differences_in_fitch_length(text):
     assert np.ptp(lengths - chain.parsimony.costs[targets]) == 0
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("draw", "distribution"),
     [

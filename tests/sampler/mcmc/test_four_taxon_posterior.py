@@ -11,6 +11,8 @@ from sampler.mcmc import reference, sample_posterior
 from sampler.mcmc.chain import Problem
 from sampler.posterior.settings import Settings
 
+pytestmark = [pytest.mark.slow, pytest.mark.statistical]
+
 COLUMNS = ["AAAA"] * 12 + ["AACC"] * 2 + ["ACAC"] * 2 + ["CAAA", "CAAA", "AACA", "AAAC", "ACCG", "AACG"]
 CELLS = np.array([[1 << "ACGT".index(base) for base in column] for column in COLUMNS], np.uint32).T
 ALIGNMENT = Alignment(tuple("abcd"), CELLS, "dna")

@@ -29,6 +29,8 @@ from sampler.trees.arrays import random_trees
 from sampler.trees.distances import brown_rate
 from sampler.trees.splits import count_topologies
 
+pytestmark = [pytest.mark.slow, pytest.mark.statistical]
+
 LENGTH, MULTIPLIER, COLLAPSE = state.FITTED_LENGTH, state.MULTIPLIED_LENGTH, state.COLLAPSE
 INTERCHANGE, REGRAFT = state.INTERCHANGE, state.REGRAFT
 JUMP, CLADE, TOPOLOGY = state.TREE_JUMP, state.CLADE_JUMP, state.TOPOLOGY_JUMP

@@ -4,6 +4,7 @@ import numpy as np
 import oracle
 import pytest
 from predictive_cases import alignment_of, names, posterior_of, random_parameters
+from sampler_cases import FALSE_ALARM
 from scipy import stats
 
 from ppc.missing import blank_ambiguities
@@ -15,7 +16,6 @@ from sampler.models.syntax import parse_model
 from sampler.trees.arrays import random_trees
 
 SITES = 200_000
-FALSE_ALARM = 1e-4
 
 
 def pattern_test(states, substitution, trees, parameters):
@@ -36,6 +36,7 @@ def pearson(counts, expected):
     return stats.chisquare(counts[expected > 0], expected[expected > 0]).pvalue
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("model", "n_taxa"),
     [("GTR", 5), ("GTR+G", 5), ("GTR+I", 4), ("GTR+I+G8", 5), ("GTR+G4a", 4), ("GTR2+I+G", 9), ("GTR20+I+G", 3)],
@@ -50,6 +51,7 @@ def test_pattern_frequencies_are_the_site_probabilities(model, n_taxa):
     assert pattern_test(states, substitution, trees, parameters) < FALSE_ALARM
 
 
+@pytest.mark.statistical
 def test_each_class_follows_its_own_process_on_a_tree_with_zero_length_edges():
     rng = np.random.default_rng(2)
     trees = random_trees(5, 3, rng, mean_length=0.3)

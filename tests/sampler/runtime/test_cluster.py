@@ -14,6 +14,8 @@ from sampler.runtime.progress import Progress
 pytest.importorskip("distributed")
 import dask
 
+pytestmark = pytest.mark.slow
+
 
 class OnNote(Progress):
     def __init__(self, action):

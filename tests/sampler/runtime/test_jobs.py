@@ -80,6 +80,7 @@ def test_a_dead_workers_jobs_are_run_again(tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_job_that_always_kills_its_worker_is_singled_out(tmp_path):
     (tally := tmp_path / "tally").mkdir()
