@@ -2,15 +2,21 @@
 
 import numpy as np
 import pytest
+from seeds import fixed_seeds
 
 import cladecheck
 from cladecheck._inputs.folders import load_run
 
 TRUTH = "K80{4}+R2{0.7,0.2,0.3,2.867}"
-pytestmark = pytest.mark.filterwarnings("ignore::cladecheck.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.statistical,
+    pytest.mark.filterwarnings("ignore::cladecheck.ConvergenceWarning"),
+]
 
 
 @pytest.fixture(scope="module")
+@fixed_seeds()
 def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("free_rates")
     (folder / "tree").write_text("((a:0.2,b:0.3):0.1,(c:0.2,d:0.3):0.1,(e:0.1,f:0.4):0.1);")

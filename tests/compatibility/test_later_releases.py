@@ -47,6 +47,7 @@ def adenines(path):
     return sum(line.count("A") for line in Path(path).read_text().splitlines() if not line.startswith(">"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["check", "check-classes"])
 def test_check_adds_a_data_statistic_without_sampling(version, case, add_statistic, work):
     released = tables(Path(case))["replicates.tsv"]
@@ -63,6 +64,7 @@ def test_check_adds_a_data_statistic_without_sampling(version, case, add_statist
     assert work == {"jobs": 5}
 
 
+@pytest.mark.slow
 def test_check_adds_an_inference_statistic_and_keeps_the_stored_values(version, add_statistic):
     released = tables(Path("check"))["replicates.tsv"].drop(columns="converged")
     add_statistic(LONGEST)
@@ -72,6 +74,7 @@ def test_check_adds_an_inference_statistic_and_keeps_the_stored_values(version, 
     assert (now["longest"] > now["tree_length_mean"]).all()
 
 
+@pytest.mark.slow
 def test_a_replicate_that_is_simulated_differently_is_measured_afresh(version, add_statistic, monkeypatch):
     add_statistic(ADENINES)
     monkeypatch.setattr(replicates, "simulate_replicate", lambda observed, *_: observed)
@@ -79,6 +82,7 @@ def test_a_replicate_that_is_simulated_differently_is_measured_afresh(version, a
     assert tables(Path("check-imported"))["replicates.tsv"]["multinomial"].nunique() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("added", [ADENINES, replace(ADENINES, family="topology"), LONGEST], ids=lambda one: one.family)
 def test_genes_adds_a_statistic_and_keeps_the_stored_values(version, added, add_statistic, work):
     def observed():
@@ -97,6 +101,7 @@ def test_genes_adds_a_statistic_and_keeps_the_stored_values(version, added, add_
         assert (now["gene1", "adenines"], work["cycles"]) == (adenines("gene1.fasta"), 0)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_with_fewer_moves_or_other_blocks_resumes(version, work, monkeypatch):
     path = Path("run-killed-in-sampling/.cladecheck/store/checkpoint.npz")
     record, restored = load_record(path), []
@@ -116,6 +121,7 @@ def test_a_checkpoint_with_fewer_moves_or_other_blocks_resumes(version, work, mo
     assert restored[0][: state.LOCAL_ROUND + 1].tolist() == [*record["runs"][0]["chains"][0]["effort"], 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["run", "run-killed-in-tuning"])
 def test_a_run_keeps_its_warmup_when_settings_and_stages_change(version, case, work, monkeypatch):
     @dataclass(frozen=True)
@@ -134,6 +140,7 @@ def test_a_run_keeps_its_warmup_when_settings_and_stages_change(version, case, w
     assert read_result(case)["settings"]["max_tail_error"] == 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["support-imported", "genes-imported"])
 def test_diagnostics_that_round_differently_do_not_make_another_analysis(version, case, work, monkeypatch):
     assess = importing.assess
@@ -149,6 +156,7 @@ def test_diagnostics_that_round_differently_do_not_make_another_analysis(version
     assert set(Path(case, ".cladecheck/store").rglob("*")) == stored
 
 
+@pytest.mark.slow
 def test_powers_that_round_differently_are_reused(version, work, monkeypatch):
     first, between = marginal.FIRST_POWERS["prior"], ladder.Ladder._between
     monkeypatch.setattr(ladder, "MAX_DIVERGENCE", 0.2)

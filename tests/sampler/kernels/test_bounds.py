@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from processes import child_environment
 
 TESTS = Path(__file__).parents[2]
@@ -19,6 +20,7 @@ CHECKED = [
 LEFT_OUT = "not thousand and not random_numbers"
 
 
+@pytest.mark.slow
 def test_no_kernel_leaves_its_arrays():
     files = [str(TESTS / name) for name in CHECKED]
     finished = subprocess.run(

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import pytest
 from processes import child_environment
 
 CALLER = """
@@ -23,6 +24,7 @@ def constant():
 REPORT = "from kernels.top import answer; print(answer(), 'kept' if answer.stats.cache_hits else 'compiled')"
 
 
+@pytest.mark.slow
 def test_a_change_in_a_subfolder_or_of_mode_compiles_anew(tmp_path):
     (tmp_path / "kernels/inner").mkdir(parents=True)
     (tmp_path / "kernels/top.py").write_text(CALLER)
