@@ -22,6 +22,7 @@ from sampler.trees.counts import log_tree_counts
 pytestmark = pytest.mark.slow
 
 PRIMATES = EXAMPLES / "primates.fasta"
+# The standard deviation over seeds of the star's probabilities at 20,000 samples a run: it is 0.009 at 5,000.
 SPREAD = 0.005
 JC_EXP10 = {"model": "JC", "prior": "brlens=exp(10)", "seed": 1, "jobs": 1}
 
