@@ -7,6 +7,7 @@ import oracle
 import pytest
 from sampler_cases import assert_follows, make_model, simulated, started_chain
 from scipy import stats
+from seeds import shifted
 
 from sampler.alignment import Alignment
 from sampler.kernels import state
@@ -182,5 +183,5 @@ def test_regraft_costs_are_differences_in_fitch_length(text):
     ],
 )
 def test_random_numbers(draw, distribution):
-    random = np.array([9], np.uint64)
+    random = np.array([shifted(9)], np.uint64)
     assert_follows(np.array([draw(random) for _ in range(20_000)]), distribution)
