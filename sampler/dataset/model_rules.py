@@ -17,7 +17,7 @@ from sampler.formats.definitions import NamedModel
 from sampler.formats.files import DataFile
 from sampler.formats.mrbayes import model as mrbayes_model
 from sampler.formats.mrbayes.commands import Division, MrBayesState
-from sampler.formats.partition_models import named_substitution
+from sampler.formats.partition_models import is_ambiguous, is_raxml_ng, named_substitution
 from sampler.formats.selection import Selection
 from sampler.models.model import Model, ProcessPriors, SiteClass, Substitution
 from sampler.models.parts import KINDS
@@ -163,17 +163,23 @@ def _chosen_model(selection: Selection, model: str | Substitution | None) -> Sub
 
 def _read_named_models(rules: ModelRules, models: list[NamedModel], notes: list[str], *, raxml: bool) -> None:
     datatype, gave_gamma = rules.selection.alignment.datatype, None
+    ng = raxml and is_raxml_ng(named.text for named in models)
     for named in models:
         if not len(columns := rules.selection.columns(named.sites)):
             continue
         try:
-            model = named_substitution(named.text, datatype, raxml=raxml)
+            model = named_substitution(named.text, datatype, raxml=raxml, ng=ng)
         except InputError as error:
             rules.models.assign(columns, f"{named.where}: {error}")
             continue
         if model:
             rules.models.assign(columns, model)
             rules.from_file = True
+            if ng and is_ambiguous(named.text) and not rules.chosen_model:
+                notes.append(
+                    f"{named.where}: {named.text} has equal frequencies, as in RAxML-NG. If the file is for IQ-TREE, "
+                    "where they are unequal, add +F or +FO to the model."
+                )
             if model.find(Gamma) and "+" not in named.text:
                 gave_gamma = (
                     gave_gamma or f"{named.where}: {named.text} is read as {model.name}, as RAxML would use it."

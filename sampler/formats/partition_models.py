@@ -1,12 +1,13 @@
 """The models that RAxML, RAxML-NG and IQ-TREE partition files name."""
 
 import re
+from collections.abc import Iterable
 
 from sampler.alignment import Datatype
 from sampler.errors import InputError
 from sampler.formats.alignments.symbols import DESCRIPTIONS
 from sampler.models.model import Substitution
-from sampler.models.syntax import parse_model
+from sampler.models.syntax import EQUAL_IN_RAXML_NG, parse_model
 
 # RAxML's words for a data type, which leave the model to the command line.
 _DATA_TYPES = {
@@ -15,8 +16,8 @@ _DATA_TYPES = {
     **dict.fromkeys(("BIN", "BINX"), "binary"),
 }
 _MODIFIER = re.compile(r"\+(?:F[OQUCE]?|I|[GR]\d*|ASC)(?:$|[+{])")
-# RAxML-NG's spellings, and its per-class scaling of branch lengths, which is estimated here.
-_RESPELLINGS = ((r"\+I[UO]", "+I"), (r"\+BU?(\{[^}]*\})?(?=\+|$)", ""), (r"^PROTGTR", "GTR20"))
+# Spellings that RAxML-NG does not have. IQ-TREE reads partition files of the same form.
+_IQTREE_ONLY = re.compile(r"^(?:K2P|K3PU?|K81U|TN|TNE|TPM\dU|TIM|TIM\d?E|TVME)(?:$|[+{])|\+FQ")
 
 
 def _parses(text: str) -> bool:
@@ -32,9 +33,20 @@ def are_models(labels: list[str]) -> bool:
     return any(map(_MODIFIER.search, labels)) or all(not label.isdigit() and _parses(label) for label in labels)
 
 
-def named_substitution(text: str, datatype: Datatype, *, raxml: bool) -> Substitution | None:
-    """The model, or None where the text names only a data type."""
-    word = text.upper().replace(" ", "")
+def is_raxml_ng(texts: Iterable[str]) -> bool:
+    """Whether the models of a RAxML-style file are RAxML-NG's. They are, unless one is IQ-TREE's alone."""
+    return not any(_IQTREE_ONLY.search(text.upper()) for text in texts)
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether RAxML-NG and IQ-TREE give this model different frequencies."""
+    head, *modifiers = text.upper().replace(" ", "").split("+")
+    return head in EQUAL_IN_RAXML_NG and not any(word.startswith("F") for word in modifiers)
+
+
+def named_substitution(text: str, datatype: Datatype, *, raxml: bool, ng: bool = False) -> Substitution | None:
+    """The model, or None where the text names only a data type. `raxml` is the file's form, and `ng` its dialect."""
+    word = text.upper().replace(" ", "") + ("+FQ" if ng and is_ambiguous(text) else "")
     head, plus, modifiers = word.partition("+")
     if head in _DATA_TYPES:
         if _DATA_TYPES[head] != datatype:
@@ -46,6 +58,4 @@ def named_substitution(text: str, datatype: Datatype, *, raxml: bool) -> Substit
         # RAxML takes the rates across sites from its command line, where gamma is the usual choice.
         suffix = {"F": "+F", "X": "+FO"}.get(word[-1], "") if not _parses(word) and _parses(word[:-1]) else ""
         word = {"GTR": "GTR20"}.get(stem := word[:-1] if suffix else word, stem) + suffix + "+G"
-    for pattern, replacement in _RESPELLINGS:
-        word = re.sub(pattern, replacement, word)
     return parse_model(word, datatype)

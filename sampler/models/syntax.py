@@ -10,7 +10,7 @@ from sampler.errors import InputError
 from sampler.models.model import Substitution, group_numbers
 from sampler.models.parts import MODIFIERS
 from sampler.models.parts.matrix import KAPPA_GROUPS, Frequencies
-from sampler.models.parts.modifier import braces
+from sampler.models.parts.modifier import DEFAULT_CATEGORIES, braces
 from sampler.models.protein import MATRICES, N_PAIRS
 
 # Frequencies are usually copied with few digits; a larger gap from 1 is a typing mistake.
@@ -43,6 +43,8 @@ _ALIASES = {
     "TPM3u": "TPM3UF",
     "TIM": "TIM1 TIM1UF",
     "TIMe": "TIMEF TIM1E TIM1EF",
+    "TIM2": "TIM2UF",
+    "TIM3": "TIM3UF",
     "TIM2e": "TIM2EF",
     "TIM3e": "TIM3EF",
     "TVMe": "TVMEF",
@@ -53,6 +55,18 @@ _ALIASES = {
     "GTR20": "PROTGTR",
     "JC2": "CFN",
 }
+
+# RAxML-NG gives these equal frequencies, and adds `uf` for unequal ones. IQ-TREE gives them unequal ones.
+EQUAL_IN_RAXML_NG = ("TIM1", "TIM2", "TIM3")
+# Its other spellings have one meaning wherever they stand. +B scales a class's branches, which is estimated here.
+_RAXML_NG_SPELLINGS = (
+    (r"\[([^]]*)\]", r"{\1}"),
+    (r"^DNA(?=\d{6})", ""),
+    (r"^BIN(\{[^}]*\})?(?=\+|$)", "GTR2"),
+    (r"\+I[UO]", "+I"),
+    (r"\+B[UO]?(\{[^}]*\})?(?=\+|$)", ""),
+    (r"\+ASC_LEWIS", "+ASC"),
+)
 
 _TERM = re.compile(r"([^+{}]+)(?:\{([^{}]*)\})?")
 _EXAMPLES = (*(text for kind in MODIFIERS for text in kind.examples), "+F", "+FO", "+FQ", "+F{0.3,0.2,0.2,0.3}")
@@ -94,9 +108,11 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
     With `datatype`, a model for other data is an error. `MIXED` is for DNA unless `datatype` says protein.
     """
     try:
-        (name, values), *modifiers = _terms(text)
+        (name, values), *modifiers = _terms(_respelled(text))
         model = _base_model(name, datatype)
         if values is not None:
+            if name in EQUAL_IN_RAXML_NG and len(values) == len(set(model.rate_groups or ())):
+                model = replace(model, frequencies=equal_frequencies("dna"))
             model = replace(model, fixed_rates=_fixed_rates(model, values), rate_groups=None)
         if sum(word.startswith("F") for word, _ in modifiers) > 1:
             raise InputError("+F is given twice; keep one")
@@ -105,6 +121,24 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
     except InputError as error:
         raise InputError(f"Model '{text}': {error}.") from None
     return replace(model, name=format_model(model))
+
+
+def _respelled(text: str) -> str:
+    text = text.strip()
+    for pattern, replacement in _RAXML_NG_SPELLINGS:
+        text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
+    return re.sub(r"(?i)\+R(\d*)\{([^}]*)\}(?:\{([^}]*)\})?", _weights_and_rates, text)
+
+
+def _weights_and_rates(term: re.Match[str]) -> str:
+    """RAxML-NG lists free rates, and then their weights unless those are equal."""
+    rates = _numbers(term[2])
+    if term[3] is None and len(rates) != int(term[1] or DEFAULT_CATEGORIES):
+        return term[0]
+    weights = (1 / len(rates),) * len(rates) if term[3] is None else _numbers(term[3])
+    if len(weights) != len(rates):
+        raise InputError(f"{term[0]} needs as many weights as rates")
+    return f"+R{term[1]}" + braces([value for pair in zip(weights, rates, strict=True) for value in pair])
 
 
 def _terms(text: str) -> list[tuple[str, tuple[float, ...] | None]]:
@@ -154,8 +188,9 @@ def _fixed_rates(model: Substitution, values: tuple[float, ...]) -> tuple[float,
     if groups is None:
         raise InputError(f"{model.name} has no rates to fix; remove the braces after it")
     free = _free_groups(groups)
-    if len(values) == len(groups) == len(free) + 1:
-        rates = values
+    if len(values) == len(free) + 1:
+        # RAxML-NG lists the unit too.
+        rates = tuple(values[group] for group in group_numbers(groups))
     elif len(values) == len(free):
         rate_of = dict(zip(free, values, strict=True))
         rates = tuple(rate_of.get(group, 1.0) for group in groups)
@@ -241,5 +276,6 @@ def _same(first: Sequence[float] | str, second: Sequence[float] | str) -> bool:
     """Whether two lists of numbers agree, apart from their scale."""
     if isinstance(first, str) or isinstance(second, str):
         return False
-    scale = sum(first) / sum(second)
-    return all(math.isclose(a, b * scale, rel_tol=1e-9) for a, b in zip(first, second, strict=True))
+    total, other_total = sum(first), sum(second)
+    pairs = zip(first, second, strict=True)
+    return other_total > 0 and all(math.isclose(a * other_total, b * total, rel_tol=1e-9) for a, b in pairs)
