@@ -8,6 +8,7 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.dataset.loading import Dataset, without_empty_taxa
+from sampler.formats.iqtree_models import iqtree_model
 from sampler.formats.mrbayes import writer as mrbayes_writer
 from sampler.formats.partition_models import named_substitution
 from sampler.formats.scheme_names import joined_name
@@ -21,13 +22,13 @@ from sampler.formats.writers import (
     plain_taxa,
     renaming_commands,
 )
-from sampler.models.model import Model, SiteClass, Substitution
-from sampler.models.parts.gamma import Gamma
+from sampler.models.model import Model, SiteClass, Substitution, group_numbers
 from sampler.models.syntax import format_model
 from sampler.runtime.records import write_atomically
 from sampler.words import listing
 
 _RAXML_MATRICES = ("DAYHOFF", "JTT", "MTREV", "WAG", "RTREV", "CPREV", "VT", "BLOSUM62", "MTMAM", "LG")
+_RAXML_OTHER_FIGURES = ("MTREV", "VT")
 _HEADER = """#NEXUS
 
 [MrBayes:    execute best_scheme.nex, then mcmc
@@ -84,8 +85,8 @@ def _nexus(dataset: Dataset, model: Model, taxa: tuple[str, ...], notes: list[st
         exact, nearest = format_model(one.substitution), mrbayes_writer.nearest_model(told.substitution).name
         if exact != nearest:
             own.append(f"model '{exact}' = {' '.join(ranges(selection.sites[one.sites]))}")
-        if _without_values(format_model(told.substitution)) != _without_values(nearest):
-            notes.append(f"MrBayes has no {exact}, so it runs {nearest} instead.")
+        if _form(told.substitution) != _form(mrbayes_writer.nearest_model(told.substitution)):
+            notes.append(f"MrBayes has no {exact}, so it runs {_without_values(nearest)} instead.")
     mrbayes = _mrbayes_partition(dataset, members, plain) + mrbayes_writer.model_commands(for_mrbayes, notes)
     return (
         _HEADER.format(raxml=_RAXML_COMMAND_LINE[datatype])
@@ -94,6 +95,12 @@ def _nexus(dataset: Dataset, model: Model, taxa: tuple[str, ...], notes: list[st
         + block("mrbayes", mrbayes)
         + (block("cladecheck", own) if own else "")
     )
+
+
+def _form(model: Substitution) -> tuple[object, ...]:
+    """What is estimated, and how rates vary. Fixed values that MrBayes limits have notes of their own."""
+    free = [(one.kind.name, one.origin, group_numbers(one.element_groups)) for one in model.parameters()]
+    return *free, *(_without_values(str(one)) for one in model.modifiers)
 
 
 def _without_values(text: str) -> str:
@@ -116,7 +123,7 @@ def _iqtree_partition(dataset: Dataset, model: Model, names: list[str], notes: l
     if dataset.alignment.datatype == "binary":
         notes.append("IQ-TREE cannot read MrBayes's binary data: give it -s best_scheme.phy -p best_scheme.txt.")
     classes = dict(zip(names, model.classes, strict=True))
-    models = ", ".join(f"{_iqtree_model(one.substitution, notes)}: {name}" for name, one in classes.items())
+    models = ", ".join(f"{iqtree_model(one.substitution, notes)}: {name}" for name, one in classes.items())
     charsets = {name: dataset.selection.sites[one.sites] for name, one in classes.items()}
     return [*charset_commands(charsets), f"charpartition best = {models}"]
 
@@ -151,16 +158,6 @@ def _mrbayes_partition(dataset: Dataset, members: list[dict[str, np.ndarray]], p
     ]
 
 
-def _iqtree_model(model: Substitution, notes: list[str]) -> str:
-    gamma = model.find(Gamma)
-    text = format_model(model.with_modifier(replace(gamma, median=False)) if gamma else model)
-    if model.mixed:
-        text = text.replace("MIXED", "GTR" if model.datatype == "dna" else "LG")
-        notes.append(f"IQ-TREE cannot average over models, so it runs {text} for {format_model(model)}.")
-    # IQ-TREE's protein GTR takes no values in braces.
-    return re.sub(r"^GTR20\{[^}]*\}", "GTR20", text)
-
-
 def _raxml(model: Model, notes: list[str]) -> str:
     lines = []
     for name, one in zip(plain_names([one.name for one in model.classes]), model.classes, strict=True):
@@ -170,6 +167,8 @@ def _raxml(model: Model, notes: list[str]) -> str:
         used = read_as.name if read_as else _RAXML_DEFAULTS[word]
         if used != format_model(one.substitution):
             notes.append(f"RAxML runs {used} where the model is {format_model(one.substitution)}.")
+        if (matrix := used.partition("+")[0]) in _RAXML_OTHER_FIGURES:
+            notes.append(f"RAxML's {matrix} has other figures than MrBayes's and ours.")
     return "".join(lines)
 
 

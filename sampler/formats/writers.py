@@ -4,6 +4,7 @@ import re
 import unicodedata
 import urllib.parse
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,8 @@ SUFFIXES = {
 }
 # MrBayes allows 99 characters, and a number may have to be added.
 _LONGEST_NAME = 90
+# MrBayes refuses a row of over 99,990 characters, and a cell in braces takes several.
+_LONGEST_ROW = 20_000
 _MRBAYES_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]*")
 _NEXUS_DATATYPES = {"dna": "dna", "protein": "protein", "binary": "restriction"}
 
@@ -72,27 +75,24 @@ def _rows(names: list[str], rows: list[str]) -> str:
 def data_block(alignment: Alignment, *, quote: bool = True) -> str:
     """MrBayes reads no quotes. Without `quote`, the names that it can read are left bare, hyphens included."""
     names = [name if not quote and _MRBAYES_NAME.fullmatch(name) else quote_name(name) for name in alignment.taxa]
-    return (
-        "begin data;\n"
-        f"    dimensions ntax={alignment.n_taxa} nchar={alignment.n_sites};\n"
-        f"    format datatype={_NEXUS_DATATYPES[alignment.datatype]} missing=? gap=-;\n"
-        "    matrix\n"
-        f"{_rows(names, sequences(alignment, braces=True))}"
-        "    ;\nend;\n"
-    )
+    return "".join(interleaved_data_block([replace(alignment, taxa=tuple(names))], alignment.n_sites))
 
 
 def interleaved_data_block(parts: Iterable[Alignment], n_sites: int) -> Iterator[str]:
     """A matrix in pieces, for parts with the same taxa. Names are written bare, so take them from `plain_taxa`."""
     for number, part in enumerate(parts):
+        is_whole = part.n_sites == n_sites <= _LONGEST_ROW
         if number == 0:
+            layout = "" if is_whole else " interleave"
             yield (
                 "begin data;\n"
                 f"    dimensions ntax={part.n_taxa} nchar={n_sites};\n"
-                f"    format datatype={_NEXUS_DATATYPES[part.datatype]} missing=? gap=- interleave;\n"
+                f"    format datatype={_NEXUS_DATATYPES[part.datatype]} missing=? gap=-{layout};\n"
                 "    matrix\n"
             )
-        yield _rows(list(part.taxa), sequences(part, braces=True)) + "\n"
+        for start in range(0, part.n_sites, _LONGEST_ROW):
+            piece = replace(part, cells=part.cells[:, start : start + _LONGEST_ROW])
+            yield _rows(list(part.taxa), sequences(piece, braces=True)) + ("" if is_whole else "\n")
     yield "    ;\nend;\n"
 
 

@@ -1,6 +1,6 @@
 """A `Model` as the `lset`, `prset` and `link` commands of a mrbayes block."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -24,20 +24,26 @@ _FAMILIES = {
     **dict.fromkeys(("revmat", "statefreq", "ratemult"), ("dirichlet",)),
     "topology": (),
 }
-_SHAPE_LIMITS = (0.00001, 100)
+# What MrBayes 3.2.7a accepts. Its message on categories says 20, which it refuses too.
+_SHAPE_LIMITS, _RATE_LIMITS, _WEIGHT_LIMITS, _CATEGORY_LIMITS = (
+    (0.00001, 100),
+    (0.0001, 1000),
+    (0.0001, 10_000),
+    (2, 19),
+)
 _LINKS = {"revmat": ("revmat", "tratio"), "statefreq": ("statefreq",), "shape": ("shape",), "pinvar": ("pinvar",)}
 
 
 def nearest_model(model: Substitution) -> Substitution:
     """What MrBayes will run for this model, such as GTR for TN93."""
-    return mrbayes_model.substitution(Division("", np.empty(0), _model_settings(model)), model.datatype)
+    return mrbayes_model.substitution(Division("", np.empty(0), _model_settings(model, [])), model.datatype)
 
 
 def model_commands(model: Model, notes: list[str]) -> list[str]:
     """The commands, for a partition with the model's classes in order. What MrBayes lacks is added to `notes`."""
     commands = []
     for number, one in enumerate(model.classes, 1):
-        settings = _model_settings(one.substitution) | _process_priors(one, notes)
+        settings = _model_settings(one.substitution, notes) | _process_priors(one, notes)
         for command in ("lset", "prset"):
             words = [
                 f"{name}={value}" for name, value in settings.items() if name.endswith("pr") == (command == "prset")
@@ -45,7 +51,9 @@ def model_commands(model: Model, notes: list[str]) -> list[str]:
             if words:
                 commands.append(f"{command} applyto=({number}) {' '.join(words)}")
     if _is_written("brlens", model.priors.brlens, notes):
-        commands.append(f"prset applyto=(all) brlenspr=unconstrained:{model.priors.brlens}")
+        commands.append(
+            f"prset applyto=(all) brlenspr=unconstrained:{_from_zero('brlens', model.priors.brlens, notes)}"
+        )
     _is_written("topology", model.priors.topology, notes)
     if model.fixed_tree is not None:
         notes.append("The fixed tree is not written.")
@@ -56,17 +64,43 @@ def _fixed(values: Iterable[float]) -> Setting:
     return Setting("fixed", tuple(f"{value:.12g}" for value in values))
 
 
-def _model_settings(model: Substitution) -> dict[str, Setting]:
-    by_datatype = {"dna": _dna_settings, "protein": _protein_settings, "binary": lambda _: {"coding": Setting("all")}}
-    settings = by_datatype[model.datatype](model)
+def _within(values: Sequence[float], limits: tuple[float, float], what: str, notes: list[str]) -> tuple[float, ...]:
+    written = tuple(np.clip(values, *limits).tolist())
+    if written != tuple(values):
+        notes.append(
+            f"MrBayes allows {what} only from {limits[0]:g} to {limits[1]:g}, so it is given the nearest there."
+        )
+    return written
+
+
+def _rates(values: Sequence[float], notes: list[str]) -> Setting:
+    """Only their ratios matter, so rates are rescaled before any is cut."""
+    if not _RATE_LIMITS[0] <= min(values) <= max(values) <= _RATE_LIMITS[1]:
+        values = [value / max(values) * _RATE_LIMITS[1] for value in values]
+    return _fixed(_within(values, _RATE_LIMITS, "relative rates", notes))
+
+
+def _from_zero(name: str, prior: Prior, notes: list[str]) -> Prior:
+    """MrBayes refuses any other lower bound on branches. It starts pinvar at 0, and stays there if that is outside."""
+    if prior.family != "uniform" or prior.arguments[0] == 0:
+        return prior
+    written = Prior("uniform", (0.0, prior.arguments[1]))
+    notes.append(f"MrBayes's uniform prior on {name} must start at 0, so it is given {written} for {prior}.")
+    return written
+
+
+def _model_settings(model: Substitution, notes: list[str]) -> dict[str, Setting]:
+    by_datatype = {"dna": _dna_settings, "protein": _protein_settings, "binary": lambda *_: {"coding": Setting("all")}}
+    settings = by_datatype[model.datatype](model, notes)
     # Gamma rates stand in for other kinds of rate variation.
     gamma = model.find(Gamma) or (Gamma() if model.at_stage(Stage.RATES) else None)
     invariable = model.find(Invariable)
     settings["rates"] = Setting((("equal", "gamma"), ("propinv", "invgamma"))[bool(invariable)][bool(gamma)])
     if gamma and gamma.categories != 4:
-        settings["ngammacat"] = Setting(str(gamma.categories))
+        (count,) = _within([gamma.categories], _CATEGORY_LIMITS, "gamma categories", notes)
+        settings["ngammacat"] = Setting(str(count))
     if gamma and gamma.shape is not None:
-        settings["shapepr"] = _fixed([gamma.shape])
+        settings["shapepr"] = _fixed(_within([gamma.shape], _SHAPE_LIMITS, "a gamma shape", notes))
     if invariable and invariable.pinvar is not None:
         settings["pinvarpr"] = _fixed([invariable.pinvar])
     if "aamodelpr" in settings and settings["aamodelpr"].arguments not in (("gtr",), ("equalin",)):
@@ -78,18 +112,18 @@ def _model_settings(model: Substitution) -> dict[str, Setting]:
     return settings
 
 
-def _dna_settings(model: Substitution) -> dict[str, Setting]:
+def _dna_settings(model: Substitution, notes: list[str]) -> dict[str, Setting]:
     rates = model.fixed_rates
     if rates is None:
         return {"nst": Setting("mixed" if model.mixed else "2" if model.rate_groups == KAPPA_GROUPS else "6")}
     if len(set(rates)) == 1:
         return {"nst": Setting("1")}
-    if rates == tuple(rates[group] for group in KAPPA_GROUPS) and all(rates):
+    if rates == tuple(rates[group] for group in KAPPA_GROUPS) and 0 < rates[1] <= _RATE_LIMITS[1] * rates[0]:
         return {"nst": Setting("2"), "tratiopr": _fixed([rates[1] / rates[0]])}
-    return {"nst": Setting("6"), "revmatpr": _fixed(rates)}
+    return {"nst": Setting("6"), "revmatpr": _rates(rates, notes)}
 
 
-def _protein_settings(model: Substitution) -> dict[str, Setting]:
+def _protein_settings(model: Substitution, notes: list[str]) -> dict[str, Setting]:
     """MrBayes ties a named matrix to its own frequencies, so LG+F is GTR with LG's rates written out."""
     if model.mixed:
         return {"aamodelpr": Setting("mixed")}
@@ -98,7 +132,7 @@ def _protein_settings(model: Substitution) -> dict[str, Setting]:
             return {"aamodelpr": Setting("fixed", (word,))}
     if model.fixed_rates and len(set(model.fixed_rates)) == 1:
         return {"aamodelpr": Setting("fixed", ("equalin",))}
-    rates = {"aarevmatpr": _fixed(model.fixed_rates)} if model.fixed_rates else {}
+    rates = {"aarevmatpr": _rates(model.fixed_rates, notes)} if model.fixed_rates else {}
     return {"aamodelpr": Setting("fixed", ("gtr",)), **rates}
 
 
@@ -117,14 +151,21 @@ def _process_priors(one: SiteClass, notes: list[str]) -> dict[str, Setting]:
         if not _is_written(name, prior, notes):
             continue
         family, values = prior.family, prior.arguments
+        if family in ("dirichlet", "beta"):
+            values = _within(values, _WEIGHT_LIMITS, f"the values of the prior on {name}", notes)
         if name == "revmat" and model.mixed:
+            if len(set(values)) > 1:
+                notes.append(f"MrBayes's mixed model takes one value for revmat={prior}, so it is given the first.")
             family, values = "symdir", values[:1]
         elif family == "dirichlet" and len(values) == 1:
             values *= parameter.size
+        elif name == "pinvar":
+            values = _from_zero(name, prior, notes).arguments
         elif (name, family) == ("shape", "uniform"):
-            if values[1] > _SHAPE_LIMITS[1]:
-                notes.append(f"MrBayes allows no shape above {_SHAPE_LIMITS[1]}, so shape={prior} is cut there.")
-            values = tuple(np.clip(values, *_SHAPE_LIMITS))
+            # A lower bound of 0 is as good as MrBayes's least.
+            values = _within([max(values[0], _SHAPE_LIMITS[0]), values[1]], _SHAPE_LIMITS, "a gamma shape", notes)
+            if values[0] == values[1]:
+                family, values = "fixed", values[:1]
         option = mrbayes_model.prior_option(name, model.datatype, mixed=model.mixed)
         settings[option] = Setting(family, _fixed(values).arguments)
     return settings
@@ -157,6 +198,7 @@ def _rate_commands(model: Model, notes: list[str]) -> list[str]:
     if n_rates < len(model.classes):
         notes.append("MrBayes cannot share a rate multiplier among some classes, so each has its own there.")
     elif _is_written("ratemult", prior, notes):
-        values = prior.arguments * (n_rates if len(prior.arguments) == 1 else 1)
+        values = _within(prior.arguments, _WEIGHT_LIMITS, "the values of the prior on ratemult", notes)
+        values *= n_rates if len(values) == 1 else 1
         return [f"prset applyto=(all) ratepr={Prior('dirichlet', values)}"]
     return ["prset applyto=(all) ratepr=variable"]

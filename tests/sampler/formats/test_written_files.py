@@ -199,13 +199,16 @@ def test_records_restore_exactly(tmp_path):
         exchangeabilities=rng.random((5, 6)),
         frequencies=np.full((5, 4), 0.25),
         shape=rng.random(5),
+        pinvar=np.zeros(5),
         rate=rng.random(5),
     )
     posterior = Posterior(
         dataset.alignment.taxa,
         model,
         random_trees(6, 5, rng),
-        (parameters,) * 3,
+        tuple(
+            ClassParameters({field: parameters[field] for field in one.substitution.fields}) for one in model.classes
+        ),
         np.array([0, 0, 0, 1, 1]),
         np.arange(5),
         {"LnL": rng.random(5), "r(A<->C){1,2}": rng.random(5)},
@@ -218,6 +221,6 @@ def test_records_restore_exactly(tmp_path):
     assert_same(serialise.alignment_from_record(record), dataset.alignment)
     with np.printoptions(floatmode="unique"):
         assert repr(serialise.posterior_from_record(record)) == repr(posterior)
-    record["model"]["version"] += 1
+    record["model"]["version"] = serialise.FORMAT_VERSION + 1
     with pytest.raises(InputError, match="later version"):
         serialise.model_from_record(record)

@@ -1,0 +1,60 @@
+"""A substitution model in the words that make IQ-TREE run that same model."""
+
+import re
+from dataclasses import replace
+
+from sampler.models.model import Substitution
+from sampler.models.parts.free_rates import FreeRates
+from sampler.models.parts.gamma import Gamma
+from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.modifier import braces
+from sampler.models.syntax import format_model, parse_model
+
+# IQ-TREE has other frequencies for these matrices than MrBayes and we have.
+_OTHER_FREQUENCIES = ("MTREV", "CPREV")
+_WORDS = {"estimated": "+FO", "empirical": "+F", "matrix": ""}
+
+
+def iqtree_model(model: Substitution, notes: list[str]) -> str:
+    """Where IQ-TREE has no such model, `notes` gains what it runs instead."""
+    told, reasons = _expressible(model)
+    first = re.split(r"\+(?![^{}]*\})", format_model(told))[0]
+    if first == "VT":
+        reasons.append("its VT is another matrix than MrBayes's and ours")
+    text = first + _frequencies(told, first) + "".join(map(str, reversed(told.modifiers)))
+    if reasons:
+        ours, theirs = (re.sub(r"\{[^}]{40,}\}", "{...}", one) for one in (format_model(model), text))
+        notes.append(f"IQ-TREE runs {theirs} where the model is {ours}: {'; '.join(reasons)}.")
+    return text
+
+
+def _expressible(model: Substitution) -> tuple[Substitution, list[str]]:
+    reasons = []
+    if model.mixed:
+        reasons.append("it cannot average over models")
+        plain = parse_model("GTR" if model.datatype == "dna" else "LG")
+        frequencies = plain.frequencies if model.frequencies == "matrix" else model.frequencies
+        model = replace(plain, frequencies=frequencies, modifiers=model.modifiers)
+    if model.fixed_rates and format_model(model).startswith("GTR20"):
+        reasons.append("its GTR20 takes no fixed rates")
+        model = replace(model, fixed_rates=None, rate_groups=tuple(range(len(model.fixed_rates))))
+    if (gamma := model.find(Gamma)) and gamma.median:
+        reasons.append("it takes the medians of gamma categories only with the option -gmedian")
+        model = model.with_modifier(replace(gamma, median=False))
+    free, invariable = model.find(FreeRates), model.find(Invariable)
+    if free and invariable and (free.rate_weights or invariable.pinvar is not None):
+        reasons.append("it takes no fixed values for free rates beside +I")
+        model = model.with_modifier(FreeRates(free.categories)).with_modifier(Invariable())
+    elif free and free.rate_weights:
+        shares = tuple(weight / sum(free.rate_weights) for weight in free.rate_weights)
+        model = model.with_modifier(replace(free, rate_weights=shares))
+    return model, reasons
+
+
+def _frequencies(model: Substitution, first_term: str) -> str:
+    """Always stated for DNA, since what a name implies differs between the programs and among IQ-TREE's versions."""
+    if isinstance(model.frequencies, str):
+        return _WORDS[model.frequencies]
+    if model.datatype == "protein" and "+F" not in format_model(model) and first_term not in _OTHER_FREQUENCIES:
+        return ""
+    return "+FQ" if len(set(model.frequencies)) == 1 else "+F" + braces(model.frequencies)
