@@ -85,7 +85,9 @@ def join_names(names: Iterable[str]) -> str:
     return text.getvalue().removesuffix("\r\n")
 
 
-def find_taxa(wanted: str | Iterable[str], taxa: Sequence[str], flag: str) -> np.ndarray:
+def find_taxa(
+    wanted: str | Iterable[str], taxa: Sequence[str], flag: str, holder: str = "the alignment has no"
+) -> np.ndarray:
     """(taxa,) bool from names, or from one string as `join_names` writes it."""
     if isinstance(wanted, str):
         wanted = [wanted] if wanted in taxa else next(csv.reader(wanted.splitlines()[:1], skipinitialspace=True), [])
@@ -95,7 +97,7 @@ def find_taxa(wanted: str | Iterable[str], taxa: Sequence[str], flag: str) -> np
         if (row := index.find(name)) < 0:
             close = get_close_matches(name, taxa, n=3)
             hint = f"Did you mean {' or '.join(close)}?" if close else f"The taxa include {some_of(taxa)}."
-            raise InputError(f"{flag}: the alignment has no taxon named {name!r}. {hint}")
+            raise InputError(f"{flag}: {holder} taxon named {name!r}. {hint}")
         members[row] = True
     if not members.any() or members.all():
         raise InputError(f"{flag}: name at least one taxon, and not all of them.")

@@ -26,8 +26,10 @@ def execute(command: str, given: Mapping[str, Any], *, named_after: Path) -> Non
 
 
 def show(result: "Result") -> None:
-    """The summary on standard output, then the warnings on standard error, where they are seen last."""
+    """The summary and the notes on standard output, then the warnings on standard error, where they are seen last."""
     typer.echo(result.summary())
+    if result.notes:
+        typer.echo("".join(f"\nNote: {note}" for note in result.notes))
     if result.output is not None:
         report = result.output / "report.html"
         typer.echo(f"\nReport: {report}" if report.exists() else f"\nFiles: {result.output}")

@@ -50,6 +50,16 @@ Priors = Annotated[
     list[str] | None,
     option("--prior", metavar="NAME=SPEC", help="Repeatable, such as 'brlens=exp(10)'.  [default: MrBayes 3.2.7's]"),
 ]
+Datatype = Annotated[
+    str | None,
+    option(
+        "--datatype", metavar="TYPE", help="dna, protein or binary.  [default: as declared, or told from the letters]"
+    ),
+]
+Exclude = Annotated[
+    list[str] | None,
+    option("--exclude", metavar="SITES", help="Leave out these sites or sets, as in '1-30,3-.\\3,intron'. Repeatable."),
+]
 DropTaxa = Annotated[
     str | None, option("--drop-taxa", metavar="TAXA", help="Leave these taxa out of the alignment, joined by commas.")
 ]

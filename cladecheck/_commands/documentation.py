@@ -20,6 +20,10 @@ SHARED_KEYWORDS = {
     "None takes what the file says, else `process,rate`.",
     "prior": "One prior such as `brlens=exp(10)`, a list of them, or a mapping from names to priors. The others are "
     "the file's, else those of MrBayes 3.2.7.",
+    "datatype": "`dna`, `protein` or `binary`, in place of the type that the file declares or its letters suggest. In "
+    "a mixed matrix, the type to analyse.",
+    "exclude": "Sites to leave out, numbered from 1 as in the file: numbers, ranges such as `1-30` and names of sets, "
+    "as a list or joined by commas.",
     "drop_taxa": "Taxa to leave out of the alignment, as a list or joined by commas.",
     "prior_only": "Ignore the data.",
     "posterior": "The output of MrBayes, RevBayes or BEAST: a file, a prefix, or a list of them.",

@@ -12,7 +12,9 @@ from sampler.names import join_names
 from sampler.posterior.settings import Settings, reanalysis_settings
 
 PathLike = str | Path
+SiteList = str | int | Iterable[str | int]
 
+_DATATYPES = {"dna": "dna", "rna": "dna", "protein": "protein", "aa": "protein", "binary": "binary"}
 _FLAGS = {"priors": "prior", "names": "name", "alignments": "alignment"}
 
 
@@ -36,9 +38,19 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def joined_taxa(names: str | Iterable[str] | None) -> str | None:
-    """A list of taxa as the command line takes it."""
-    return (names if names is None or isinstance(names, str) else join_names(names)) or None
+def data_options(
+    datatype: str | None, exclude: SiteList | None, drop_taxa: str | Iterable[str] | None
+) -> dict[str, Any]:
+    """The keywords that say which data to analyse, as the command line takes them. None where one was not given."""
+    return {
+        "datatype": None if datatype is None else _DATATYPES[one_of("--datatype", datatype, list(_DATATYPES))],
+        "exclude": ",".join(map(str, as_list(exclude))) or None,
+        "drop_taxa": (drop_taxa if drop_taxa is None or isinstance(drop_taxa, str) else join_names(drop_taxa)) or None,
+    }
+
+
+def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def sampler_settings(

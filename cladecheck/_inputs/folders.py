@@ -5,6 +5,7 @@ from pathlib import Path
 
 from sampler.alignment import Alignment
 from sampler.errors import InputError
+from sampler.messages import REMARK_KINDS
 from sampler.posterior.samples import Posterior
 from sampler.posterior.serialise import alignment_from_record, posterior_from_record
 from sampler.posterior.settings import Settings
@@ -40,9 +41,10 @@ def load_run(folder: Path) -> StoredRun:
             f"{folder} is a folder that `cladecheck run` did not write. Give an alignment, with --posterior for "
             "another program's output; for a folder of genes, use `cladecheck genes`."
         )
+    kinds = record.get("note_kinds", ["warning"] * len(record["notes"]))
     return StoredRun(
         alignment_from_record(record),
         posterior_from_record(record),
         Settings(**record["settings"]),
-        tuple(record["notes"]),
+        tuple(REMARK_KINDS.get(kind, str)(text) for kind, text in zip(kinds, record["notes"], strict=True)),
     )

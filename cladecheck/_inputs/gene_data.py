@@ -1,7 +1,9 @@
 """Read the genes one at a time. A gene that cannot be read or checked comes back as a `Failure`."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,13 @@ from cladecheck._inputs.sources import open_source
 from ppc.genes.gene import Failure, GeneData, screen
 from sampler.dataset.loading import Dataset, build_dataset, read_selection
 from sampler.dataset.schemes import Schemes
+from sampler.dataset.shared_names import share_names
 from sampler.errors import InputError
 from sampler.formats.scheme_names import BY_BLOCK, BY_BLOCK_AND_CODON, BY_CODON, UNDIVIDED
 from sampler.formats.selection import Selection
-from sampler.names import fold
+from sampler.messages import EmptyTaxaWarning, Note
+from sampler.names import find_taxa, fold
+from sampler.words import listing
 
 # Enough of a finished analysis for its consensus tree.
 MOST_IMPORTED_SAMPLES = 2000
@@ -32,27 +37,62 @@ class ReadingOptions:
     unlink: str | Sequence[str] | None
     prior: str | Sequence[str] | Mapping[str, str] | None
     importing: dict[str, Any]
+    datatype: str | None = None
+    exclude: str | None = None
+    drop_taxa: str | None = None
 
 
 def read_genes(
     entries: Sequence[Entry], options: ReadingOptions, warnings: list[str], *, named_alone: bool
 ) -> Iterator[GeneData | Failure]:
     """A file that was `named_alone` is split into its blocks, if it has any."""
+    if options.partitions and not named_alone:
+        raise InputError(
+            "--partitions divides one concatenated matrix into genes. Name just that file, or leave it out."
+        )
+    dropped = _spellings_to_drop(entries, options, warnings) if options.drop_taxa else set()
     if named_alone:
-        selection = read_selection(entries[0].path, partitions=options.partitions)
+        selection = _selection(entries[0].path, options, dropped)
         definitions = selection.layout.definitions
         if options.partitions or definitions.sites.sets or definitions.partitions:
             yield from map(screen, _blocks(selection, options, warnings))
             return
-    if options.partitions:
-        raise InputError(
-            "--partitions divides one concatenated matrix into genes. Name just that file, or leave it out."
-        )
     for entry in entries:
         try:
-            yield screen(_finished(entry, options) if entry.is_finished else _alignment(entry, options))
+            yield screen((_finished if entry.is_finished else _alignment)(entry, options, dropped))
         except InputError as error:
             yield Failure(entry.name, str(error))
+
+
+def _spellings_to_drop(entries: Sequence[Entry], options: ReadingOptions, warnings: list[str]) -> set[str]:
+    """Every spelling of the taxa in `--drop-taxa`. All names are read first, so that a misspelling shows early."""
+    genes, faults = [], []
+    for entry in entries:
+        try:
+            read = _finished(entry, options, set()) if entry.is_finished else _selection(entry.path, options, set())
+            genes.append(tuple(map(sys.intern, read.alignment.taxa)))
+        except InputError as error:
+            faults.append(error)
+    if not genes:
+        raise faults[0]
+    taxon = share_names(genes).taxon
+    names = list(dict.fromkeys([*taxon.values(), *taxon]))
+    chosen = compress(names, find_taxa(options.drop_taxa or (), names, "--drop-taxa", holder="no gene has a"))
+    taxa = list(dict.fromkeys(taxon.get(name, name) for name in chosen))
+    warnings.append(Note(f"Taxa left out by --drop-taxa: {listing(taxa)}."))
+    return {spelling for spelling, name in taxon.items() if name in taxa}
+
+
+def _selection(path: Path, options: ReadingOptions, dropped: set[str]) -> Selection:
+    selection = read_selection(
+        path, partitions=options.partitions, datatype=options.datatype, exclude=options.exclude, models=[options.model]
+    )
+    kept = [row for row, name in enumerate(selection.alignment.taxa) if name not in dropped]
+    if not kept:
+        raise InputError(f"{path}: --drop-taxa leaves none of its taxa.")
+    if len(kept) == len(selection.rows):
+        return selection
+    return replace(selection, alignment=selection.alignment.take_taxa(kept), rows=selection.rows[kept])
 
 
 def _dataset(selection: Selection, options: ReadingOptions, scheme: str | None) -> Dataset:
@@ -60,26 +100,33 @@ def _dataset(selection: Selection, options: ReadingOptions, scheme: str | None) 
 
 
 def _notes(notes: Sequence[str]) -> tuple[str, ...]:
-    """Without the note on taxa that have no data, since those are dropped here."""
-    return tuple(note for note in notes if "can attach anywhere" not in note)
+    """Without the warning on taxa that have no data, since those are dropped here."""
+    return tuple(note for note in notes if not isinstance(note, EmptyTaxaWarning))
 
 
-def _alignment(entry: Entry, options: ReadingOptions) -> GeneData:
-    dataset = _dataset(read_selection(entry.path), options, options.scheme)
+def _alignment(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneData:
+    dataset = _dataset(_selection(entry.path, options, dropped), options, options.scheme)
     return GeneData(entry.name, dataset.alignment, dataset.model, notes=_notes(dataset.notes))
 
 
-def _finished(entry: Entry, options: ReadingOptions) -> GeneData:
+def _finished(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneData:
     source = open_source(
         entry.path,
         [entry.posterior] if entry.posterior else [],
         **(options.importing if entry.posterior else {}),
         model=options.model,
         scheme=options.scheme,
+        datatype=options.datatype,
+        exclude=options.exclude,
         unlink=",".join(as_list(options.unlink)) or None,
         priors=options.prior,
     )
     assert source.finished is not None
+    if held := [name for name in source.alignment.taxa if name in dropped]:
+        raise InputError(
+            f"{entry.path}: its finished analysis includes {listing(held)}, so --drop-taxa cannot apply. Name the "
+            "gene's alignment file, to sample it afresh."
+        )
     posterior = source.finished.spread(min(len(source.finished), MOST_IMPORTED_SAMPLES))
     notes = _notes([*source.warnings, *source.notes])
     return GeneData(entry.name, source.alignment, posterior.model, posterior, notes)

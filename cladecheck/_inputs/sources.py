@@ -111,6 +111,8 @@ def open_source(
     partitions: PathLike | None = None,
     scheme: str | None = None,
     unlink: str | None = None,
+    datatype: str | None = None,
+    exclude: str | None = None,
     drop_taxa: str | None = None,
     priors: PriorOptions = None,
 ) -> Source:
@@ -120,6 +122,8 @@ def open_source(
         "model": model,
         "partitions": None if partitions is None else Path(partitions),
         "scheme": scheme,
+        "datatype": datatype,
+        "exclude": exclude,
         "priors": priors,
         "commands": None if commands is None else Path(commands),
         "mrbayes_version": mrbayes_version,
@@ -140,6 +144,7 @@ def open_source(
     )
     if path.is_dir():
         run = load_run(path)
+        refuse_options({"datatype": datatype, "exclude": exclude}, f"{path} has its own data. Give the alignment")
         refuse_options(describing | {"unlink": unlink}, f"{path} has its own model. To try another, give the alignment")
         refuse_options({"drop_taxa": drop_taxa}, f"{path} has its own taxa. To leave some out, give the alignment")
         if run.settings.prior_only:

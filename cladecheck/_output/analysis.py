@@ -22,6 +22,7 @@ from cladecheck._output.progress import ConsoleProgress, make_progress
 from cladecheck._output.result import ConvergenceWarning, Result
 from cladecheck._output.tables import to_tsv
 from cladecheck._version import __version__
+from sampler.messages import warnings_and_notes
 from sampler.runtime.jobs import Context
 from sampler.runtime.progress import Progress
 
@@ -49,9 +50,12 @@ class Analysis:
         """Complete the result, and write its tables, its report and, last of all, result.json.
 
         `unconverged` says what missed its rules, if `result.converged` is false. It goes before the other warnings.
+        Each `Note` among `result.warnings` is moved to `result.notes`.
         """
         result.seed, result.settings = self.seed, plain(self.settings | {"seed": self.seed})
         result.provenance = self.provenance | {"seed": self.seed, "seconds": round(time.monotonic() - self.started, 2)}
+        result.warnings, notes = warnings_and_notes(result.warnings)
+        result.notes += notes
         if not result.converged:
             _warn_loudly(result, unconverged)
         if self.folder:
@@ -71,6 +75,7 @@ class Analysis:
             "seed": self.seed,
             "converged": result.converged,
             "warnings": result.warnings,
+            "notes": result.notes,
         }
         about = {"settings": result.settings, "provenance": result.provenance}
         self.write_text("result.json", to_json(common | result._details() | about))

@@ -28,10 +28,14 @@ class Reporter(Protocol):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Result:
-    """`seed`, `settings`, `provenance` and `output` are filled in by `Analysis.finish`."""
+    """`seed`, `settings`, `provenance` and `output` are filled in by `Analysis.finish`.
+
+    `warnings` need the reader's attention. `notes` only say how the input was read.
+    """
 
     converged: bool = True
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     seed: int = 0
     settings: dict[str, Any] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cladecheck._inputs.folders import POSTERIOR_FILE, StoredRun
 from cladecheck._output.folder import OutputFolder
+from sampler.messages import kind_of
 from sampler.posterior.sample_files import parameter_lines, tree_lines
 from sampler.posterior.serialise import (
     alignment_to_record,
@@ -24,4 +25,5 @@ def save_run(folder: OutputFolder, run: StoredRun, seed: int) -> None:
                 file.writelines(lines)
     record = alignment_to_record(run.alignment) | posterior_to_record(run.posterior)
     with folder.writing(POSTERIOR_FILE) as path:
-        path.write_bytes(encode_record(record | {"settings": asdict(run.settings), "notes": run.notes}))
+        remarks = {"notes": run.notes, "note_kinds": list(map(kind_of, run.notes))}
+        path.write_bytes(encode_record(record | {"settings": asdict(run.settings)} | remarks))

@@ -9,35 +9,28 @@ import numpy as np
 
 from ppc.genes.gene import Gene, GeneStore
 from sampler.alignment import Alignment
+from sampler.dataset.shared_names import share_names
 from sampler.formats.writers import block, interleaved_data_block, plain_names, plain_taxa, renaming_commands
 from sampler.models.model import LINKABLE, Model, SiteClass
 from sampler.models.priors import TreePriors
-from sampler.names import fold
 from sampler.posterior.serialise import alignment_from_record, model_from_record
 
 
 class Taxa:
-    """All the genes' taxa. Spellings that NEXUS could not tell apart are one taxon, unless some gene has both.
+    """All the genes' taxa. `share_names` says which spellings are one taxon.
 
     `plain` maps each to a name that MrBayes, IQ-TREE and ASTRAL all read, which is the same in every file.
     """
 
     def __init__(self, genes: Sequence[Gene]) -> None:
-        self._distinct: set[str] = set()
-        for gene in genes:
-            folded = sorted(map(fold, gene.taxa))
-            self._distinct.update(one for one, other in pairwise(folded) if one == other)
-        spellings: dict[str, str] = {}
-        self._spelling = {
-            name: spellings.setdefault(name if fold(name) in self._distinct else fold(name), name)
-            for name in dict.fromkeys(name for gene in genes for name in gene.taxa)
-        }
-        self.names = tuple(spellings.values())
+        shared = share_names(gene.taxa for gene in genes)
+        self._spelling, self.shortened = shared.taxon, shared.shortened
+        self.names = tuple(dict.fromkeys(shared.taxon.values()))
         self.plain = dict(zip(self.names, plain_taxa(self.names), strict=True))
 
     @property
     def respelt(self) -> dict[str, str]:
-        return {name: spelling for name, spelling in self._spelling.items() if name != spelling}
+        return {name: taxon for name, taxon in self._spelling.items() if name != taxon and name not in self.shortened}
 
     def of(self, *genes: Gene) -> tuple[str, ...]:
         """The taxa of these genes, in their order."""

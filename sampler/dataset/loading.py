@@ -1,6 +1,7 @@
 """An analysis's input: the alignment and the model that its files and options describe."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from sampler.alignment import Alignment
 from sampler.dataset.model_rules import ModelRules, PriorOptions, read_rules
 from sampler.dataset.schemes import Schemes, group_blocks
 from sampler.errors import InputError
+from sampler.formats.alignments.symbols import DatatypeChoice
 from sampler.formats.files import read_data_file, read_partition_file
 from sampler.formats.selection import Selection, has_data, select
 from sampler.models.model import Model, Substitution
@@ -21,7 +23,7 @@ MIN_TAXA = 4
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """`scheme` names the model's classes. `notes` say what was left out, assumed or not honoured: show them all.
+    """`scheme` names the model's classes. `notes` are warnings and `Note`s on how it was read: show them all.
 
     `selection` leads back to the files: the place of each site in them, and the mrbayes block's own settings.
     """
@@ -93,14 +95,27 @@ def read_selection(
     *,
     partitions: str | Path | None = None,
     drop_taxa: str | Iterable[str] | None = None,
+    datatype: str | None = None,
+    exclude: str | None = None,
+    models: Iterable[str | Substitution | None] = (),
     commands: str | Path | None = None,
     as_mrbayes: bool = False,
     analysis: int = -1,
 ) -> Selection:
-    """The data alone, of any number of taxa."""
-    data = read_data_file(path, commands=commands, as_mrbayes=as_mrbayes)
+    """The data alone, of any number of taxa. The `models` that will be used settle a doubtful data type."""
+    data = read_data_file(path, commands=commands, as_mrbayes=as_mrbayes, choice=datatype_choice(datatype, models))
     layout = None if partitions is None else read_partition_file(partitions, data, analysis)
-    return select(data, layout, analysis, drop_taxa)
+    return select(data, layout, analysis, drop_taxa, datatype=datatype, exclude=exclude)
+
+
+def datatype_choice(datatype: str | None, models: Iterable[str | Substitution | None]) -> DatatypeChoice:
+    """A model that cannot be read says nothing here, and is refused later. `MIXED` suits DNA and protein alike."""
+    suited = set()
+    for model in models:
+        with suppress(InputError):
+            if (found := parse_model(model) if isinstance(model, str) else model) and not found.mixed:
+                suited.add(found.datatype)
+    return DatatypeChoice(datatype, suited.pop() if len(suited) == 1 else None)
 
 
 def load_dataset(
@@ -109,6 +124,8 @@ def load_dataset(
     model: str | Substitution | None = None,
     partitions: str | Path | None = None,
     drop_taxa: str | Iterable[str] | None = None,
+    datatype: str | None = None,
+    exclude: str | None = None,
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     priors: PriorOptions = None,
@@ -123,7 +140,15 @@ def load_dataset(
     """
     as_mrbayes = mrbayes_version is not None
     selection = read_selection(
-        path, partitions=partitions, drop_taxa=drop_taxa, commands=commands, as_mrbayes=as_mrbayes, analysis=analysis
+        path,
+        partitions=partitions,
+        drop_taxa=drop_taxa,
+        datatype=datatype,
+        exclude=exclude,
+        models=[model],
+        commands=commands,
+        as_mrbayes=as_mrbayes,
+        analysis=analysis,
     )
     require_enough_taxa(selection)
     return build_dataset(

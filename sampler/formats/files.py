@@ -8,7 +8,8 @@ from sampler.errors import InputError
 from sampler.formats.alignments import phylip
 from sampler.formats.alignments.clustal import clustal_rows
 from sampler.formats.alignments.fasta import fasta_rows
-from sampler.formats.alignments.matrix import Matrix, build_matrix
+from sampler.formats.alignments.matrix import Matrix, SymbolCoding, build_matrix
+from sampler.formats.alignments.symbols import DatatypeChoice
 from sampler.formats.definitions import Definitions
 from sampler.formats.mrbayes.commands import MrBayesState
 from sampler.formats.nexus.syntax import Command
@@ -54,12 +55,18 @@ def detect_format(text: str) -> str | None:
     return found or ("nexus" if _BEGIN.search(text) else None)
 
 
-def read_data_file(path: str | Path, *, commands: str | Path | None = None, as_mrbayes: bool = False) -> DataFile:
+def read_data_file(
+    path: str | Path,
+    *,
+    commands: str | Path | None = None,
+    as_mrbayes: bool = False,
+    choice: DatatypeChoice | None = None,
+) -> DataFile:
     """`commands` is a NEXUS file that is carried out after the data file."""
-    path = Path(path)
+    path, choice = Path(path), choice or DatatypeChoice()
     text = read_text(path)
     kind = detect_format(text)
-    reader = NexusReader(as_mrbayes=as_mrbayes)
+    reader = NexusReader(as_mrbayes=as_mrbayes, choice=choice)
     if kind is None:
         raise _unknown_format(path, text)
     if kind == "nexus":
@@ -70,9 +77,10 @@ def read_data_file(path: str | Path, *, commands: str | Path | None = None, as_m
                 "after --partitions."
             )
     elif kind == "phylip":
-        reader.use_matrix(path, phylip.read_phylip(path, text))
+        reader.use_matrix(path, phylip.read_phylip(path, text, choice))
     else:
-        reader.use_matrix(path, build_matrix(path, fasta_rows(text) if kind == "fasta" else clustal_rows(path, text)))
+        rows = fasta_rows(text) if kind == "fasta" else clustal_rows(path, text)
+        reader.use_matrix(path, build_matrix(path, rows, SymbolCoding(choice=choice)))
     accented = [name for name in reader.matrix.taxa if not name.isascii()]
     if accented and has_legacy_bytes(reader.data_path):
         reader.definitions.notes.append(

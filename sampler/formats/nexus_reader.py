@@ -7,10 +7,10 @@ from urllib.parse import unquote
 from sampler import limits
 from sampler.errors import InputError
 from sampler.formats.alignments.matrix import Matrix
-from sampler.formats.alignments.symbols import MORPHOLOGY
+from sampler.formats.alignments.symbols import MORPHOLOGY, DatatypeChoice
 from sampler.formats.definitions import Definitions, NamedModel
 from sampler.formats.mrbayes.commands import COMMANDS, Interpreter, expand_or_refuse
-from sampler.formats.nexus.matrix import character_labels, read_matrix
+from sampler.formats.nexus.matrix import character_labels, declared_datatype, read_matrix
 from sampler.formats.nexus.sets import SET_COMMANDS, apply_set_command, assignment
 from sampler.formats.nexus.syntax import Command, NexusBlock, read_blocks, split_at
 from sampler.formats.text import read_text
@@ -30,11 +30,12 @@ class NexusReader:
     interpreter: Interpreter
     data_path: Path
 
-    def __init__(self, *, as_mrbayes: bool = False) -> None:
+    def __init__(self, *, as_mrbayes: bool = False, choice: DatatypeChoice | None = None) -> None:
         self.files: list[Path] = []
         self.trees: dict[str, tuple[Command, dict[str, str]]] = {}
         self.has_matrix = False
         self._as_mrbayes = as_mrbayes
+        self._choice = choice or DatatypeChoice()
         self._open: list[Path] = []
         self._title: str | None = None
         self._data_given = self._quit = False
@@ -77,8 +78,9 @@ class NexusReader:
     def _choose_matrix(self, path: Path, blocks: list[NexusBlock], matrices: list[NexusBlock]) -> NexusBlock | None:
         if self.has_matrix and not self._data_given:
             raise InputError(f"{path} has a second matrix, after that of {self.data_path}. Give one analysis per file.")
-        for block in matrices:
-            matrix = read_matrix(block, _taxa_block(block, blocks))
+        given = self._choice.given
+        for block in [one for one in matrices if given and declared_datatype(one) == given] or matrices:
+            matrix = read_matrix(block, _taxa_block(block, blocks), self._choice)
             if list(matrix.datatypes) != [MORPHOLOGY]:
                 break
         if self.has_matrix:

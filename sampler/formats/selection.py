@@ -12,7 +12,9 @@ from sampler.errors import InputError
 from sampler.formats.alignments.symbols import DESCRIPTIONS, MORPHOLOGY
 from sampler.formats.files import DataFile
 from sampler.formats.mrbayes.commands import MrBayesState
-from sampler.formats.site_sets import describe_sites
+from sampler.formats.nexus.syntax import split_words
+from sampler.formats.site_sets import Universe, describe_sites
+from sampler.messages import EmptyTaxaWarning, Note
 from sampler.names import find_taxa
 from sampler.words import listing
 
@@ -22,6 +24,7 @@ class Selection:
     """`sites` and `rows` give the place in the file of each site and taxon of `alignment`.
 
     `layout` is the file that divides the sites: the partition file, or else `data`. `analysis` is that of `data`.
+    `other_data` names the kinds of data that the matrix also holds, such as `morphology`.
     """
 
     data: DataFile
@@ -30,8 +33,12 @@ class Selection:
     alignment: Alignment
     sites: np.ndarray
     rows: np.ndarray
-    left_out_morphology: bool
+    other_data: tuple[str, ...]
     notes: tuple[str, ...]
+
+    @property
+    def left_out_morphology(self) -> bool:
+        return MORPHOLOGY in self.other_data
 
     @property
     def layout_analysis(self) -> MrBayesState:
@@ -50,36 +57,60 @@ class Selection:
 
 
 def select(
-    data: DataFile, layout: DataFile | None = None, analysis: int = -1, drop_taxa: str | Iterable[str] | None = None
+    data: DataFile,
+    layout: DataFile | None = None,
+    analysis: int = -1,
+    drop_taxa: str | Iterable[str] | None = None,
+    *,
+    datatype: str | None = None,
+    exclude: str | None = None,
 ) -> Selection:
-    """`analysis` says which of the file's `mcmc` commands counts."""
+    """`analysis` says which of the file's `mcmc` commands counts. `datatype` chooses within a mixed matrix."""
     matrix, chosen = data.matrix, data.analyses[analysis]
     final = layout.analyses[-1] if layout else chosen
     notes = [*matrix.notes, *data.definitions.notes, *(layout.definitions.notes if layout else ())]
     if len(data.analyses) > 1:
         notes.append(f"{data.path} starts {len(data.analyses)} analyses. The one at {chosen.where} is used.")
-    if final.excluded.any():
-        notes.append(f"{data.path}: excluded by EXSET or `exclude`: {describe_sites(np.flatnonzero(final.excluded))}.")
+    if len(in_file := np.flatnonzero(excluded := final.excluded.copy())):
+        notes.append(Note(f"{data.path}: excluded by EXSET or `exclude`: {describe_sites(in_file)}."))
+    if exclude:
+        excluded[asked := _listed_sites(exclude, data, layout or data)] = True
+        notes.append(Note(f"Left out by --exclude: {describe_sites(asked)}."))
+    names = np.array(matrix.taxa)
     if final.deleted.any():
-        notes.append(f"Taxa deleted by the mrbayes block: {listing(np.array(matrix.taxa)[final.deleted].tolist())}.")
+        notes.append(Note(f"Taxa deleted by the mrbayes block: {listing(names[final.deleted].tolist())}."))
     dropped = find_taxa(drop_taxa, matrix.taxa, "--drop-taxa") if drop_taxa else np.zeros(len(matrix.taxa), bool)
     if dropped.any():
-        notes.append(f"Taxa left out by --drop-taxa: {listing(np.array(matrix.taxa)[dropped].tolist())}.")
+        notes.append(Note(f"Taxa left out by --drop-taxa: {listing(names[dropped].tolist())}."))
 
-    kept = {name: left for name, sites in matrix.datatypes.items() if len(left := sites[~final.excluded[sites]])}
-    morphology = kept.pop(MORPHOLOGY, None)
+    kept = {name: left for name, sites in matrix.datatypes.items() if len(left := sites[~excluded[sites]])}
+    molecular = [name for name in kept if name != MORPHOLOGY and datatype in (None, name)]
     rows = np.flatnonzero(~(final.deleted | dropped))
-    if len(kept) != 1 or not len(rows):
-        raise _nothing_to_analyse(data, kept, morphology)
-    if morphology is not None:
-        notes.append(f"{data.path}: morphology was left out: {describe_sites(morphology)}.")
-    ((datatype, sites),) = kept.items()
+    if len(molecular) != 1 or not len(rows):
+        raise _nothing_to_analyse(data, kept, datatype)
+    sites = kept.pop(molecular[0])
+    left_out = {name if name == MORPHOLOGY else f"{DESCRIPTIONS[name]} data": found for name, found in kept.items()}
+    for what, found in left_out.items():
+        remark = f"{data.path}: {what} {'was' if what == MORPHOLOGY else 'were'} left out: {describe_sites(found)}."
+        notes.append(Note(remark) if datatype else remark)
     whole = (len(rows), len(sites)) == matrix.cells.shape
     cells = matrix.cells if whole else np.ascontiguousarray(matrix.cells[np.ix_(rows, sites)])
-    alignment = Alignment(tuple(matrix.taxa[row] for row in rows), cells, cast(Datatype, datatype))
+    alignment = Alignment(tuple(matrix.taxa[row] for row in rows), cells, cast(Datatype, molecular[0]))
     if empty := [name for name, known in zip(alignment.taxa, has_data(alignment), strict=True) if not known]:
-        notes.append(f"{data.path}: no data for {listing(empty)}. Such a taxon can attach anywhere in the tree.")
-    return Selection(data, layout or data, chosen, alignment, sites, rows, morphology is not None, tuple(notes))
+        remark = f"{data.path}: no data for {listing(empty)}. Such a taxon can attach anywhere in the tree."
+        notes.append(EmptyTaxaWarning(remark))
+    return Selection(data, layout or data, chosen, alignment, sites, rows, tuple(left_out), tuple(notes))
+
+
+def _listed_sites(text: str, data: DataFile, layout: DataFile) -> np.ndarray:
+    """By number, or by the name of a set in either file."""
+    universe = Universe("sites", data.matrix.n_sites, data.definitions.sites.labels)
+    for file in (data, layout):
+        for name, sites in file.definitions.sites.sets.items():
+            universe.define(name, sites, exact=True)
+    if not len(sites := universe.select(split_words(text), f"{data.path}: --exclude")):
+        raise InputError(f"--exclude {text} lists no sites. Write them as in 1-30,61-90.")
+    return sites
 
 
 def has_data(alignment: Alignment) -> np.ndarray:
@@ -88,16 +119,15 @@ def has_data(alignment: Alignment) -> np.ndarray:
     return np.array([bool(((row & anything) != anything).any()) for row in alignment.cells])
 
 
-def _nothing_to_analyse(data: DataFile, kept: dict[str, np.ndarray], morphology: np.ndarray | None) -> InputError:
-    if len(kept) > 1:
-        found = " and ".join(f"{DESCRIPTIONS[name]} at {describe_sites(sites)}" for name, sites in kept.items())
-        return InputError(
-            f"{data.path} holds {found}, but an analysis has one data type. "
-            "Leave the others out with `exclude` in a mrbayes block, or put each in a file of its own."
-        )
-    if not kept and morphology is not None:
+def _nothing_to_analyse(data: DataFile, kept: dict[str, np.ndarray], datatype: str | None) -> InputError:
+    molecular = {name: sites for name, sites in kept.items() if name != MORPHOLOGY}
+    if kept and not molecular:
         return InputError(
             f"{data.path} holds morphology (the standard data type, with states other than 0 and 1) and no molecular "
             "data. Give DNA, RNA, protein or binary data."
         )
+    if molecular and datatype not in molecular and (datatype or len(molecular) > 1):
+        found = " and ".join(f"{DESCRIPTIONS[name]} at {describe_sites(sites)}" for name, sites in molecular.items())
+        problem = f"no {DESCRIPTIONS[datatype]} data" if datatype else "an analysis has one data type"
+        return InputError(f"{data.path} holds {found}, but {problem}. Give --datatype {' or '.join(molecular)}.")
     return InputError(f"{data.path}: every {'taxon is deleted' if kept else 'site is excluded'}. Keep some of them.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sampler.alignment import STATES, Alignment
-from sampler.dataset.loading import Dataset, build_dataset, require_enough_taxa
+from sampler.dataset.loading import Dataset, build_dataset, datatype_choice, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.files import read_data_file, read_partition_file
 from sampler.formats.mrbayes import model as mrbayes_model
@@ -24,6 +24,7 @@ from sampler.models.parameters import Transform
 from sampler.models.parts import KINDS
 from sampler.models.parts.invariable import Invariable
 from sampler.models.protein import MATRICES, MIXED_MATRICES
+from sampler.words import listed
 
 _UNSUPPORTED_COLUMNS = {
     r"omega.*|pi\([ACGTU]{3}\)": "a codon model",
@@ -78,9 +79,11 @@ class MrBayesReader:
         self.logged = [self._logged(number) for number in self.numbers]
 
     def _dataset(self, request: Request, run: RunFiles) -> Dataset:
-        data = read_data_file(request.source, commands=request.commands, as_mrbayes=not self.is_our_own)
+        choice = datatype_choice(request.datatype, [request.model])
+        data = read_data_file(request.source, commands=request.commands, as_mrbayes=not self.is_our_own, choice=choice)
         layout = None if request.partitions is None else read_partition_file(request.partitions, data)
-        selection = select(data, layout, _writing_analysis(data.analyses, run.log))
+        analysis = _writing_analysis(data.analyses, run.log)
+        selection = select(data, layout, analysis, datatype=request.datatype, exclude=request.exclude)
         require_enough_taxa(selection)
         self._refuse_by_block(selection)
         version = request.mrbayes_version or self._version(run)
@@ -244,7 +247,7 @@ class MrBayesReader:
             fixed_lengths=dataset.model.fixed_lengths and fixes_tree and not clock,
             clock=clock,
             priors_known=analysis.command is not None and not (clock or constrained or self.is_our_own),
-            left_out="morphology" if dataset.selection.left_out_morphology else None,
+            left_out=listed(dataset.selection.other_data) or None,
             length_column=self.length_column.text if self.length_column else None,
             single_precision=True,
             lacks_invariable_term=is_protein_with_pinvar

@@ -64,6 +64,8 @@ def read_posterior(
     model: str | None = None,
     partitions: str | Path | None = None,
     scheme: str | None = None,
+    datatype: str | None = None,
+    exclude: str | None = None,
     priors: PriorOptions = None,
     names: Mapping[str, str] | Iterable[str] | None = None,
     alignments: Sequence[str | Path] = (),
@@ -73,9 +75,10 @@ def read_posterior(
 ) -> Imported:
     """Read the output of MrBayes, RevBayes or BEAST, and prove the reading by recomputing its likelihoods.
 
-    `source` is the alignment, or BEAST's XML, and `posteriors` are files or prefixes. `model`, `partitions` and
-    `scheme` describe the run where its files do not; `priors` are for re-analyses. For RevBayes, `names` maps roles
-    to variables and `alignments` are further genes. For MrBayes, `commands` is a separate command file.
+    `source` is the alignment, or BEAST's XML, and `posteriors` are files or prefixes. `model`, `partitions`,
+    `scheme`, `datatype` and `exclude` describe the run where its files do not; `priors` are for re-analyses. For
+    RevBayes, `names` maps roles to variables and `alignments` are further genes. For MrBayes, `commands` is a separate
+    command file.
     """
     if not isinstance(burnin, Real) or not 0 <= burnin < 1:
         raise InputError(f"--burnin is {burnin!r}. Give the share of each run to discard, from 0 to below 1: 0.25.")
@@ -85,6 +88,8 @@ def read_posterior(
         model=model,
         partitions=partitions,
         scheme=scheme,
+        datatype=datatype,
+        exclude=exclude,
         priors=priors if priors is None or isinstance(priors, str | Mapping) else list(priors),
         names=_roles(names or {}),
         alignments=tuple(map(Path, alignments)),

@@ -33,6 +33,8 @@ class Request:
     model: str | None
     partitions: str | Path | None
     scheme: str | None
+    datatype: str | None
+    exclude: str | None
     priors: PriorOptions
     names: dict[str, str]
     alignments: tuple[Path, ...]

@@ -40,7 +40,7 @@ def test_every_command_sees_only_the_other_taxa(files, command, options, table):
     function = getattr(cladecheck, command)
     result = function(whole, drop_taxa=dropped, **QUICK, **options)
     pd.testing.assert_frame_equal(getattr(result, table), getattr(function(part, **QUICK, **options), table))
-    assert any(dropped[1] in warning for warning in result.warnings)
+    assert any(dropped[1] in note for note in result.notes)
 
 
 def test_the_chosen_scheme_leaves_them_out_too(files, tmp_path):

@@ -20,6 +20,8 @@ def check(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    datatype: options.Datatype = None,
+    exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     posterior: options.Posterior = None,
     burnin: options.Burnin = 0.25,

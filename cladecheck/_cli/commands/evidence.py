@@ -26,6 +26,8 @@ def evidence(
     scheme: options.Schemes = None,
     unlink: _Unlinks = None,
     prior: options.Priors = None,
+    datatype: options.Datatype = None,
+    exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     prior_only: options.PriorOnly = False,
     posterior: options.Posterior = None,

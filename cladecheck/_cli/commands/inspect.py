@@ -16,6 +16,8 @@ def inspect(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    datatype: options.Datatype = None,
+    exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, with every name and block.")] = False,
 ) -> None:
@@ -23,7 +25,15 @@ def inspect(
     from cladecheck._commands.inspect.command import inspect
 
     result = inspect(
-        file, model=model, partitions=partitions, scheme=scheme, unlink=unlink, prior=prior, drop_taxa=drop_taxa
+        file,
+        model=model,
+        partitions=partitions,
+        scheme=scheme,
+        unlink=unlink,
+        prior=prior,
+        datatype=datatype,
+        exclude=exclude,
+        drop_taxa=drop_taxa,
     )
     if json:
         typer.echo(result.to_json(), nl=False)

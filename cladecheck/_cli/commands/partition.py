@@ -51,6 +51,8 @@ def partition(
     finalists: _Finalists = 4,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    datatype: options.Datatype = None,
+    exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     method: marginal_options.Method = "stepping-stone",
     threshold: marginal_options.Threshold = 10,

@@ -10,6 +10,8 @@ def run(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    datatype: options.Datatype = None,
+    exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     prior_only: options.PriorOnly = False,
     runs: options.Runs = 2,

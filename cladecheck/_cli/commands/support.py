@@ -30,6 +30,8 @@ def support(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    datatype: options.Datatype = None,
+    exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     runs: options.Runs = 2,
     chains: options.Chains = 1,

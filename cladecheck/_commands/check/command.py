@@ -13,8 +13,10 @@ from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
     PathLike,
+    SiteList,
     changed_options,
-    joined_taxa,
+    data_options,
+    given_options,
     positive_number,
     reanalysis_rule,
     sampler_settings,
@@ -41,6 +43,8 @@ def check(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    datatype: str | None = None,
+    exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float = 0.25,
@@ -83,7 +87,8 @@ def check(
     sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     rule = reanalysis_rule(reanalysis_effort, sampling.chains)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
-    describing |= {"commands": commands, "mrbayes_version": mrbayes_version, "drop_taxa": joined_taxa(drop_taxa)}
+    selecting = data_options(datatype, exclude, drop_taxa)
+    describing |= {"commands": commands, "mrbayes_version": mrbayes_version} | selecting
     opened = open_source(
         source,
         posterior,
@@ -121,7 +126,7 @@ def check(
         scheduler=scheduler,
         progress=progress,
     ) as analysis:
-        analysis.settings |= {"replicates": replicates, "level": level}
+        analysis.settings |= {"replicates": replicates, "level": level} | given_options(selecting)
         context = analysis.context
         sample = opened.posterior(sampling, seed=analysis.seed, context=context.within("posterior"))
         plan = make_plan(opened.alignment, opened.model, settings=rule, seed=analysis.seed, **measuring)

@@ -71,7 +71,7 @@ def _input_of_run(folder: Path) -> tuple[Path | None, dict[str, Any]]:
         recorded = json.loads((folder / "result.json").read_bytes())
         alignment, *others = map(Path, recorded["provenance"]["inputs"])
         if alignment.exists():
-            options = {name: recorded["settings"].get(name) for name in ("scheme", "drop_taxa")}
+            options = {name: recorded["settings"].get(name) for name in ("scheme", "datatype", "exclude", "drop_taxa")}
             return alignment, {"partitions": next(iter(others), None), **options}
     return None, {}
 

@@ -20,7 +20,7 @@ from sampler.models.parts.modifier import DEFAULT_CATEGORIES, Stage
 from sampler.models.syntax import format_model, parse_model
 from sampler.names import join_names
 
-_NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version", "drop_taxa"))
+_NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version"))
 
 
 def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
@@ -109,7 +109,7 @@ def _without_rates(substitution: Substitution) -> Substitution:
 
 def _handle_composition(check: PredictiveCheck, invocation: Invocation) -> Step:
     classes, taxon = failing_classes(check.verdicts["composition"]), check.most_deviant_taxon()
-    sites = f", or the sites of {classes[0]} (`exclude` in a mrbayes block)," if classes else ""
+    sites = f", or the sites of {classes[0]} (with --exclude)," if classes else ""
     text = (
         f"No model here lets composition change along the tree. Leave out {taxon}{sites} and see whether the clades "
         "that matter to you hold."

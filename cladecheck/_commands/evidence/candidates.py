@@ -96,7 +96,8 @@ def _from_options(
     shared: Mapping[str, Any],
 ) -> Candidates:
     """Every combination, once. A scheme that leaves a site out or repeats one is refused when it is built."""
-    selection = read_selection(Path(path), partitions=shared["partitions"], drop_taxa=shared["drop_taxa"])
+    selecting = {name: value for name, value in shared.items() if name != "prior"}
+    selection = read_selection(Path(path), models=models, **selecting)
     require_enough_taxa(selection)
     found: dict[str, Candidate] = {}
     notes: list[str] = []

@@ -11,7 +11,7 @@ from cladecheck._commands.evidence.candidates import load_candidates
 from cladecheck._commands.evidence.result import EvidenceBasis, EvidenceResult
 from cladecheck._commands.evidence.tables import evidence_table, factor_table
 from cladecheck._commands.reporting import CommandReporter
-from cladecheck._inputs.arguments import PathLike, as_list, joined_taxa
+from cladecheck._inputs.arguments import PathLike, SiteList, as_list, data_options, given_options
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.marginals import (
     checked_effort,
@@ -38,6 +38,8 @@ def evidence(
     scheme: str | Iterable[str] | None = None,
     unlink: str | Iterable[str] | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    datatype: str | None = None,
+    exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     prior_only: bool = False,
     posterior: PathLike | Iterable[PathLike] | None = None,
@@ -81,12 +83,13 @@ def evidence(
         path=path, target_error=target_error, runs=runs, chains=chains, min_ess=min_ess, max_cycles=max_cycles
     )
     method, threshold = checked_rule(method, threshold)
+    selecting = data_options(datatype, exclude, drop_taxa)
     candidates = load_candidates(
         alignment,
         models=as_list(model),
         schemes=as_list(scheme),
         unlinks=as_list(unlink),
-        shared={"partitions": partitions, "prior": prior, "drop_taxa": joined_taxa(drop_taxa)},
+        shared={"partitions": partitions, "prior": prior} | selecting,
         posteriors=as_list(posterior),
         reading={
             "burnin": burnin,
@@ -115,7 +118,7 @@ def evidence(
         progress=progress,
     ) as analysis:
         # The rule changes no stored work, so a finished folder can be judged again by another.
-        analysis.settings |= {"method": method, "threshold": threshold}
+        analysis.settings |= {"method": method, "threshold": threshold} | given_options(selecting)
         marginals = estimate_marginals(
             data, models, effort, seed=analysis.seed, context=analysis.context, imported=imported
         )

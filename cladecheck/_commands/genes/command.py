@@ -1,7 +1,7 @@
 """`genes`: which genes can be trusted?"""
 
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,10 @@ from cladecheck._commands.genes.warnings import gene_warnings, unconverged_conca
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
     PathLike,
+    SiteList,
     as_list,
+    data_options,
+    given_options,
     positive_number,
     reanalysis_rule,
     sampler_settings,
@@ -50,6 +53,9 @@ def genes(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    datatype: str | None = None,
+    exclude: SiteList | None = None,
+    drop_taxa: str | Iterable[str] | None = None,
     statistics: str | Sequence[str] = "all",
     families: str | Sequence[str] | None = None,
     level: float = 0.05,
@@ -82,6 +88,8 @@ def genes(
         paths: Folders, alignment files, or one concatenated matrix with blocks.
         output: The folder for the results. Calling again computes only what it lacks. None writes nothing.
         scheme: `codon` divides each gene; a matrix's named partition says what its genes are.
+        exclude: Sites to leave out of the matrix, or of each gene's own file, as `run` takes them.
+        drop_taxa: Taxa to leave out of every gene that has them, as a list or joined by commas.
         families: The families of statistics that decide the verdict; None for all.
         level: How often a gene that fits may be flagged, at most.
         replicates: The most re-analyses for a gene. None is 100, or more if `level` needs it.
@@ -105,15 +113,19 @@ def genes(
     check_missing_choice(missing)
     if burnin != 0:
         positive_number("--burnin", burnin, below=1)
+    selecting = data_options(datatype, exclude, drop_taxa)
     modelling = {
         "model": "each file's own, else GTR+G or LG+G" if model is None else parse_model(model).name,
         "priors": parse_priors(prior),
         "scheme": scheme,
         "unlink": unlink,
+        **given_options(selecting),
     }
     warnings = prior_warnings(parse_priors(prior)[0])
     importing = {"burnin": burnin, "names": name, "mrbayes_version": mrbayes_version, "allow_mismatch": allow_mismatch}
-    reading = ReadingOptions(model, None if partitions is None else Path(partitions), scheme, unlink, prior, importing)
+    reading = ReadingOptions(
+        model, None if partitions is None else Path(partitions), scheme, unlink, prior, importing, **selecting
+    )
     named_alone = len(inputs) == 1 and not inputs[0].is_dir()
     first, data = require_usable(read_genes(find_entries(inputs, warnings), reading, warnings, named_alone=named_alone))
     criteria: dict[str, Criteria] = {first.alignment.datatype: make_criteria(first.alignment.datatype, **choices)}

@@ -1,12 +1,15 @@
 """What a reader of the verdicts must be told."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from ppc.genes.checking import GeneCheck
 from ppc.genes.concatenation import Taxa
-from ppc.genes.gene import Failure
+from ppc.genes.gene import Failure, Gene
 from ppc.verdicts import replicates_needed
-from sampler.words import counted, listed, listing
+from sampler.dataset.loading import MIN_TAXA
+from sampler.messages import Note, warnings_and_notes
+from sampler.words import counted, listed, listing, some_of
 
 
 def gene_warnings(outcomes: Sequence[GeneCheck | Failure], taxa: Taxa) -> list[str]:
@@ -22,10 +25,12 @@ def gene_warnings(outcomes: Sequence[GeneCheck | Failure], taxa: Taxa) -> list[s
             f"With {criteria.replicates} replicates, {listed(criteria.powerless)} cannot flag any gene. "
             f"Give --replicates {replicates_needed(criteria.threshold)} or more."
         )
-    if noted := [check.gene for check in checks if check.gene.notes]:
+    warnings += _remarks_on_reading([check.gene for check in checks])
+    warnings += _unshared_taxa([check.gene for check in checks], taxa)
+    if shortened := [f"{name!r} as {taxon}" for name, taxon in taxa.shortened.items()]:
         warnings.append(
-            f"{counted(len(noted), 'gene has', 'genes have')} notes in genes.tsv, such as {noted[0].name}: "
-            f"{noted[0].notes[0]}"
+            f"To join the genes, {counted(len(shortened), 'name was', 'names were')} matched without a description or "
+            f"MAFFT's _R_, such as {', '.join(shortened[:3])}. Check the {len(taxa.names):,} taxa in taxa.tsv."
         )
     if len(datatypes := dict.fromkeys(check.gene.datatype for check in checks)) > 1:
         warnings.append(f"The genes hold {listed(datatypes)} data, so each type is concatenated in files of its own.")
@@ -37,6 +42,35 @@ def gene_warnings(outcomes: Sequence[GeneCheck | Failure], taxa: Taxa) -> list[s
             "taxa.tsv lists every name."
         )
     return warnings
+
+
+def _remarks_on_reading(genes: Sequence[Gene]) -> list[str]:
+    """One example of the genes' own warnings, and one of their notes."""
+    remarks = []
+    for place, (kind, word) in enumerate(((str, "warnings"), (Note, "notes"))):
+        if found := [(gene.name, own[0]) for gene in genes if (own := warnings_and_notes(gene.notes)[place])]:
+            count, (name, example) = counted(len(found), "gene has", "genes have"), found[0]
+            remarks.append(kind(f"{count} {word} in the `notes` of genes.tsv, such as {name}: {example}"))
+    return remarks
+
+
+def _unshared_taxa(genes: Sequence[Gene], taxa: Taxa) -> list[str]:
+    """Names that fail to match leave the concatenation half empty, or a gene with taxa of its own."""
+    if len(genes) < 2:
+        return []
+    genes_with = Counter(name for gene in genes for name in taxa.of(gene))
+    shared = {gene: sum(genes_with[name] > 1 for name in taxa.of(gene)) for gene in genes}
+    apart = [gene.name for gene, count in shared.items() if count < MIN_TAXA or 2 * count <= len(gene.taxa)]
+    usual = genes_with.total() / len(genes)
+    if not apart and 2 * usual > len(genes_with):
+        return []
+    rarest = some_of(sorted(genes_with, key=genes_with.__getitem__)[:3])
+    worst = f" Few of the taxa of {listing(apart, 3)} are in any other gene." if apart else ""
+    return [
+        f"The genes share few taxa: there are {len(genes_with):,} names in all, and {usual:.0f} in the average gene."
+        f"{worst} If a taxon has several names, as {rarest} may, give it one before you use the concatenations or "
+        "the gene trees together. Each gene's own verdict holds."
+    ]
 
 
 def unconverged_genes(unsafe: Sequence[str]) -> list[str]:

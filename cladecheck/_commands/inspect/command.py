@@ -8,7 +8,7 @@ import numpy as np
 
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.inspect.result import InspectResult
-from cladecheck._inputs.arguments import PathLike
+from cladecheck._inputs.arguments import PathLike, SiteList, data_options
 from cladecheck._output.settings import priors_in_use, unlinked_parameters
 from sampler.alignment import Alignment
 from sampler.dataset.loading import Dataset, build_dataset, read_selection, require_enough_taxa
@@ -17,6 +17,7 @@ from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.scheme_names import UNDIVIDED
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import ranges
+from sampler.messages import warnings_and_notes
 from sampler.models.model import Model
 from sampler.words import listing
 
@@ -30,6 +31,8 @@ def inspect(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    datatype: str | None = None,
+    exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
 ) -> InspectResult:
     """Read a file as an analysis with these options would, and say what was found. Nothing is written.
@@ -39,7 +42,8 @@ def inspect(
     Args:
         file: A FASTA, PHYLIP, NEXUS or Clustal file.
     """
-    selection = read_selection(Path(file), partitions=partitions, drop_taxa=drop_taxa)
+    selecting = data_options(datatype, exclude, drop_taxa)
+    selection = read_selection(Path(file), partitions=partitions, models=[model], **selecting)
     alignment, matrix = selection.alignment, selection.data.matrix
     dataset = None
     try:
@@ -51,6 +55,7 @@ def inspect(
         require_enough_taxa(selection)
     except InputError as error:
         warnings.append(str(error))
+    warnings, notes = warnings_and_notes(warnings)
     schemes = dataset.schemes if dataset else Schemes(selection)
     patterns, counts = alignment.patterns()
     return InspectResult(
@@ -74,6 +79,7 @@ def inspect(
         outgroup=dataset.outgroup if dataset else None,
         _partitions=_partition_rows(selection, schemes, dataset),
         warnings=warnings,
+        notes=notes,
     )
 
 

@@ -57,7 +57,7 @@ class InspectResult(Result):
         """The text that `--json` prints."""
         inherited = vars(Result())
         own = {name.lstrip("_"): value for name, value in vars(self).items() if name not in inherited}
-        return to_json({"format_version": 1, **own, "warnings": self.warnings})
+        return to_json({"format_version": 1, **own, "warnings": self.warnings, "notes": self.notes})
 
     def summary(self) -> str:
         def counted(total: int, analysed: int) -> str:

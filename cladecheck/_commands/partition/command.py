@@ -11,7 +11,7 @@ from cladecheck._commands.partition.findings import screen_warnings, short_names
 from cladecheck._commands.partition.result import PartitionBasis, PartitionResult
 from cladecheck._commands.partition.tables import class_table, scheme_table, screen_table
 from cladecheck._commands.reporting import CommandReporter
-from cladecheck._inputs.arguments import PathLike, as_list, one_of, whole_number
+from cladecheck._inputs.arguments import PathLike, SiteList, as_list, data_options, given_options, one_of, whole_number
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.marginals import (
     checked_effort,
@@ -55,6 +55,8 @@ def partition(
     finalists: int = 4,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    datatype: str | None = None,
+    exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     method: str = STEPPING_STONE,
     threshold: float = DEFAULT_THRESHOLD,
@@ -90,6 +92,7 @@ def partition(
     method, threshold = checked_rule(method, threshold)
     finalists = whole_number("--finalists", finalists, minimum=2)
     models = as_list(model)
+    selecting = data_options(datatype, exclude, drop_taxa)
     dataset = load_dataset(
         Path(alignment),
         model=models[-1] if models else None,
@@ -97,7 +100,7 @@ def partition(
         scheme=scheme,
         unlink=unlink,
         priors=prior,
-        drop_taxa=drop_taxa,
+        **selecting,
     )
     blocks = Blocks(dataset.model)
     substitutions = _substitutions(dataset, blocks, models)
@@ -122,6 +125,7 @@ def partition(
     ) as analysis:
         # These only say which schemes are wanted, so a repeat with others reuses the finished ones.
         analysis.settings |= {"search": kind, "finalists": finalists, "method": method, "threshold": threshold}
+        analysis.settings |= given_options(selecting)
         found = search_schemes(
             dataset.alignment,
             blocks,

@@ -7,7 +7,7 @@ from typing import Any
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.run.result import RunBasis, RunResult
-from cladecheck._inputs.arguments import PathLike, joined_taxa, sampler_settings
+from cladecheck._inputs.arguments import PathLike, SiteList, data_options, given_options, sampler_settings
 from cladecheck._inputs.folders import StoredRun
 from cladecheck._inputs.sources import convergence_warnings
 from cladecheck._output.analysis import open_analysis
@@ -38,6 +38,8 @@ def run(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    datatype: str | None = None,
+    exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     prior_only: bool = False,
     runs: int = 2,
@@ -60,7 +62,8 @@ def run(
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples, prior_only=prior_only)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
-    describing["drop_taxa"] = joined_taxa(drop_taxa)
+    selecting = data_options(datatype, exclude, drop_taxa)
+    describing |= selecting
     dataset = load_dataset(alignment, priors=prior, **describing)
     taxa = dataset.alignment.taxa
     outgroup = dataset.outgroup if outgroup is None else outgroup
@@ -97,8 +100,7 @@ def run(
                 warnings.append(f"The outgroup is no clade of the consensus, which is rooted on {names[0]} instead.")
         if len(dataset.model.classes) > 1:
             analysis.settings["scheme"] = dataset.scheme
-        if describing["drop_taxa"]:
-            analysis.settings["drop_taxa"] = describing["drop_taxa"]
+        analysis.settings |= given_options(selecting)
         topologies = count_topologies(posterior.trees)
         result = RunResult(
             converged=posterior.convergence.converged,

@@ -10,9 +10,11 @@ from cladecheck._commands.simulate.result import SimulateResult
 from cladecheck._commands.simulate.scenario import read_scenario
 from cladecheck._inputs.arguments import (
     PathLike,
+    SiteList,
     as_list,
     changed_options,
-    joined_taxa,
+    data_options,
+    given_options,
     one_of,
     refuse_options,
     sampler_settings,
@@ -50,6 +52,8 @@ def simulate(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    datatype: str | None = None,
+    exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float = 0.25,
@@ -88,7 +92,8 @@ def simulate(
     stated: dict[str, Any] = {"tree": tree, "taxa": taxa, "mean_length": mean_length, "sites": sites, "rate": rate}
     fitted: dict[str, Any] = {"partitions": partitions, "scheme": scheme, "unlink": unlink, "posterior": posterior}
     fitted |= {"commands": commands, "mrbayes_version": mrbayes_version, "allow_mismatch": allow_mismatch}
-    fitted["drop_taxa"] = joined_taxa(drop_taxa)
+    selecting = data_options(datatype, exclude, drop_taxa)
+    fitted |= selecting
     frame: dict[str, Any] = {"output": output, "force": force, "seed": seed, "jobs": jobs, "progress": progress}
 
     tuning = changed_options(simulate, {"runs": runs, "chains": chains, "min_ess": min_ess, "samples": samples})
@@ -115,6 +120,7 @@ def simulate(
     with open_analysis(
         "simulate", inputs=opened.files, data=data, settings=settings | {"format": format}, **frame
     ) as analysis:
+        analysis.settings |= given_options(selecting)
         sample = opened.posterior(sampling, seed=analysis.seed, context=analysis.context.within("posterior"))
         predictive = Predictive(opened.alignment, sample)
         result = _simulate(analysis, predictive, opened.model, count or PREDICTIVE_REPLICATES, opened.summary())

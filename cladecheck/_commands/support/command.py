@@ -11,7 +11,7 @@ from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.support.findings import assumption_warnings, rerun_warnings, support_findings
 from cladecheck._commands.support.result import SupportBasis, SupportResult
 from cladecheck._commands.support.tables import clade_table, corrected_topology_table, prior_tables, support_table
-from cladecheck._inputs.arguments import PathLike, as_list, joined_taxa, sampler_settings
+from cladecheck._inputs.arguments import PathLike, SiteList, as_list, data_options, given_options, sampler_settings
 from cladecheck._inputs.sources import Source, open_source
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.posterior_tables import MAX_SPLITS
@@ -46,6 +46,8 @@ def support(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    datatype: str | None = None,
+    exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     runs: int = 2,
     chains: int = 1,
@@ -76,6 +78,7 @@ def support(
             precise enough.
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
+    selecting = data_options(datatype, exclude, drop_taxa)
     shared: dict[str, Any] = {
         "posterior": as_list(posterior),
         "burnin": None if burnin == DEFAULT_BURNIN else burnin,
@@ -86,7 +89,7 @@ def support(
         "partitions": partitions,
         "scheme": scheme,
         "unlink": unlink,
-        "drop_taxa": joined_taxa(drop_taxa),
+        **selecting,
     }
     opened = open_source(source, names=name, alignments=alignment, priors=prior, **shared)
     data, method = opened.alignment, _pbf_method(pbf, opened)
@@ -111,7 +114,7 @@ def support(
         scheduler=scheduler,
         progress=progress,
     ) as analysis:
-        analysis.settings |= {"pbf": pbf, "compared_priors": list(alternatives)}
+        analysis.settings |= {"pbf": pbf, "compared_priors": list(alternatives)} | given_options(selecting)
         seed, context = analysis.seed, analysis.context
         sample = opened.posterior(longer, seed=seed, context=context)
         splits, topologies = count_splits(sample.trees, limit=MAX_SPLITS), count_topologies(sample.trees)

@@ -7,12 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from sampler import limits
+from sampler.alignment import STATES
 from sampler.errors import InputError
-from sampler.formats.alignments.symbols import DESCRIPTIONS, MORPHOLOGY, guess_datatype, masks_by_letter
+from sampler.formats.alignments.symbols import DESCRIPTIONS, MORPHOLOGY, DatatypeChoice, guess_datatype, masks_by_letter
+from sampler.messages import offer
 from sampler.names import tidy
-from sampler.words import listing
+from sampler.words import counted, listing
 
 _BYTES_PER_CELL = 12
+# Symbols that are read as missing although their writer may have meant something by them.
+_LOST_SYMBOLS = {"dna": "*", "protein": "*UO"}
 
 
 @dataclass
@@ -66,6 +70,7 @@ class SymbolCoding:
     datatypes: dict[str, np.ndarray] = field(default_factory=dict)
     equates: dict[str, str] = field(default_factory=dict)
     match: str | None = None
+    choice: DatatypeChoice = field(default_factory=DatatypeChoice)
 
 
 def build_matrix(path: Path, rows: list[Row], coding: SymbolCoding | None = None) -> Matrix:
@@ -82,7 +87,7 @@ def build_matrix(path: Path, rows: list[Row], coding: SymbolCoding | None = None
         _resolve_matches(path, rows[0], codes, match.upper())
     equates.setdefault(".", "-")
     counts = _letter_counts(codes)
-    datatypes = coding.datatypes or {guess_datatype(counts): np.arange(n_sites)}
+    datatypes = _datatypes(path, coding, counts, n_sites, notes)
     cells = np.zeros(codes.shape, np.uint32)
     for datatype, sites in datatypes.items():
         if datatype != MORPHOLOGY:
@@ -93,10 +98,24 @@ def build_matrix(path: Path, rows: list[Row], coding: SymbolCoding | None = None
                 if not found.all():
                     site = int(sites[found.argmin()])
                     raise _unknown_symbol(path, row, site, chr(codes[number, site]), datatype, equates)
-    odd = [letter for letter in "*UO" if letter in counts and letter not in equates]
-    if odd and list(datatypes) == ["protein"]:
-        notes.append(f"{path}: {sum(map(counts.__getitem__, odd)):,} cells with {listing(odd)} are read as missing.")
+    lost = "*" if len(datatypes) > 1 else _LOST_SYMBOLS.get(next(iter(datatypes)), "")
+    if odd := [letter for letter in lost if letter in counts and letter not in equates]:
+        found_in = counted(sum(map(counts.__getitem__, odd)), "cell")
+        notes.append(f"{path}: {listing(odd)} in {found_in} is read as missing.")
     return Matrix(taxa, cells, datatypes, tuple(notes))
+
+
+def _datatypes(
+    path: Path, coding: SymbolCoding, counts: dict[str, int], n_sites: int, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """A mixed matrix keeps its types: there `--datatype` chooses among them."""
+    if coding.choice.given and len(coding.datatypes) < 2:
+        return {coding.choice.given: np.arange(n_sites)}
+    if coding.datatypes:
+        return coding.datatypes
+    datatype, doubt = guess_datatype(counts, coding.choice.of_model)
+    notes += [f"{path}: {doubt}"] if doubt else []
+    return {datatype: np.arange(n_sites)}
 
 
 def _checked_names(path: Path, rows: list[Row]) -> tuple[str, ...]:
@@ -187,8 +206,10 @@ def _cell_table(datatype: str, counts: dict[str, int], equates: dict[str, str]) 
 def _unknown_symbol(path: Path, row: Row, site: int, symbol: str, datatype: str, equates: dict[str, str]) -> InputError:
     shown = "{" + equates[symbol] + "}" if symbol in equates else symbol
     allowed = "".join(letter for letter in masks_by_letter(datatype) if letter.isalnum())
+    others = [name for name in STATES if name != datatype and symbol in masks_by_letter(name)]
     return InputError(
         f"{path}, line {row.line_of(site)}: unknown character {shown!r} at site {site + 1} of {row.name}. "
         f"The data were read as {DESCRIPTIONS[datatype]}, which allows {allowed}, - and ?. "
         "Correct it, or write ? for an unknown state."
+        + (offer(f" If they are {DESCRIPTIONS[others[0]]}, give --datatype {others[0]}.") if others else "")
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 from sampler import limits
 from sampler.errors import InputError
 from sampler.formats.alignments.matrix import Matrix, Row, SymbolCoding, build_matrix
+from sampler.formats.alignments.symbols import DatatypeChoice
 from sampler.formats.text import numbered_lines
 from sampler.names import tidy
 
@@ -18,7 +19,7 @@ Lines = list[tuple[int, str]]
 Splitter = Callable[[str], tuple[str, str]]
 
 
-def read_phylip(path: Path, text: str) -> Matrix:
+def read_phylip(path: Path, text: str, choice: DatatypeChoice) -> Matrix:
     (number, first), *lines = numbered_lines(text)
     header = HEADER.match(first)
     assert header
@@ -38,15 +39,15 @@ def read_phylip(path: Path, text: str) -> Matrix:
     fitting = [rows for rows in readings if _fits(rows, n_taxa, n_sites)]
     if not fitting:
         raise _mismatch(path, max(readings, key=lambda rows: _closeness(rows, n_taxa, n_sites)), n_taxa, n_sites)
-    return _only_valid_reading(path, fitting)
+    return _only_valid_reading(path, fitting, choice)
 
 
-def _only_valid_reading(path: Path, fitting: list[list[Row]]) -> Matrix:
+def _only_valid_reading(path: Path, fitting: list[list[Row]], choice: DatatypeChoice) -> Matrix:
     distinct = {tuple(row.text() for row in rows): rows for rows in reversed(fitting)}
     matrices, errors = [], []
     for rows in distinct.values():
         try:
-            matrices.append(build_matrix(path, rows, SymbolCoding()))
+            matrices.append(build_matrix(path, rows, SymbolCoding(choice=choice)))
         except InputError as error:
             errors.append(error)
     if not matrices:

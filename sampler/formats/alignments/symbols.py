@@ -1,5 +1,6 @@
 """The letters of each data type, and the sets of states that they stand for."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -18,9 +19,13 @@ _AMBIGUITY = {
     "binary": {},
 }
 # `*` is a stop codon, `!` a frame shift; U and O are amino acids that no model has.
-_UNKNOWN = {"dna": "?NX!", "protein": "?X*!UO", "binary": "?"}
+_UNKNOWN = {"dna": "?NX!*", "protein": "?X*!UO", "binary": "?"}
 # BioEdit writes `~`, and word processors turn hyphens into dashes.
 _GAPS = "-~\u2013\u2212"
+# No protein has this share of A, C, G and T.
+_SURELY_DNA = 0.9
+# Among so many amino acids, some would be E, F, I, L, P or Q.
+_LETTERS_TO_MISS_SIX = 100
 
 
 @cache
@@ -34,16 +39,35 @@ def masks_by_letter(datatype: str) -> dict[str, int]:
     return masks | ({"U": masks["T"]} if datatype == "dna" else {})
 
 
-def guess_datatype(counts: dict[str, int]) -> str:
-    """The data type of a matrix in which each upper-case letter occurs this often."""
+@dataclass(frozen=True)
+class DatatypeChoice:
+    """`given` is the user's word, which is final. `of_model` settles only what the letters leave in doubt."""
+
+    given: str | None = None
+    of_model: str | None = None
+
+
+def guess_datatype(counts: dict[str, int], of_model: str | None = None) -> tuple[str, str | None]:
+    """The data type of a matrix in which each upper-case letter occurs this often, and any doubt about it."""
     letters = {letter: count for letter, count in counts.items() if letter.isalpha() and letter not in "NX"}
     digits = {digit: count for digit, count in counts.items() if digit.isdigit()}
-    if sum(digits.values()) > sum(letters.values()):
-        return "binary" if set(digits) <= set("01") else MORPHOLOGY
-    bases = sum(letters.get(base, 0) for base in "ACGTU")
-    # A, C, G and T are about a quarter of a protein. A few foreign letters among bases are typing errors.
-    needed = 0.4 if set(letters) <= set(masks_by_letter("dna")) else 0.7
-    return "dna" if bases >= needed * sum(letters.values()) else "protein"
+    total = sum(letters.values())
+    if sum(digits.values()) > total:
+        return "binary" if set(digits) <= set("01") else MORPHOLOGY, None
+    bases = sum(letters.get(base, 0) for base in "ACGTU") / total if total else 1
+    if bases >= _SURELY_DNA:
+        return "dna", None
+    # In a protein, A, C, G and T are about a quarter of the letters, and those that DNA lacks about a third.
+    foreign = sum(count for letter, count in letters.items() if letter not in masks_by_letter("dna")) / total
+    is_dna = bases >= (0.7 if foreign else 0.4) or (foreign < 0.02 and total >= _LETTERS_TO_MISS_SIX)
+    guess = "dna" if is_dna else "protein"
+    if foreign and not is_dna:
+        return guess, None
+    reading = f"{bases:.0%} of the letters are A, C, G or T, which could be DNA or protein. They were read as"
+    if of_model in ("dna", "protein"):
+        return of_model, None if of_model == guess else f"{reading} {DESCRIPTIONS[of_model]}, to suit --model."
+    other = "protein" if is_dna else "dna"
+    return guess, f"{reading} {DESCRIPTIONS[guess]}; --datatype {other} changes that." if bases < 0.5 else None
 
 
 def sequences(alignment: Alignment, *, braces: bool = False) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from sampler import limits
 from sampler.errors import InputError
 from sampler.formats.alignments.matrix import Matrix, Row, SymbolCoding, build_matrix
-from sampler.formats.alignments.symbols import MORPHOLOGY
+from sampler.formats.alignments.symbols import MORPHOLOGY, DatatypeChoice
 from sampler.formats.nexus.syntax import QUOTED, Command, NexusBlock, is_mark, split_at, unquote
 from sampler.formats.site_sets import Universe, coverage_fault
 from sampler.formats.text import shorten
@@ -50,10 +50,11 @@ class _Layout:
         return self.placeholders[members]
 
 
-def read_matrix(block: NexusBlock, taxa_block: NexusBlock | None) -> Matrix:
+def read_matrix(block: NexusBlock, taxa_block: NexusBlock | None, choice: DatatypeChoice) -> Matrix:
     command = block.find("matrix")
     assert command
     layout = _layout(block, taxa_block, command)
+    layout.coding.choice = choice
     lines = list(command.lines())
     # The INTERLEAVE flag is often wrong in edited files; the counts decide.
     readers = [_interleaved, _sequential] if layout.interleaved else [_sequential, _interleaved]
@@ -70,6 +71,12 @@ def read_matrix(block: NexusBlock, taxa_block: NexusBlock | None) -> Matrix:
     if layout.standard:
         layout.coding.datatypes = {_standard_datatype(rows, layout.coding): np.arange(layout.n_sites)}
     return replace(build_matrix(command.path, rows, layout.coding), standard=layout.standard)
+
+
+def declared_datatype(block: NexusBlock) -> str | None:
+    command = block.find("format")
+    words = ("".join(value).lower() for name, value in (command.options() if command else ()) if name == "datatype")
+    return _DATATYPES.get(next(words, ""))
 
 
 def character_labels(block: NexusBlock) -> list[str]:

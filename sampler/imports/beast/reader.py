@@ -48,7 +48,8 @@ class BeastReader:
     def __init__(self, request: Request, runs: list[RunFiles]) -> None:
         request.refuse(
             "BEAST, whose XML gives the data and the model",
-            *("model", "partitions", "scheme", "names", "alignments", "commands", "mrbayes_version"),
+            *("model", "partitions", "scheme", "datatype", "exclude"),
+            *("names", "alignments", "commands", "mrbayes_version"),
         )
         self.request = request
         self.analysis = _read_xml(Document(request.source))

@@ -29,7 +29,7 @@ from sampler.imports.tree_reader import Branches
 from sampler.models.model import SiteClass, Substitution
 from sampler.models.parts.gamma import Gamma
 from sampler.models.prior_syntax import parse_priors
-from sampler.words import some_of, suggestion
+from sampler.words import listed, some_of, suggestion
 
 _MAX_GENES_TO_REORDER = 4
 
@@ -61,10 +61,15 @@ class RevBayesReader:
     def _load_alignment(self) -> None:
         request = self.request
         dataset = load_dataset(
-            request.source, model=request.model, partitions=request.partitions, scheme=request.scheme
+            request.source,
+            model=request.model,
+            partitions=request.partitions,
+            scheme=request.scheme,
+            datatype=request.datatype,
+            exclude=request.exclude,
         )
         self.alignment, self.notes, self.files = dataset.alignment, list(dataset.notes), dataset.files
-        self.left_out = "morphology" if dataset.selection.left_out_morphology else None
+        self.left_out = listed(dataset.selection.other_data) or None
         self.classes = list(dataset.model.classes)
         if len(self.classes) == 1:
             self.classes = [replace(self.classes[0], name=file_stem(request.source))]
@@ -73,9 +78,14 @@ class RevBayesReader:
         request = self.request
         if request.partitions:
             raise InputError("--partitions and --alignment cannot be combined. Divide the genes with --scheme codon.")
+        request.refuse("RevBayes with a file for each gene", "exclude")
         self.files = (request.source, *request.alignments)
         datasets = [
-            build_dataset(read_selection(path), model=request.model, scheme=request.scheme or UNDIVIDED)
+            build_dataset(
+                read_selection(path, datatype=request.datatype, models=[request.model]),
+                model=request.model,
+                scheme=request.scheme or UNDIVIDED,
+            )
             for path in self.files
         ]
         if len(kinds := {dataset.alignment.datatype for dataset in datasets}) > 1:

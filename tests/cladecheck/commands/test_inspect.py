@@ -24,7 +24,7 @@ def test_a_file_with_its_own_analysis(tmp_path):
     shown = cli("inspect", path)
     assert "12, of which 11 are analysed" in shown.stdout
     assert "Unlinked:  revmat\n" in shown.stdout
-    assert "excluded" in shown.stderr
+    assert "excluded" in shown.stdout and not shown.stderr
 
 
 def test_what_would_stop_an_analysis_is_a_warning(tmp_path):
