@@ -29,6 +29,8 @@ from sampler.trees.splits import Topologies
 
 CORRECTIONS = ("pbf", "prior_corrected", "boundary_corrected")
 PbfMethod = Literal["auto", "average", "doubling"]
+# What can keep the corrections from testing a split.
+Obstacle = Literal["fixed", "polytomies", "diffuse", "unrivalled", "rare rivals", "imprecise"]
 
 MIN_SAMPLES = 20
 MAX_TOPOLOGIES = 100
@@ -67,7 +69,10 @@ class Weights:
 
 @dataclass(frozen=True, eq=False)
 class Corrections:
-    """The first `compared` topologies hold `coverage` of the probability. `notes` say why any correction is absent."""
+    """The first `compared` topologies hold `coverage` of the probability. `notes` say why any correction is absent.
+
+    `obstacle` says why all of them are.
+    """
 
     compared: int = 0
     coverage: float = 0.0
@@ -75,6 +80,7 @@ class Corrections:
     pbf_method: str | None = None
     notes: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
+    obstacle: Obstacle | None = None
 
     def support(self, name: str, probability: np.ndarray, holds: np.ndarray, plain: np.ndarray) -> np.ndarray:
         """(2, groups): corrected support and its standard error for groups of topologies, such as those with a split.
@@ -123,9 +129,10 @@ def correct(
 ) -> Corrections:
     """Data doubling is possible only with `doubling_settings`: give them when the model and priors are known."""
     if posterior.model.fixed_tree is not None:
-        return Corrections(notes=("The topology was fixed, so there is no support to correct.",))
+        return Corrections(notes=("The topology was fixed, so there is no support to correct.",), obstacle="fixed")
     if posterior.model.priors.topology.family != "uniform":
-        return Corrections(notes=("The corrections compare binary trees, and this topology prior allows polytomies.",))
+        note = "The corrections compare binary trees, and this topology prior allows polytomies."
+        return Corrections(notes=(note,), obstacle="polytomies")
     compared = min(int((topologies.counts >= MIN_SAMPLES).sum()), MAX_TOPOLOGIES)
     coverage = float(topologies.probability[:compared].sum())
     if coverage < MIN_COVERAGE:
@@ -133,7 +140,7 @@ def correct(
             f"The posterior is too diffuse for the corrections. They need {MIN_COVERAGE:.0%} of the probability in at "
             f"most {MAX_TOPOLOGIES} topologies with {MIN_SAMPLES} samples each; those hold {coverage:.0%} here."
         )
-        return Corrections(compared, coverage, notes=(note,))
+        return Corrections(compared, coverage, notes=(note,), obstacle="diffuse")
     if compared == 1:
         unchanged = dict.fromkeys(CORRECTIONS[:1] if clock else CORRECTIONS, Weights(np.zeros(1), np.zeros(1)))
         note = f"Only one topology has {MIN_SAMPLES} samples, so the corrections had no rival to weigh."
@@ -164,7 +171,8 @@ def correct(
             "More samples would lower it."
         )
     stable = {name: values for name, values in weights.items() if name not in unstable}
-    return Corrections(compared, coverage, stable, method if "pbf" in stable else None, tuple(notes), problems)
+    pbf_method = method if "pbf" in stable else None
+    return Corrections(compared, coverage, stable, pbf_method, tuple(notes), problems, None if stable else "imprecise")
 
 
 def _effective_counts(members: np.ndarray, run: np.ndarray) -> np.ndarray:

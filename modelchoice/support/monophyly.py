@@ -11,16 +11,32 @@ from sampler.posterior.samples import Posterior
 from sampler.trees.counts import log_tree_counts
 from sampler.trees.splits import count_splits, split_key
 
+SUPPORTED, REJECTED = 0.95, 0.05
+
+CladeVerdict = Literal["supported", "unresolved", "rejected"]
+
 
 @dataclass(frozen=True)
 class Monophyly:
-    """With a `bound`, one side was never sampled, and `two_ln_bf` gives it a 95% limit of 3 / ESS."""
+    """With a `bound`, one side was never sampled, and `two_ln_bf` and `verdict` give it a 95% limit of 3 / ESS.
+
+    The verdict follows the probability. The Bayes factor sets the group against all other trees, most of them absurd,
+    so among many taxa it can be large for a group that the data reject.
+    """
 
     probability: float
     prior_probability: float
     two_ln_bf: float
     std_error: float
     bound: Literal["none", "at least", "at most"]
+    verdict: CladeVerdict
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether the Bayes factor may be put into words: only where it points the same way as the verdict."""
+        if self.verdict == "supported":
+            return bool(self.two_ln_bf > 0)
+        return self.verdict == "rejected" and bool(self.two_ln_bf < 0)
 
 
 def log_split_prior(n_taxa: int, size: int, prior: Prior) -> float:
@@ -45,12 +61,13 @@ def _effective_trees(posterior: Posterior) -> float:
 
 def weigh_monophyly(posterior: Posterior, members: np.ndarray, *, prior_known: bool = True) -> Monophyly:
     (probability,), (error,) = split_support(posterior, np.array([split_key(members)], np.uint64))
-    if not prior_known:
-        return Monophyly(probability, np.nan, np.nan, np.nan, "none")
-    log_prior = log_split_prior(len(members), int(members.sum()), posterior.model.priors.topology)
     unseen = min(3 / _effective_trees(posterior), 0.5) if probability in (0, 1) else 0.0
     inside, outside = abs(probability - unseen), abs(1 - probability - unseen)
-    two_ln_bf = 2 * (np.log(inside / outside) - log_prior + np.log1p(-np.exp(log_prior)))
-    if probability in (0, 1):
-        return Monophyly(probability, np.exp(log_prior), two_ln_bf, np.nan, "at least" if probability else "at most")
-    return Monophyly(probability, np.exp(log_prior), two_ln_bf, 2 * error / (probability * (1 - probability)), "none")
+    verdict: CladeVerdict = "supported" if inside >= SUPPORTED else "rejected" if inside <= REJECTED else "unresolved"
+    if not prior_known:
+        return Monophyly(probability, np.nan, np.nan, np.nan, "none", verdict)
+    log_prior = log_split_prior(len(members), int(members.sum()), posterior.model.priors.topology)
+    prior, two_ln_bf = np.exp(log_prior), 2 * (np.log(inside / outside) - log_prior + np.log1p(-np.exp(log_prior)))
+    if unseen:
+        return Monophyly(probability, prior, two_ln_bf, np.nan, "at least" if probability else "at most", verdict)
+    return Monophyly(probability, prior, two_ln_bf, 2 * error / (inside * outside), "none", verdict)

@@ -135,7 +135,7 @@ def support(
 
         table = support_table(sample, splits, topologies, corrections, reruns)
         by_topology = corrected_topology_table(sample, topologies, corrections)
-        by_clade = clade_table(sample, clades, prior_known=not opened.clock)
+        by_clade = clade_table(sample, clades, splits, table, prior_known=not opened.clock)
         findings = support_findings(
             table,
             by_topology,
@@ -144,6 +144,7 @@ def support(
             length=length,
             other_priors=len(alternatives),
             samples=len(sample),
+            taxa=sample.taxa,
         )
         priors, prior_splits = prior_tables(reruns, table["split"].tolist())
         problems = {"the doubled data": corrections.problems} | {one.prior: one.problems for one in reruns[1:]}

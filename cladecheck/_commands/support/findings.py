@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
@@ -12,12 +13,19 @@ from cladecheck._report import Finding
 from cladecheck._report.tree_length import length_findings
 from modelchoice.evidence.bayes_factors import BayesFactor
 from modelchoice.support.corrections import MIN_SAMPLES, Corrections
+from modelchoice.support.monophyly import REJECTED, SUPPORTED, Monophyly
 from modelchoice.support.sojourns import seldom_revisited
 from modelchoice.support.survival import MIN_DROP
 from modelchoice.support.tree_length import LengthCheck
 from sampler.words import counted, listed
 
 MAX_NAMED = 3
+MAX_LISTED_SPLITS = 6
+_SPLIT_CAVEATS = {
+    "fails": "But that support does not survive the checks above.",
+    "untested": "But whether that support is an artefact was not tested.",
+    "survives priors only": "But that support was not tested for long-branch attraction.",
+}
 
 
 def short_split(label: str, taxa: tuple[str, ...]) -> str:
@@ -38,10 +46,12 @@ def support_findings(
     length: LengthCheck,
     other_priors: int,
     samples: int,
+    taxa: tuple[str, ...],
 ) -> list[Finding]:
     """From the tables of those names. The first finding says which splits survive."""
     return [
         _survival_finding(support, corrections, other_priors),
+        *_untested_findings(support, taxa),
         *length_findings(length),
         *_sojourn_findings(topologies, samples),
         *(_clade_finding(row) for row in clades.itertuples()),
@@ -49,8 +59,8 @@ def support_findings(
 
 
 def _survival_finding(table: pd.DataFrame, corrections: Corrections, other_priors: int) -> Finding:
-    judged = table[table["survives"].notna()]
-    lost = judged[~judged["survives"].astype(bool)]
+    counts = table["verdict"].value_counts()
+    total, lost, untested = int(counts.sum()), counts.get("fails", 0), counts.get("untested", 0)
     details = list(corrections.notes)
     checks = []
     if corrections.weights and corrections.compared > 1:
@@ -62,21 +72,38 @@ def _survival_finding(table: pd.DataFrame, corrections: Corrections, other_prior
         )
     if other_priors:
         checks.append(counted(other_priors, "other prior"))
-    else:
+    elif corrections.obstacle != "fixed":
         details.append("Other priors were not tried: --across-priors does that, and tests for polytomies.")
-    if not (table["probability"] > 0.5).any():
+    if not total:
         return Finding("neutral", "No split has a probability above 0.5", " ".join(details))
-    if judged.empty:
-        return Finding("neutral", "The support of the splits was not put to a test", " ".join(details))
-    if untested := int((table["probability"] > 0.5).sum()) - len(judged):
-        details.append(f"{counted(untested, 'split')} of the consensus had no well-sampled rival, and got no verdict.")
-    if lost.empty:
-        headline = f"No split that could be tested loses its support under {listed(checks)}"
-        return Finding("neutral" if untested else "good", headline, " ".join(details))
-    headline = f"The support of {len(lost)} of the {counted(len(judged), 'split')} tested does not survive"
-    return Finding(
-        "bad", headline, " ".join([f"It falls by {MIN_DROP:g} or more under {' or '.join(checks)}.", *details])
+    if untested == total:
+        return Finding("caution", "The support of the splits is untested", " ".join(details))
+    outcomes = (
+        ("fails", "does not survive", "do not survive"),
+        ("survives", "survives", "survive"),
+        ("survives priors only", "survives other priors only", "survive other priors only"),
+        ("untested", "is untested", "are untested"),
     )
+    tally = listed(counted(counts[verdict], *words) for verdict, *words in outcomes if verdict in counts)
+    headline = f"Of {counted(total, 'split')} in the consensus, {tally}"
+    rule = f"A split fails if its support falls by {MIN_DROP:g} or more under {' or '.join(checks)}."
+    if table["pbf_floor"].notna().any():
+        rule += " As pbf is flatter than a probability even without bias, it must also fall below pbf_floor."
+    details = [rule, *details, "These checks take the substitution model as right."]
+    return Finding(
+        "bad" if lost else "good" if counts.get("survives") == total else "caution", headline, " ".join(details)
+    )
+
+
+def _untested_findings(table: pd.DataFrame, taxa: tuple[str, ...]) -> list[Finding]:
+    findings = []
+    for (verdict, reason, remedy), group in table.groupby(["verdict", "reason", "remedy"], sort=False):
+        names = [f"({short_split(label, taxa)})" for label in group["split"]]
+        rest = f", and {len(names) - MAX_LISTED_SPLITS} more in support.tsv" if len(names) > MAX_LISTED_SPLITS else ""
+        headline = "Untested" if verdict == "untested" else "Untested for long-branch attraction"
+        detail = f"{', '.join(names[:MAX_LISTED_SPLITS])}{rest}. {reason} {remedy}"
+        findings.append(Finding("caution", f"{headline}: {counted(len(names), 'split')}", detail))
+    return findings
 
 
 def _sojourn_findings(topologies: pd.DataFrame, samples: int) -> list[Finding]:
@@ -91,24 +118,35 @@ def _sojourn_findings(topologies: pd.DataFrame, samples: int) -> list[Finding]:
 
 
 def _clade_finding(row: Any) -> Finding:
-    headline = f"The group {row.clade} has posterior probability {row.probability:.3f}"
-    if math.isnan(row.two_ln_bf):
-        return Finding("neutral", headline, "There is no Bayes factor, since the prior on topologies is not known.")
-    side = "for" if row.two_ln_bf > 0 else "against"
-    grade = f"The evidence {side} monophyly is {BayesFactor(row.two_ln_bf, row.std_error).strength}"
-    if row.bound == "none":
-        detail = f"2 ln BF is {row.two_ln_bf:.1f} (standard error {row.std_error:.1f}). {grade}."
-    else:
-        never = "Every sampled tree" if row.bound == "at least" else "No sampled tree"
-        detail = f"{never} has it, so 2 ln BF is {row.bound} about {row.two_ln_bf:.1f}. "
-        telling = (row.bound == "at least") == (row.two_ln_bf > 0)
-        detail += f"{grade}, at the least." if telling else "That bound does not say which way the evidence points."
-    if row.bound != "at most" and row.two_ln_bf > 0 and row.probability < 0.95:
-        detail += (
-            f" That is against a prior probability of {row.prior_probability:.2g}, which almost any group of related "
-            "taxa beats; the posterior probability is the better guide."
+    group = Monophyly(*(getattr(row, one.name) for one in fields(Monophyly)))
+    headline = f"The group {row.clade} is {group.verdict}: its posterior probability is {group.probability:.3f}"
+    sentences = [_bayes_factor_words(group)]
+    if group.verdict == "unresolved":
+        limits = f"Support needs a probability of {SUPPORTED:g} or more, and rejection {REJECTED:g} or less."
+        sentences.insert(
+            0, "There are too few independent samples to say more." if group.probability in (0, 1) else limits
         )
-    return Finding("neutral", headline, detail)
+    if caveat := _SPLIT_CAVEATS.get(row.split_verdict) if group.verdict == "supported" else None:
+        sentences.append(caveat)
+    return Finding("caution" if caveat else "neutral", headline, " ".join(sentences))
+
+
+def _bayes_factor_words(group: Monophyly) -> str:
+    if math.isnan(group.two_ln_bf):
+        return "There is no Bayes factor, since the prior on topologies is not known."
+    if group.bound == "none":
+        size = f"2 ln BF is {group.two_ln_bf:.1f} (standard error {group.std_error:.1f})."
+    else:
+        never = "Every sampled tree" if group.bound == "at least" else "No sampled tree"
+        size = f"{never} has it, so 2 ln BF is {group.bound} about {group.two_ln_bf:.1f}."
+    if group.is_graded:
+        side = "for" if group.verdict == "supported" else "against"
+        strength = BayesFactor(group.two_ln_bf, group.std_error).strength
+        return f"{size} The evidence {side} monophyly is {strength}{'' if group.bound == 'none' else ', at the least'}."
+    return (
+        f"{size} That is no measure of support: it only compares the probability with the prior's "
+        f"{group.prior_probability:.2g}."
+    )
 
 
 def rerun_warnings(problems: Mapping[str, Sequence[str]]) -> list[str]:

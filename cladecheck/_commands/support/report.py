@@ -6,17 +6,20 @@ from matplotlib.figure import Figure
 
 from cladecheck._commands.support.findings import short_split
 from cladecheck._commands.support.result import SupportBasis, SupportResult
-from cladecheck._report import GREY, RED, SERIES, Plot, Report, Section, Step, Table, tree_length
+from cladecheck._commands.support.untested import ADVICE
+from cladecheck._report import GREY, RED, SERIES, Level, Plot, Report, Section, Step, Table, tree_length
 from cladecheck._report.methods import PROGRAM, SAMPLING_CITATIONS, describe_model, describe_sampling
 from cladecheck._report.tree import tree_plot
 from modelchoice.support.corrections import CORRECTIONS, MIN_SAMPLES
 from modelchoice.support.sojourns import regeneration_quantiles
+from modelchoice.support.survival import MIN_DROP, PBF_ALLOWANCE
 from sampler.trees.consensus import majority_rule
 from sampler.words import counted, listed
 
 MAX_ROWS = 200
 MAX_TOPOLOGY_ROWS = 20
 MIN_SHOWN_PROBABILITY = 0.05
+_LEVELS: dict[str, Level] = {"fails": "bad", "untested": "caution", "survives priors only": "caution"}
 
 
 def make_report(result: SupportResult, basis: SupportBasis) -> Report:
@@ -25,7 +28,10 @@ def make_report(result: SupportResult, basis: SupportBasis) -> Report:
         sections.append(_prior_section(result, basis))
     sections.append(_topology_section(result, basis))
     if len(result.clades):
-        caption = "Twice the log Bayes factor for an edge that separates the group from all other taxa."
+        caption = (
+            "The verdict follows the posterior probability. two_ln_bf only compares that with the prior probability, "
+            "so among many taxa it can be large for a group that is rejected."
+        )
         sections.append(Section("Monophyly", [Table(result.clades, caption)]))
     methods, citations = _methods(result, basis)
     return Report(
@@ -46,12 +52,15 @@ def _compact(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _steps(result: SupportResult, basis: SupportBasis) -> list[Step]:
+    steps = []
+    if (result.support["reason"] == ADVICE["unrivalled"].reason).any():
+        text = "Test the model: the support of a split without rivals rests on it, and no correction can test that."
+        steps.append(Step(text, ["check", *basis.source_words]))
     if len(result.priors):
-        return []
+        return steps
     text = "Rerun under other branch-length priors and with polytomies allowed, to see which clades depend on them."
-    return tree_length.length_steps(basis.length, basis.source_words) or [
-        Step(text, ["support", *basis.source_words, "--across-priors"])
-    ]
+    other_priors = Step(text, ["support", *basis.source_words, "--across-priors"])
+    return steps + (tree_length.length_steps(basis.length, basis.source_words) or [other_priors])
 
 
 def _split_section(result: SupportResult, basis: SupportBasis) -> Section:
@@ -62,24 +71,31 @@ def _split_section(result: SupportResult, basis: SupportBasis) -> Section:
         for key, row in zip(basis.split_keys[lost], table[lost].itertuples(), strict=True)
     }
     caption = "Red marks a split whose support does not survive, with the lowest value that it got." if marked else ""
+    if table["reason"].notna().any():
+        caption += " A split that is not red may be untested: see the table."
     shown = (table[["probability", *CORRECTIONS]].max(axis=1) >= MIN_SHOWN_PROBABILITY).to_numpy()
     rows = np.flatnonzero(shown)[np.argsort(~lost[shown], kind="stable")][:MAX_ROWS]
-    frame = table.iloc[rows][["split", "probability", *CORRECTIONS, "lowest", "lowered_by"]]
+    frame = table.iloc[rows][
+        ["split", "probability", "verdict", *CORRECTIONS, "pbf_floor", "lowest", "lowered_by", "reason"]
+    ]
+    # A value that could not have moved would read as a confirmation.
+    frame = frame.assign(**{name: frame[name].where(table[f"{name}_std_error"].notna()) for name in CORRECTIONS})
     frame = frame.assign(split=[short_split(label, posterior.taxa) for label in frame["split"]])
     explanation = (
         "Even under the right model, posterior probability leans towards trees that join long branches. The three "
         "corrections remove that lean in different ways. With short alignments pbf tends to overcorrect and the other "
-        "two to undercorrect, so read them as a range. They are cross-checks, not posterior probabilities."
+        "two to undercorrect, so read them as a range. They are cross-checks, not posterior probabilities. pbf "
+        "is flatter than a probability even without bias, so it counts against a split only below the pbf floor."
     )
     return Section(
         "Splits",
         [
-            tree_plot(majority_rule(posterior.trees, posterior.taxa), marked=marked, caption=caption),
+            tree_plot(majority_rule(posterior.trees, posterior.taxa), marked=marked, caption=caption.strip()),
             explanation,
             Table(
                 _compact(frame),
                 f"Splits with a support of {MIN_SHOWN_PROBABILITY:g} or more. support.tsv adds standard errors.",
-                ["bad" if lost[row] else None for row in rows],
+                [_LEVELS.get(verdict) for verdict in frame["verdict"]],
             ),
         ],
     )
@@ -157,9 +173,18 @@ def _methods(result: SupportResult, basis: SupportBasis) -> tuple[str, list[str]
             f"The {applied} corrections for long-branch attraction (Susko 2015) were applied to {corrections.compared} "
             f"topologies holding {corrections.coverage:.1%} of the posterior probability."
         )
+        if "pbf" in corrections.weights:
+            sentences.append(
+                f"A fall of {MIN_DROP:g} under the posterior Bayes factor counted against a split only if its odds "
+                f"also fell more than {PBF_ALLOWANCE:.0f}-fold."
+            )
         citations.append("Susko 2015")
     if len(result.priors):
         sentences.append(f"The analysis was repeated with {listed(result.priors['prior'][1:])}.")
+    if untested := int(result.support["reason"].notna().sum()):
+        sentences.append(
+            f"{counted(untested, 'split')} of the consensus could not be tested for long-branch attraction."
+        )
     if result.clades["two_ln_bf"].notna().any():
         sentences.append("Bayes factors for monophyly are posterior odds over prior odds (Ronquist et al. 2009).")
         citations.append("Ronquist et al. 2009")

@@ -83,7 +83,7 @@ class SupportResult(Result):
 
     def _lost_splits(self) -> list[str]:
         lost = self.support[self.support["lowered_by"].notna()].head(MAX_PRINTED_SPLITS)
-        shown = lost[["split", "probability", *CORRECTIONS, "lowest"]].dropna(axis=1, how="all").round(2)
+        shown = lost[["split", "probability", *CORRECTIONS, "pbf_floor", "lowest"]].dropna(axis=1, how="all").round(2)
         labels = [short_split(label, self._basis.posterior.taxa) for label in lost["split"]]
         return ["", textwrap.indent(to_text(shown.assign(split=labels)), "  ")] if labels else []
 

@@ -1,43 +1,54 @@
 """The tables of `support`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
 
+from cladecheck._commands.support.untested import ADVICE
 from cladecheck._output.posterior_tables import topology_table
 from modelchoice.support.corrections import CORRECTIONS, Corrections
-from modelchoice.support.monophyly import weigh_monophyly
+from modelchoice.support.monophyly import Monophyly, weigh_monophyly
 from modelchoice.support.sensitivity import Rerun
 from modelchoice.support.sojourns import count_sojourns
-from modelchoice.support.survival import Survival, corrected_support, judge_splits
+from modelchoice.support.survival import Survival, corrected_support, judge_splits, pbf_floor
 from sampler.names import join_names
 from sampler.posterior.samples import Posterior
-from sampler.trees.splits import Splits, Topologies
+from sampler.trees.splits import Splits, Topologies, split_key
 
-CLADE_COLUMNS = ["clade", "probability", "prior_probability", "two_ln_bf", "std_error", "bound"]
+CLADE_COLUMNS = ["clade", *(one.name for one in fields(Monophyly)), "split_verdict"]
+_SURVIVES = {"survives": True, "survives priors only": True, "fails": False, "untested": None}
 
 
 def support_table(
     posterior: Posterior, splits: Splits, topologies: Topologies, corrections: Corrections, reruns: Sequence[Rerun]
 ) -> pd.DataFrame:
     corrected = corrected_support(posterior, splits, topologies, corrections)
-    judged = judge_splits(splits.probability, corrections, corrected, reruns)
-    return pd.DataFrame(
+    judged = judge_splits(posterior, splits, topologies, corrections, reruns)
+    table = pd.DataFrame(
         {"split": splits.labels(posterior.taxa), "probability": splits.probability}
         | {name: values[0] for name, values in corrected.items()}
         | {f"{name}_std_error": values[1] for name, values in corrected.items()}
-        | _survival_columns(judged, len(splits))
-    )
+    ).join(_survival_columns(judged))
+    has_floor = table["verdict"].notna() & table["pbf_std_error"].notna()
+    return table.assign(pbf_floor=table["probability"].map(pbf_floor).where(has_floor))
 
 
-def _survival_columns(judged: Mapping[int, Survival], n_splits: int) -> dict[str, pd.Series]:
-    survives = pd.Series(pd.NA, range(n_splits), "boolean")
-    lowest = pd.Series(np.nan, survives.index)
-    lowered_by = pd.Series(None, survives.index, object)
-    for row, one in judged.items():
-        survives[row], lowest[row], lowered_by[row] = one.survives, one.lowest, "; ".join(one.lowered_by) or None
-    return {"survives": survives, "lowest": lowest, "lowered_by": lowered_by}
+def _survival_columns(judged: Mapping[int, Survival]) -> pd.DataFrame:
+    rows = [
+        (
+            _SURVIVES[one.verdict],
+            one.lowest,
+            "; ".join(one.lowered_by) or None,
+            one.verdict,
+            "; ".join(one.tested_by) or None,
+            *(ADVICE[one.obstacle] if one.obstacle else (None, None)),
+        )
+        for one in judged.values()
+    ]
+    names = ["survives", "lowest", "lowered_by", "verdict", "tested_by", "reason", "remedy"]
+    return pd.DataFrame(rows, list(judged), names, object).astype({"survives": "boolean", "lowest": float})
 
 
 def corrected_topology_table(posterior: Posterior, topologies: Topologies, corrections: Corrections) -> pd.DataFrame:
@@ -73,10 +84,17 @@ def prior_tables(reruns: Sequence[Rerun], labels: Sequence[str]) -> tuple[pd.Dat
     return priors, pd.DataFrame(rows, columns=["prior", "split", "probability", "std_error"])
 
 
-def clade_table(posterior: Posterior, clades: Sequence[np.ndarray], *, prior_known: bool) -> pd.DataFrame:
+def clade_table(
+    posterior: Posterior, clades: Sequence[np.ndarray], splits: Splits, support: pd.DataFrame, *, prior_known: bool
+) -> pd.DataFrame:
     names = np.array(posterior.taxa, object)
+    verdicts = dict(zip(splits.keys.tolist(), support["verdict"], strict=True))
     rows = [
-        {"clade": join_names(names[members]), **vars(weigh_monophyly(posterior, members, prior_known=prior_known))}
+        {
+            "clade": join_names(names[members]),
+            **vars(weigh_monophyly(posterior, members, prior_known=prior_known)),
+            "split_verdict": verdicts.get(split_key(members)),
+        }
         for members in clades
     ]
     return pd.DataFrame(rows, columns=CLADE_COLUMNS)

@@ -54,6 +54,7 @@ def test_corrections_on_a_star_with_two_long_branches(long_branches, integrated,
     np.testing.assert_allclose(table["boundary_corrected"], table["prior_corrected"])
     np.testing.assert_allclose(table[["pbf", "prior_corrected"]].sum(), 1)
     assert not table["survives"].iloc[0]
+    assert "pbf" in table["lowered_by"].iloc[0]
 
 
 @pytest.mark.statistical
@@ -84,9 +85,43 @@ def test_a_real_clade_survives(tmp_path):
         tmp_path / "clear.fasta", across_priors=True, samples=300, clade=[["A", "C"]], **JC_EXP10
     )
     assert result.support["survives"].tolist() == [True]
+    assert result.support["verdict"].tolist() == ["survives priors only"]
+    assert "Untested for long-branch attraction: 1 split" in result.summary()
     assert len(result.priors) == 6
     assert result.tree_length["diagnosis"] == "consistent"
     assert result.clades["bound"].tolist() == ["at most"]
+
+
+@pytest.mark.statistical
+def test_a_false_split_without_rivals_is_untested(tmp_path):
+    # A and C are the long branches, and they are not sisters. JC overlooks that three fifths of the sites never change.
+    path = tmp_path / "attracted.fasta"
+    write_quartet(path, [1.5, 0.1, 1.5, 0.1, 0.02], 2000)
+    path.write_text("".join(f"{row}{'' if row[0] == '>' else 'ACGT' * 750}\n" for row in path.read_text().split()))
+    output = cli(
+        "support", path, "-m", "JC", "--samples", 500, "--clade", "A,C", "--seed", 1, "-j", 1, "-o", tmp_path / "out"
+    )
+    row = read_tsv(tmp_path / "out/support.tsv").iloc[0]
+    assert (row["split"], row["verdict"]) == ("B,D", "untested")
+    assert row["probability"] > 0.999
+    assert row[["survives", "lowest", "tested_by"]].isna().all()
+    assert "cladecheck check" in row["remedy"]
+    for text in output.stdout, (tmp_path / "out/report.html").read_text():
+        words = " ".join(text.split())
+        assert "Untested: 1 split" in words
+        assert row["reason"] in words
+        assert "Test the model" in words
+        assert "whether that support is an artefact was not tested" in words
+
+
+@pytest.mark.statistical
+def test_a_true_split_between_equal_branches_survives_a_flat_pbf(tmp_path):
+    write_quartet(tmp_path / "equal.fasta", [0.3, 0.3, 0.3, 0.3, 0.02], 1000)
+    row = cladecheck.support(tmp_path / "equal.fasta", samples=10_000, **JC_EXP10).support.iloc[0]
+    assert row["split"] == "C,D"
+    assert row["pbf_floor"] < row["pbf"] < row["probability"] - 0.1
+    assert row["survives"]
+    assert row["verdict"] == "survives"
 
 
 @pytest.mark.statistical
@@ -99,6 +134,7 @@ def test_the_star_wins_as_sites_grow(tmp_path):
         )
         shares.append(1 - result.support["probability"].sum())
         assert result.support["pbf"].isna().all()
+        assert result.support["survives"].isna().all()
     assert shares[0] < 0.8 < 0.9 < shares[1]
 
 
