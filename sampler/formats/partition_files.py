@@ -11,6 +11,8 @@ from sampler.formats.text import numbered_lines, shorten
 
 PARTITIONFINDER = re.compile(r"^\s*\[data_blocks\]", re.IGNORECASE | re.MULTILINE)
 _RAXML_LINE = re.compile(r"(?:((?:[^,={]|\{[^}]*\})*+),)?([^=]*)=(.*)")
+# A tab or semicolon in place of the comma would otherwise make the model part of the name.
+_SPREADSHEET_SEPARATOR = re.compile(r"(?i)^(?!charset\s)((?:[^\s;,={]|\{[^}]*\})++) *[\t;](?=\s*[^\s=,][^=,]*=)")
 
 
 def read_raxml(path: Path, text: str, definitions: Definitions) -> None:
@@ -20,7 +22,7 @@ def read_raxml(path: Path, text: str, definitions: Definitions) -> None:
         if not line:
             continue
         where = f"{path}, line {number}"
-        found = _RAXML_LINE.fullmatch(line)
+        found = _RAXML_LINE.fullmatch(_SPREADSHEET_SEPARATOR.sub(r"\1,", line))
         if not found or not found[2].strip():
             raise InputError(
                 f"{where}: {shorten(line)} is not a data block. Write lines such as `DNA, gene1 = 1-300`, or give "

@@ -59,6 +59,13 @@ def test_other_spellings(text, ours):
     assert parse_model(text).name == ours
 
 
+@pytest.mark.parametrize("separator", ["\t", ";", "; "])
+def test_a_spreadsheets_separator_does_not_hide_the_model(tmp_path, separator):
+    partitions = save(tmp_path, f"K80{{1/3}}{separator}a = 1-6\ncharset\tb\t= 7-12\n", "model")
+    classes = load_dataset(save(tmp_path, FASTA, "data.fa"), partitions=partitions).model.classes
+    assert [(one.name, one.substitution.name) for one in classes] == [("a", "K80{3}"), ("b", "GTR+G")]
+
+
 def test_a_name_that_iqtree_reads_otherwise_gets_a_note(tmp_path):
     model, notes = read(tmp_path, "TIM2+G")
     assert model.name == "TIM2e+G" and "as in RAxML-NG" in notes
