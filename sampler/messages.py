@@ -1,13 +1,13 @@
 """What sort a message is, and which remedies it may offer."""
 
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 FLAG = re.compile(r"--[a-z][a-z-]*")
 
-_UNUSABLE: ContextVar[frozenset[str]] = ContextVar("unusable_flags", default=frozenset())
+_CONDITIONS: ContextVar[tuple[Callable[[str], bool], ...]] = ContextVar("conditions_on_flags", default=())
 
 
 class Note(str):
@@ -33,15 +33,27 @@ def warnings_and_notes(remarks: Iterable[str]) -> tuple[list[str], list[str]]:
 
 
 @contextmanager
-def without_flags(*flags: str) -> Iterator[None]:
-    """Within this, no `offer` names these flags: the command lacks them, or they cannot help with its input."""
-    token = _UNUSABLE.set(_UNUSABLE.get().union(flags))
+def _restricted(is_usable: Callable[[str], bool]) -> Iterator[None]:
+    token = _CONDITIONS.set((*_CONDITIONS.get(), is_usable))
     try:
         yield
     finally:
-        _UNUSABLE.reset(token)
+        _CONDITIONS.reset(token)
+
+
+def only_flags(flags: Collection[str]) -> AbstractContextManager[None]:
+    """Within this, an `offer` names no other flags: these are the command's own."""
+    return _restricted(lambda flag: flag in flags)
+
+
+def without_flags(*flags: str) -> AbstractContextManager[None]:
+    """Within this, no `offer` names these flags: they cannot help with this input."""
+    return _restricted(lambda flag: flag not in flags)
 
 
 def offer(*remedies: str) -> str:
     """The first of these that names only flags that can be used here, or else nothing."""
-    return next((text for text in remedies if _UNUSABLE.get().isdisjoint(FLAG.findall(text))), "")
+    for text in remedies:
+        if all(is_usable(flag) for flag in FLAG.findall(text) for is_usable in _CONDITIONS.get()):
+            return text
+    return ""

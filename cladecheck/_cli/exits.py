@@ -33,15 +33,17 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
         except Exception as error:
             if os.environ.get("CLADECHECK_DEBUG"):
                 raise
-            _stop(f"Error: {_explain(error)}", BAD_INPUT if isinstance(error, InputError) else FAILED)
+            _stop(f"Error: {_explain(error, options)}", BAD_INPUT if isinstance(error, InputError) else FAILED)
 
     return guarded
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: Exception, options: dict[str, Any]) -> str:
     if isinstance(error, CladecheckError):
         return str(error)
     if isinstance(error, MemoryError):
+        if options.get("jobs", 1) == 1:
+            return "out of memory. Repeat the command on a larger machine, or use a part of the data."
         return "out of memory. Repeat the command with a smaller --jobs; finished work is kept."
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""

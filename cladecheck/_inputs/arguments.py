@@ -1,21 +1,42 @@
 """Checks of the options that several commands share. Messages name the flag, which is also the keyword."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import wraps
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from sampler.errors import InputError
+from sampler.messages import only_flags
 from sampler.names import join_names
 from sampler.posterior.settings import Settings, reanalysis_settings
 
 PathLike = str | Path
 SiteList = str | int | Iterable[str | int]
+Keywords = ParamSpec("Keywords")
+Returned = TypeVar("Returned")
 
 _DATATYPES = {"dna": "dna", "rna": "dna", "protein": "protein", "aa": "protein", "binary": "binary"}
-_FLAGS = {"priors": "prior", "names": "name", "alignments": "alignment"}
+_FLAGS = {"priors": "prior", "names": "name", "alignments": "alignment", "further_alignment": "alignment"}
+
+
+def flag_of(keyword: str) -> str:
+    return f"--{_FLAGS.get(keyword, keyword).replace('_', '-')}"
+
+
+def offering_own_flags(command: Callable[Keywords, Returned]) -> Callable[Keywords, Returned]:
+    """While the command runs, shared code offers no remedy through an option that this command lacks."""
+    flags = set(map(flag_of, command.__kwdefaults__ or ()))
+
+    @wraps(command)
+    def restricted(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Returned:
+        with only_flags(flags):
+            return command(*arguments, **keywords)
+
+    return restricted
 
 
 def whole_number(flag: str, value: Any, *, minimum: int = 1) -> int:
@@ -84,10 +105,10 @@ def refuse_options(options: Mapping[str, Any], reason: str) -> None:
     """An option that could have no effect is an error. Those that were not given are None, False or empty."""
     for name, value in options.items():
         if value is not False and as_list(value):
-            raise InputError(f"Leave out --{_FLAGS.get(name, name).replace('_', '-')}: {reason}.")
+            raise InputError(f"Leave out {flag_of(name)}: {reason}.")
 
 
 def changed_options(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """Those that differ from the function's defaults."""
-    defaults = function.__kwdefaults__ or {}
+    defaults = inspect.unwrap(function).__kwdefaults__ or {}
     return {name: value for name, value in options.items() if value != defaults[name]}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sampler.alignment import Alignment
 from sampler.errors import InputError
-from sampler.messages import REMARK_KINDS
+from sampler.messages import REMARK_KINDS, offer
 from sampler.posterior.samples import Posterior
 from sampler.posterior.serialise import alignment_from_record, posterior_from_record
 from sampler.posterior.settings import Settings
@@ -38,8 +38,9 @@ def load_run(folder: Path) -> StoredRun:
                 "if another command wrote the folder, give the alignment instead."
             )
         raise InputError(
-            f"{folder} is a folder that `cladecheck run` did not write. Give an alignment, with --posterior for "
-            "another program's output; for a folder of genes, use `cladecheck genes`."
+            f"{folder} is a folder that `cladecheck run` did not write. Give an alignment"
+            + offer(", with --posterior for another program's output")
+            + "; for a folder of genes, use `cladecheck genes`."
         )
     kinds = record.get("note_kinds", ["warning"] * len(record["notes"]))
     return StoredRun(

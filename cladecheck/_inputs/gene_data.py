@@ -16,10 +16,10 @@ from ppc.genes.gene import Failure, GeneData, screen
 from sampler.dataset.loading import Dataset, build_dataset, read_selection
 from sampler.dataset.schemes import Schemes
 from sampler.dataset.shared_names import share_names
-from sampler.errors import InputError
+from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.scheme_names import BY_BLOCK, BY_BLOCK_AND_CODON, BY_CODON, UNDIVIDED
 from sampler.formats.selection import Selection
-from sampler.messages import EmptyTaxaWarning, Note
+from sampler.messages import EmptyTaxaWarning, Note, without_flags
 from sampler.names import find_taxa, fold
 from sampler.words import listing
 
@@ -59,9 +59,11 @@ def read_genes(
             return
     for entry in entries:
         try:
-            yield screen((_finished if entry.is_finished else _alignment)(entry, options, dropped))
+            with without_flags(*(() if named_alone else ("--partitions",))):
+                gene = screen((_finished if entry.is_finished else _alignment)(entry, options, dropped))
         except InputError as error:
-            yield Failure(entry.name, str(error))
+            gene = Failure(entry.name, str(error))
+        yield gene
 
 
 def _spellings_to_drop(entries: Sequence[Entry], options: ReadingOptions, warnings: list[str]) -> set[str]:
@@ -136,7 +138,12 @@ def _blocks(selection: Selection, options: ReadingOptions, warnings: list[str]) 
     """A scheme from the file says what the genes are. `codon` divides each gene instead."""
     scheme = options.scheme or UNDIVIDED
     by_codon = fold(scheme) in (BY_CODON, BY_BLOCK_AND_CODON) and fold(scheme) not in Schemes(selection).named
-    dataset = _dataset(selection, options, BY_BLOCK if by_codon or fold(scheme) == UNDIVIDED else scheme)
+    by_gene = BY_BLOCK if by_codon or fold(scheme) == UNDIVIDED else scheme
+    try:
+        dataset = _dataset(selection, options, by_gene)
+    except UnsupportedModelError:
+        # The file may unlink the topology, which is no obstacle here: every gene has its own.
+        dataset = _dataset(selection, replace(options, unlink=options.unlink or "process,rate"), by_gene)
     notes = list(dataset.notes)
     genes = {one.name: one.sites for one in dataset.model.classes}
     if len(dataset.blocks) == len(genes) == 1:

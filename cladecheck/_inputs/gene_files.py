@@ -15,7 +15,7 @@ from sampler.words import listing
 
 # The prefix that an analysis's files share, and whether this one holds parameters or trees.
 _SAMPLES = re.compile(r"(.+?)(?:[._]run_?\d+)?\.(?:(p|log)|t|trees)(?:\.txt)?(?:\.gz|\.bz2|\.xz)?", re.IGNORECASE)
-_DATA_BLOCK = re.compile(r"begin\s+(?:data|characters)", re.IGNORECASE)
+_DATA_BLOCK = re.compile(r"begin\s+(?:data|characters)|\bnchar\s*=", re.IGNORECASE)
 _EXECUTE = re.compile(r"""\bexe(?:c|cu|cut|cute)?\s+["']?([^;"'\0]+?)["']?\s*;""", re.IGNORECASE)
 
 

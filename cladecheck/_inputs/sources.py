@@ -12,6 +12,7 @@ from sampler.dataset.loading import load_dataset
 from sampler.dataset.model_rules import PriorOptions
 from sampler.imports import DEFAULT_BURNIN, Imported, read_posterior
 from sampler.imports.refusals import prior_only_error
+from sampler.messages import offer
 from sampler.models.model import Model
 from sampler.models.prior_syntax import prior_warnings
 from sampler.posterior.samples import Convergence, Posterior
@@ -130,8 +131,8 @@ def open_source(
     }
     importing: dict[str, Any] = {"names": names, "alignments": as_list(alignments), "allow_mismatch": allow_mismatch}
     if posteriors:
-        refuse_options({"unlink": unlink}, "the log in --posterior shows which parameters were unlinked")
-        refuse_options({"drop_taxa": drop_taxa}, "the trees in --posterior have their own taxa")
+        refuse_options({"unlink": unlink}, "the log of a finished analysis shows which parameters were unlinked")
+        refuse_options({"drop_taxa": drop_taxa}, "the trees of a finished analysis have their own taxa")
         burnin = DEFAULT_BURNIN if burnin is None else burnin
         found = read_posterior(path, posteriors, burnin=burnin, **importing, **describing)
         used = found.posterior.model
@@ -140,7 +141,7 @@ def open_source(
             "imported", found.alignment, used, found.files, found.notes, warnings, found.posterior, None, found
         )
     refuse_options(
-        importing | {"burnin": burnin not in (None, DEFAULT_BURNIN)}, "it is for output given with --posterior"
+        importing | {"burnin": burnin not in (None, DEFAULT_BURNIN)}, offer("it is for output given with --posterior", "it is for another program's output")
     )
     if path.is_dir():
         run = load_run(path)

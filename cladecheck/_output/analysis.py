@@ -137,4 +137,4 @@ def _warn_loudly(result: Result, unconverged: Sequence[str]) -> None:
     """Put these warnings first, and raise the very first as a Python warning too."""
     loud = unconverged or ["NOT CONVERGED: part of this analysis missed its convergence rules."]
     result.warnings = [*loud, *result.warnings]
-    warnings.warn(result.warnings[0], ConvergenceWarning, stacklevel=4)
+    warnings.warn(result.warnings[0], ConvergenceWarning, stacklevel=5)

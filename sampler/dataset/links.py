@@ -10,6 +10,7 @@ from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.mrbayes import model as mrbayes_model
 from sampler.formats.mrbayes.commands import Division, MrBayesState
 from sampler.formats.selection import Selection
+from sampler.messages import offer
 from sampler.models.model import LINKABLE, PROCESS_LINKS, SiteClass, Substitution, group_numbers
 from sampler.models.parts import KINDS
 from sampler.models.parts.gamma import SHAPE, Gamma
@@ -104,7 +105,8 @@ class LinkRules:
         if differs("topology"):
             raise UnsupportedModelError(
                 f"{self.where}: the mrbayes block unlinks the topology among these classes, but here all classes share "
-                "one tree. Use `cladecheck genes` for a tree per gene, or --unlink process,rate for a shared one."
+                "one tree. For a tree per gene, give this file alone to `cladecheck genes`"
+                + offer("; for a shared one, add --unlink process,rate.", ".")
             )
         labels = {name: self._labels(name, classes) for name in LINKABLE}
         if differs("brlens"):

@@ -13,9 +13,11 @@ from sampler.dataset.schemes import Schemes, group_blocks
 from sampler.errors import InputError
 from sampler.formats.alignments.symbols import DatatypeChoice
 from sampler.formats.files import read_data_file, read_partition_file
+from sampler.formats.scheme_names import BY_CODON, UNDIVIDED
 from sampler.formats.selection import Selection, has_data, select
 from sampler.models.model import Model, Substitution
 from sampler.models.syntax import parse_model
+from sampler.names import fold
 from sampler.words import listing
 
 MIN_TAXA = 4
@@ -98,14 +100,25 @@ def read_selection(
     datatype: str | None = None,
     exclude: str | None = None,
     models: Iterable[str | Substitution | None] = (),
+    schemes: Iterable[str | None] = (None,),
     commands: str | Path | None = None,
     as_mrbayes: bool = False,
     analysis: int = -1,
 ) -> Selection:
-    """The data alone, of any number of taxa. The `models` that will be used settle a doubtful data type."""
+    """The data alone, of any number of taxa.
+
+    The `models` that will be used settle a doubtful data type, and the `schemes` whether sites need a block.
+    """
     data = read_data_file(path, commands=commands, as_mrbayes=as_mrbayes, choice=datatype_choice(datatype, models))
     layout = None if partitions is None else read_partition_file(partitions, data, analysis)
-    return select(data, layout, analysis, drop_taxa, datatype=datatype, exclude=exclude)
+    return select(
+        data, layout, analysis, drop_taxa, datatype=datatype, exclude=exclude, blocks_only=needs_blocks(schemes)
+    )
+
+
+def needs_blocks(schemes: Iterable[str | None]) -> bool:
+    """Whether any of these schemes can hold only the sites that a partition file lists. None is the file's own."""
+    return any(scheme is None or fold(scheme) not in (UNDIVIDED, BY_CODON) for scheme in schemes)
 
 
 def datatype_choice(datatype: str | None, models: Iterable[str | Substitution | None]) -> DatatypeChoice:
@@ -146,6 +159,7 @@ def load_dataset(
         datatype=datatype,
         exclude=exclude,
         models=[model],
+        schemes=[scheme],
         commands=commands,
         as_mrbayes=as_mrbayes,
         analysis=analysis,

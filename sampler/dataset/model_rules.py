@@ -19,6 +19,7 @@ from sampler.formats.mrbayes import model as mrbayes_model
 from sampler.formats.mrbayes.commands import Division, MrBayesState
 from sampler.formats.partition_models import is_ambiguous, is_raxml_ng, named_substitution
 from sampler.formats.selection import Selection
+from sampler.messages import Note, offer
 from sampler.models.model import Model, ProcessPriors, SiteClass, Substitution
 from sampler.models.parts import KINDS
 from sampler.models.parts.gamma import Gamma
@@ -101,7 +102,7 @@ class ModelRules:
         if len(found) > 1:
             notes.append(
                 f"The sites of {name} have different models in the file ({listing([one.name for one in found], 4)}). "
-                f"The commonest, {found[0].name}, is used; --model chooses another."
+                f"The commonest, {found[0].name}, is used{offer('; --model chooses another')}."
             )
         # A prior that is asked for replaces a value that the file fixed.
         model = found[0].fixing({kind.field: None for name, kind in KINDS.items() if name in self.chosen_priors})
@@ -185,7 +186,7 @@ def _read_named_models(rules: ModelRules, models: list[NamedModel], notes: list[
                     gave_gamma or f"{named.where}: {named.text} is read as {model.name}, as RAxML would use it."
                 )
     if gave_gamma and not rules.chosen_model:
-        notes.append(gave_gamma)
+        notes.append(Note(gave_gamma))
 
 
 def _read_mrbayes_block(rules: ModelRules, file: DataFile, analysis: MrBayesState, notes: list[str]) -> None:
@@ -211,17 +212,21 @@ def _read_mrbayes_block(rules: ModelRules, file: DataFile, analysis: MrBayesStat
     if states_a_model and not rules.chosen_model:
         notes += _notes_on_defaults(file, divisions, datatype)
     if analysis.ignores_data:
-        notes.append(f"{file.path}: data=no in the mrbayes block is not applied. Use --prior-only to ignore the data.")
+        remedy = offer(" Use --prior-only to ignore the data.")
+        notes.append(f"{file.path}: data=no in the mrbayes block is not applied.{remedy}")
 
 
 def _notes_on_defaults(file: DataFile, divisions: list[Division], datatype: Datatype) -> list[str]:
     option, remark = {
-        "dna": ("nst", "sets no nst, so all substitutions have one rate, as in MrBayes. --model chooses another model"),
-        "protein": ("aamodelpr", "sets no aamodelpr, so the model is Poisson, as in MrBayes. --model chooses another"),
+        "dna": ("nst", "sets no nst, so all substitutions have one rate, as in MrBayes"),
+        "protein": ("aamodelpr", "sets no aamodelpr, so the model is Poisson, as in MrBayes"),
         "binary": ("coding", "leaves MrBayes's correction for ascertainment bias on, but none is made here"),
     }[datatype]
     unset = any(option not in division.settings for division in divisions)
-    notes = [f"{file.path}: the mrbayes block {remark}."] if unset else []
+    remark, remedy = f"{file.path}: the mrbayes block {remark}.", offer(" --model chooses another model.")
+    # Where the model is not open to choice, MrBayes's default is simply what was run.
+    is_warning = bool(remedy) or datatype == "binary"
+    notes: list[str] = [remark + remedy if is_warning else Note(remark)] * unset
     for division in divisions:
         if setting := mrbayes_model.ignored_frequencies(division, datatype):
             notes.append(f"{setting.where}: as in MrBayes, a named protein matrix ignores statefreqpr={setting}.")

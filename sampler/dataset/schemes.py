@@ -20,6 +20,7 @@ from sampler.formats.scheme_names import (
 )
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import coverage_fault
+from sampler.messages import Note, offer
 from sampler.names import NameIndex, fold
 from sampler.words import listing, suggestion
 
@@ -62,7 +63,8 @@ class Schemes:
             raise InputError(f"{path}: {coverage_fault(sets, self.selection.sites)}")
         for partition in self.named.values():
             self._checked(partition)
-        raise InputError(f"{path} defines no data blocks. Give them with --partitions FILE, or as NEXUS charsets.")
+        how = offer("with --partitions FILE, or as NEXUS charsets", "as NEXUS charsets")
+        raise InputError(f"{path} defines no data blocks. Give them {how}.")
 
     def default(self, notes: list[str]) -> str:
         """The name of the scheme that the files ask for."""
@@ -82,10 +84,11 @@ class Schemes:
         elif separate and (self._sets() or self.named or layout.definitions.codons):
             return BY_BLOCK
         elif len(self.blocks) > 1 or self.named:
-            notes.append(
-                f"{layout.path} defines sets of sites but puts no partition in force, so all sites share one model. "
-                f"Choose one with --scheme: {listing(self.names[1:])}."
+            remark = (
+                f"{layout.path} defines sets of sites but puts no partition in force, so all sites share one model."
             )
+            remedy = offer(f" Choose one with --scheme: {listing(self._usable_names()[1:])}.")
+            notes.append(remark + remedy if remedy else Note(remark))
         elif self._sets() and not self.blocks:
             fault = coverage_fault(self._sets(), self.selection.sites)
             notes.append(f"{layout.path}: its sets of sites are not used, and cannot serve as data blocks: {fault}")
@@ -107,9 +110,14 @@ class Schemes:
         if groups := scheme_groups(scheme):
             return self._grouped(scheme, groups)
         raise InputError(
-            f"{self.selection.layout.path} has no scheme {scheme!r}. Choose from {listing(self.names, 20)}, "
-            "or group the blocks as in (a,b)(c)."
+            f"{self.selection.layout.path} has no scheme {scheme!r}. Choose from {listing(self._usable_names(), 20)}"
+            + (", or group the blocks as in (a,b)(c)." if self._sets() else ".")
         )
+
+    def _usable_names(self) -> list[str]:
+        lacking = {BY_CODON, BY_BLOCK_AND_CODON} if self.selection.alignment.datatype != "dna" else set()
+        lacking |= set() if self.blocks else {BY_BLOCK, BY_BLOCK_AND_CODON}
+        return [name for name in self.names if name not in lacking or name in self.named]
 
     @property
     def _mrbayes(self) -> bool:
@@ -162,7 +170,7 @@ class Schemes:
             raise InputError(f"{partition.where}: in the partition {partition.name}, {fault}")
         classes = self._columns(sets)
         if notes is not None and (empty := [name for name in sets if name not in classes]):
-            notes.append(f"{partition.where}: no analysed site is left in {listing(empty)}.")
+            notes.append(Note(f"{partition.where}: no analysed site is left in {listing(empty)}."))
         return classes
 
     def _codons(self, notes: list[str]) -> Classes:
@@ -179,11 +187,12 @@ class Schemes:
         for sites in genes if by_gene else [dna]:
             position[sites] = np.arange(len(sites)) % 3
         ragged = any(len(sites) % 3 for sites in (genes if by_gene else [dna]))
-        notes.append(
+        remark = (
             f"Codon positions are counted from the first site{' of each block' if by_gene else ''}"
             + (", although not every length is a multiple of three" if ragged else "")
             + ". For another reading frame, give a CODONPOSSET or a partition file."
         )
+        notes.append(remark if ragged else Note(remark))
         return self._columns({f"pos{number + 1}": np.flatnonzero(position == number) for number in range(3)})
 
     def _crossed(self, blocks: Classes, positions: Classes) -> Classes:

@@ -16,6 +16,7 @@ from sampler.formats.nexus.syntax import Command
 from sampler.formats.nexus_reader import NexusReader
 from sampler.formats.partition_files import PARTITIONFINDER, read_partitionfinder, read_raxml
 from sampler.formats.text import has_legacy_bytes, read_text, shorten
+from sampler.messages import offer
 
 _BEGIN = re.compile(r"\bbegin\s+(?:data|taxa|characters|sets|assumptions|codons|mrbayes|paup)\s*;", re.IGNORECASE)
 _SIGNATURES = {
@@ -25,15 +26,17 @@ _SIGNATURES = {
     "clustal": re.compile(r"\s*+(?:clustal|(?:muscle|probcons|kalign|msaprobs).*alignment)", re.IGNORECASE),
 }
 _OTHER_FORMATS = {
-    r"<": "XML, such as a BEAST file, which is read only together with --posterior",
+    r"<": "XML, such as a BEAST file",
     r"\(": "a tree",
     r"#\s*STOCKHOLM": "a Stockholm file",
     r"#mega": "a MEGA file",
     r"LOCUS\s": "a GenBank file",
     r"@": "a FASTQ or SAM file",
     r"version https://git-lfs": "a Git LFS pointer",
-    r"\[ID: ": "a MrBayes parameter file, which belongs after --posterior",
+    r"\[ID: ": "a MrBayes parameter file",
 }
+
+_OF_A_RUN = (r"<", r"\[ID: ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +76,8 @@ def read_data_file(
         reader.read(path, text)
         if not reader.has_matrix:
             raise InputError(
-                f"{path} has no DATA or CHARACTERS block with a matrix. Name the alignment; a file of sets belongs "
-                "after --partitions."
+                f"{path} has no DATA or CHARACTERS block with a matrix. Name the alignment."
+                + offer(" A file of sets belongs after --partitions.")
             )
     elif kind == "phylip":
         reader.use_matrix(path, phylip.read_phylip(path, text, choice))
@@ -129,6 +132,7 @@ def _unknown_format(path: Path, text: str) -> InputError:
         return InputError(f"{path} is empty. {remedy}")
     for signature, kind in _OTHER_FORMATS.items():
         if re.match(signature, start, re.IGNORECASE):
-            return InputError(f"{path} looks like {kind}. {remedy}")
+            hint = offer(" Another program's output is read with --posterior.") if signature in _OF_A_RUN else ""
+            return InputError(f"{path} looks like {kind}. {remedy}{hint}")
     line = text.count("\n", 0, len(text) - len(text.lstrip())) + 1
     return InputError(f"{path}, line {line}: no known format starts with {shorten(start.splitlines()[0])}. {remedy}")

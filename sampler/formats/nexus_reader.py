@@ -16,6 +16,8 @@ from sampler.formats.nexus.syntax import Command, NexusBlock, read_blocks, split
 from sampler.formats.text import read_text
 from sampler.names import NameIndex, fold
 
+# Some programs export the matrix in a TAXA block.
+_MATRIX_BLOCKS = ("data", "characters", "taxa")
 _SET_BLOCKS = ("sets", "assumptions", "codons")
 
 
@@ -54,7 +56,7 @@ class NexusReader:
         self.files.append(path)
         self._open.append(path.resolve())
         blocks = read_blocks(path, text)
-        matrices = [block for block in blocks if block.name in ("data", "characters") and block.find("matrix")]
+        matrices = [block for block in blocks if block.name in _MATRIX_BLOCKS and block.find("matrix")]
         chosen = self._choose_matrix(path, blocks, matrices) if matrices else None
         latest = chosen
         for block in blocks:

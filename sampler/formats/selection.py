@@ -24,7 +24,8 @@ class Selection:
     """`sites` and `rows` give the place in the file of each site and taxon of `alignment`.
 
     `layout` is the file that divides the sites: the partition file, or else `data`. `analysis` is that of `data`.
-    `other_data` names the kinds of data that the matrix also holds, such as `morphology`.
+    `other_data` names the kinds of data that the matrix also holds, such as `morphology`. `uncovered` are the
+    file's sites that were left out because no block holds them.
     """
 
     data: DataFile
@@ -35,6 +36,7 @@ class Selection:
     rows: np.ndarray
     other_data: tuple[str, ...]
     notes: tuple[str, ...]
+    uncovered: np.ndarray
 
     @property
     def left_out_morphology(self) -> bool:
@@ -64,8 +66,12 @@ def select(
     *,
     datatype: str | None = None,
     exclude: str | None = None,
+    blocks_only: bool = False,
 ) -> Selection:
-    """`analysis` says which of the file's `mcmc` commands counts. `datatype` chooses within a mixed matrix."""
+    """`analysis` says which of the file's `mcmc` commands counts. `datatype` chooses within a mixed matrix.
+
+    With `blocks_only`, sites that are in no block of `layout` are left out, as IQ-TREE leaves them out.
+    """
     matrix, chosen = data.matrix, data.analyses[analysis]
     final = layout.analyses[-1] if layout else chosen
     notes = [*matrix.notes, *data.definitions.notes, *(layout.definitions.notes if layout else ())]
@@ -89,6 +95,13 @@ def select(
     if len(molecular) != 1 or not len(rows):
         raise _nothing_to_analyse(data, kept, datatype)
     sites = kept.pop(molecular[0])
+    uncovered = _in_no_block(sites, layout) if layout and blocks_only else sites[:0]
+    if layout and len(uncovered):
+        notes.append(
+            f"{layout.path}: no block covers {describe_sites(uncovered)}, so only the other "
+            f"{len(sites) - len(uncovered):,} are analysed. To keep them, give them a block."
+        )
+        sites = np.setdiff1d(sites, uncovered, assume_unique=True)
     left_out = {name if name == MORPHOLOGY else f"{DESCRIPTIONS[name]} data": found for name, found in kept.items()}
     for what, found in left_out.items():
         remark = f"{data.path}: {what} {'was' if what == MORPHOLOGY else 'were'} left out: {describe_sites(found)}."
@@ -99,7 +112,17 @@ def select(
     if empty := [name for name, known in zip(alignment.taxa, has_data(alignment), strict=True) if not known]:
         remark = f"{data.path}: no data for {listing(empty)}. Such a taxon can attach anywhere in the tree."
         notes.append(EmptyTaxaWarning(remark))
-    return Selection(data, layout or data, chosen, alignment, sites, rows, tuple(left_out), tuple(notes))
+    return Selection(data, layout or data, chosen, alignment, sites, rows, tuple(left_out), tuple(notes), uncovered)
+
+
+def _in_no_block(sites: np.ndarray, layout: DataFile) -> np.ndarray:
+    """None of them if the blocks miss them all, which is an error that the scheme reports."""
+    definitions = layout.definitions
+    partitions = [*definitions.partitions.values(), *filter(None, [definitions.codons])]
+    covered = np.zeros(layout.matrix.n_sites, bool)
+    for members in (*definitions.sites.sets.values(), *(part.sites for one in partitions for part in one.parts)):
+        covered[members] = True
+    return sites[~covered[sites]] if covered[sites].any() else sites[:0]
 
 
 def _listed_sites(text: str, data: DataFile, layout: DataFile) -> np.ndarray:

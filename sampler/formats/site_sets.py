@@ -10,6 +10,7 @@ from sampler import limits
 from sampler.errors import InputError
 from sampler.formats.nexus.syntax import Quoted, is_mark
 from sampler.formats.text import shorten
+from sampler.messages import offer
 from sampler.names import NameIndex, fold
 from sampler.words import listing
 
@@ -149,5 +150,6 @@ def coverage_fault(sets: Mapping[str, np.ndarray], sites: np.ndarray) -> str | N
             )
         owner[members] = number
     if len(uncovered := sites[owner[sites] < 0]):
-        return f"no block covers {describe_sites(uncovered)}. Add a block for what is uncovered, or exclude it."
+        remedy = offer(", or leave it out with --exclude")
+        return f"no block covers {describe_sites(uncovered)}. Add a block for what is uncovered{remedy}."
     return None

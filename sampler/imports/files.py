@@ -9,13 +9,16 @@ from sampler.errors import InputError
 from sampler.formats.file_names import COMPRESSION_SUFFIXES, natural_order
 from sampler.formats.text import shorten
 from sampler.formats.tree_files import TreeText, nexus_preamble, nexus_trees, translation
+from sampler.imports.refusals import refuse_phylobayes, refuse_unfilled
 from sampler.imports.tables import LogTable, open_table
+from sampler.messages import offer
 from sampler.words import some_of
 
 _ENDING = r"\.(?:p|t|log|trees?)(?:\.txt)?(?:\.gz|\.bz2|\.xz)?"
 _RUN = r"(?:^|[._])run_?\d+"
 _TREE_NUMBER = r"\.tree\d+(?=\.)"
 _SAMPLE_NAME = re.compile(r"(?:gen\.|rep\.|STATE_|TREE_)(\d{1,18})", re.IGNORECASE)
+_TOTALS = ("LnL", "lnLike", "likelihood", "treeLikelihood", "posterior", "joint")
 _USUAL_TREE_VARIABLES = ("psi", "tree", "timetree", "phylogeny", "fbd_tree", "topology")
 
 
@@ -59,24 +62,32 @@ class RunFiles:
 def find_runs(paths: Sequence[Path], tree_variable: str | None = None) -> list[RunFiles]:
     logs: dict[Path, LogTable] = {}
     trees: dict[Path, TreeFile] = {}
+    passed_over: list[Path] = []
 
     def add(path: Path) -> bool:
         if path.resolve() not in logs and path.resolve() not in trees:
             log, tree_file = _classify(path, tree_variable)
             logs.update({path.resolve(): log} if log else {})
             trees.update({path.resolve(): tree_file} if tree_file else {})
+            passed_over.extend([] if log or tree_file else [path])
         return path.resolve() in logs or path.resolve() in trees
 
     for path in paths:
         if not (path.is_file() and add(path)) and not sum(map(add, _with_prefix(path))):
+            refuse_phylobayes(path)
+            refuse_unfilled(passed_over)
             raise InputError(
-                f"--posterior {path}: found no output of MrBayes, RevBayes or BEAST by this name or prefix. Give the "
-                "log (.p or .log) and the trees (.t or .trees), or the part of their names that they share."
+                f"{path}: found no output of MrBayes, RevBayes or BEAST by this name or prefix. Give the log (.p or "
+                ".log) and the trees (.t or .trees), or the part of their names that they share."
             )
     if not logs or not trees:
         for path in [log.path for log in logs.values()] + [found.path for found in trees.values()]:
             for partner in _named_like(path.parent, re.escape(_stem(path)) + rf"|{_unnumbered(path)}"):
                 add(partner)
+    with_log, with_trees = set(map(_stem, logs)), set(map(_stem, trees))
+    for path in passed_over:
+        if _stem(path) in (with_trees - with_log if _is_log_name(path) else with_log - with_trees):
+            refuse_unfilled([path])
     return _paired(list(logs.values()), list(trees.values()))
 
 
@@ -110,13 +121,19 @@ def _with_prefix(prefix: Path) -> list[Path]:
     """The files of one analysis. RevBayes's per-run files are preferred to the combined copy beside them."""
     if prefix.is_dir():
         found = _named_like(prefix, ".*")
-        if len(names := {re.sub(_RUN + "$", "", _stem(path)) for path in found if _is_log_name(path)}) > 1:
-            raise InputError(f"--posterior {prefix} holds several analyses: {some_of(sorted(names))}. Name one.")
+        logs = _main_logs([table for path in found if _is_log_name(path) and (table := open_table(path))])
+        if len(names := {re.sub(_RUN + "$", "", _stem(log.path)) for log in logs}) > 1:
+            raise InputError(f"{prefix} holds several analyses: {some_of(sorted(names))}. Name one.")
     else:
         stems = (prefix.name.removesuffix("."), prefix.stem)
         patterns = (rf"{re.escape(stem)}(?:{_TREE_NUMBER})?(?:{_RUN})?" for stem in stems)
         found = next(filter(None, (_named_like(prefix.parent, pattern) for pattern in patterns)), [])
     return [path for path in found if re.search(_RUN + "$", _stem(path))] or found
+
+
+def _main_logs(logs: list[LogTable]) -> list[LogTable]:
+    """Without those that hold only a few more variables, such as the rates of a trait in BEAST's `*.rates.log`."""
+    return [log for log in logs if log.column(*_TOTALS) is not None] or logs
 
 
 def _named_like(folder: Path, pattern: str) -> list[Path]:
@@ -146,6 +163,8 @@ def _unnumbered(path: Path) -> str:
 
 
 def _paired(logs: list[LogTable], trees: list[TreeFile]) -> list[RunFiles]:
+    main = _main_logs([log for log in logs if not log.tree_columns])
+    logs = [log for log in logs if log.tree_columns or log in main]
     # A table of trees may carry a few variables too, and is a log only for want of a fuller one.
     widest = max((len(log.header) for log in logs), default=0)
     logs = [log for log in logs if not log.tree_columns or len(log.header) == widest]
@@ -154,7 +173,8 @@ def _paired(logs: list[LogTable], trees: list[TreeFile]) -> list[RunFiles]:
         logs = [found.table for found in trees if found.table]
     if not logs or not trees:
         present, absent = (logs[0].path, "trees (.t or .trees)") if logs else (trees[0].path, "log (.p or .log)")
-        raise InputError(f"{present} comes without its {absent}. Add the file with another --posterior.")
+        remedy = offer("Add the file with another --posterior.", "Put the file beside it, under the same name.")
+        raise InputError(f"{present} comes without its {absent}. {remedy}")
     if len(programs := {log.program for log in logs}) > 1:
         raise InputError(f"The logs are from {' and '.join(sorted(programs))}. Give the files of one analysis.")
     if len(logs) == 1 and len(trees) > 1:

@@ -10,6 +10,9 @@ from typing import TypeVar
 
 Answer = TypeVar("Answer")
 
+# The topic of how names are paired. It is no setting of the run, and is reported in words of its own.
+NAMES = "names"
+
 
 @dataclass(frozen=True)
 class Question:
@@ -31,6 +34,10 @@ class Guesses:
             self.asked.setdefault(topic, Question(tuple(answers), settled))
         return answers.get(self.chosen.get(topic, ""), next(iter(answers.values())))
 
+    @property
+    def changes_a_setting(self) -> bool:
+        return bool(self.chosen.keys() - {NAMES})
+
     def alternatives(self) -> Iterator["Guesses"]:
         """Every other set of answers, those with the fewest changes first."""
         for count in range(1, len(self.asked) + 1):
@@ -51,4 +58,4 @@ class Guesses:
 
 
 def in_words(answers: Mapping[str, str]) -> str:
-    return "; ".join(f"{topic}: {answer}" for topic, answer in answers.items())
+    return "; ".join(f"{topic}: {answer}" for topic, answer in answers.items() if topic != NAMES)

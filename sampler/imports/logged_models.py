@@ -60,12 +60,13 @@ def settle_model(
 def disagreement(declared: Declared, settled: Substitution, guesses: Guesses, log_name: str) -> list[str]:
     """A warning if the log is not of the model in the user's files. If it is not that of `--model`, an error."""
     expected, found = format_model(declared.model), format_model(settled)
-    if not declared.stated or expected == found or guesses.chosen:
+    if not declared.stated or expected == found or guesses.changes_a_setting:
         return []
     if declared.origin == "option":
         raise InputError(
-            f"--model says {expected}, but the columns of {log_name} are those of {found}. With --posterior, --model "
-            "describes the run that was made. Leave it out, or give values that the run held fixed in braces."
+            f"--model says {expected}, but the columns of {log_name} are those of {found}. For a finished "
+            "analysis, --model describes the run that was made. Leave it out, or give values that the run held fixed "
+            "in braces."
         )
     return [f"The input files declare {expected}, but the columns of {log_name} are those of {found}, which is used."]
 

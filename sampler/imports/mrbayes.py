@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sampler.alignment import STATES, Alignment
-from sampler.dataset.loading import Dataset, build_dataset, datatype_choice, require_enough_taxa
+from sampler.dataset.loading import Dataset, build_dataset, datatype_choice, needs_blocks, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.files import read_data_file, read_partition_file
 from sampler.formats.mrbayes import model as mrbayes_model
@@ -15,11 +15,13 @@ from sampler.formats.selection import Selection, select
 from sampler.imports.files import RunFiles, TreeFile
 from sampler.imports.guesses import Guesses
 from sampler.imports.logged_models import Declared, disagreement, settle_model
-from sampler.imports.reading import ClassReading, Logged, Reading, Request, counted_frequencies, shared_taxa
+from sampler.imports.reading import FIXED_BY_THE_RUN, ClassReading, Logged, Reading, Request, counted_frequencies
 from sampler.imports.refusals import prior_only_error, stepping_stone_error, unsupported
 from sampler.imports.samples import Samples
 from sampler.imports.tables import LogTable
+from sampler.imports.taxon_pairing import TaxonPairing
 from sampler.imports.tree_reader import Branches
+from sampler.messages import Note, offer, without_flags
 from sampler.models.parameters import Transform
 from sampler.models.parts import KINDS
 from sampler.models.parts.invariable import Invariable
@@ -36,7 +38,8 @@ _UNSUPPORTED_COLUMNS = {
     r"rootpi\(.*": "a directional model",
 }
 _EFFECTIVE_LENGTH = re.compile(r"\[&B ([^\s\]]+) ")
-_ONE_AT_A_TIME = "Check one partition at a time, or run the analysis again with these linked."
+_FIXED_VALUE_EXAMPLES = {"dna": "GTR+F{0.3,0.2,0.2,0.3}+G{0.5}", "protein": "WAG+G{0.5}"}
+_ONE_AT_A_TIME = "Run it again with these linked, or give the matrix alone to `cladecheck genes` for a tree per gene."
 _MISCOUNT_WARNING = (
     "MrBayes miscounted the empirical amino-acid frequencies (a bug seen in 3.2.7a), so this run used nearly equal "
     "frequencies, not those of the data. The model is checked as it was run. To run the model that you meant, write "
@@ -74,7 +77,8 @@ class MrBayesReader:
         self.length_column = self._shared_length(log)
         self._check_partitions(request, log)
         self.samples = Samples([(run.log, self._tree_file(run)) for run in runs], request.burnin)
-        self.alignment, self.warnings = shared_taxa(self.dataset.alignment, self.samples)
+        self.alignment = self.dataset.alignment
+        self.pairing = TaxonPairing(self.alignment, self.samples)
         self.branches = self._branches()
         self.logged = [self._logged(number) for number in self.numbers]
 
@@ -83,13 +87,21 @@ class MrBayesReader:
         data = read_data_file(request.source, commands=request.commands, as_mrbayes=not self.is_our_own, choice=choice)
         layout = None if request.partitions is None else read_partition_file(request.partitions, data)
         analysis = _writing_analysis(data.analyses, run.log)
-        selection = select(data, layout, analysis, datatype=request.datatype, exclude=request.exclude)
+        selection = select(
+            data,
+            layout,
+            analysis,
+            datatype=request.datatype,
+            exclude=request.exclude,
+            blocks_only=needs_blocks([request.scheme]),
+        )
         require_enough_taxa(selection)
         self._refuse_by_block(selection)
         version = request.mrbayes_version or self._version(run)
-        return build_dataset(
-            selection, model=request.model, scheme=request.scheme, priors=request.priors, mrbayes_version=version
-        )
+        with without_flags(*FIXED_BY_THE_RUN):
+            return build_dataset(
+                selection, model=request.model, scheme=request.scheme, priors=request.priors, mrbayes_version=version
+            )
 
     def _version(self, run: RunFiles) -> str:
         if run.log.column("LnPr", "lnPrior") is not None:
@@ -123,10 +135,14 @@ class MrBayesReader:
         known = max(len(self.dataset.selection.layout_analysis.divisions), len(self.numbers))
         if logged > known:
             schemes = [partition.name for partition in self.dataset.schemes.named.values()]
+            remedy = offer(
+                "Give the MrBayes commands with --commands FILE, or the partitions, in the run's order, with "
+                "--partitions FILE",
+                "Add the run's commands to that file, as a mrbayes block",
+            )
             raise InputError(
                 f"{log.path} has parameters for {logged} partitions, but {request.partitions or request.source} "
-                f"puts {known} in force. Give the MrBayes commands with --commands FILE, or the partitions, in the "
-                "run's order, with --partitions FILE" + (f" or --scheme {schemes[0]}." if schemes else ".")
+                f"puts {known} in force. {remedy}" + (f", or give --scheme {schemes[0]}." if schemes else ".")
             )
         for name in self.names:
             for pattern, what in _UNSUPPORTED_COLUMNS.items():
@@ -212,8 +228,8 @@ class MrBayesReader:
         return np.maximum(values @ weights / weights.sum(), 1e-300)[:, None]
 
     def __call__(self, guesses: Guesses) -> Reading:
-        dataset, samples, warnings = self.dataset, self.samples, list(self.warnings)
-        classes = []
+        dataset, samples, shared = self.dataset, self.samples, self.pairing.shared(guesses)
+        classes, warnings = [], list(shared.warnings)
         for site_class, number, logged in zip(dataset.model.classes, self.numbers, self.logged, strict=True):
             declared = Declared(site_class.substitution, dataset.model_source)
             protein_mixed = "exchangeabilities" in logged and logged["exchangeabilities"].exact
@@ -225,7 +241,8 @@ class MrBayesReader:
         labels = dataset.model.link_labels("statefreq")
         pools = [[one for one, other in zip(classes, labels, strict=True) if other == label] for label in labels]
         classes = [
-            self._with_counted_frequencies(*pair, guesses, warnings) for pair in zip(classes, pools, strict=True)
+            self._with_counted_frequencies(shared.alignment, *pair, guesses, warnings)
+            for pair in zip(classes, pools, strict=True)
         ]
         analysis = dataset.selection.analysis
         clock = "[&R]" in samples.first_tree.newick[:20] or any(name.base == "TH" for name in self.names)
@@ -234,13 +251,13 @@ class MrBayesReader:
         is_protein_with_pinvar = self.alignment.datatype == "protein" and any(
             one.site_class.substitution.find(Invariable) for one in classes
         )
-        fixes_tree = self.alignment is dataset.alignment
+        fixes_tree = shared.alignment is dataset.alignment
         return Reading(
             "MrBayes",
             samples,
-            self.alignment,
+            shared.alignment,
             classes,
-            samples.trees(self.alignment.taxa, self.branches),
+            samples.trees(shared.tips, self.branches),
             (samples.likelihood_name,) if samples.likelihood_name else (),
             priors=dataset.model.priors,
             fixed_tree=dataset.model.fixed_tree if fixes_tree else None,
@@ -253,13 +270,19 @@ class MrBayesReader:
             lacks_invariable_term=is_protein_with_pinvar
             and guesses.choose("invariable sites", {"counted": False, "left out": True}, settled=True),
             files=dataset.files,
-            notes=[*dataset.notes, *self.notes, *self._notes_on_priors(analysis)],
+            notes=[*dataset.notes, *map(Note, [*self.notes, *self._notes_on_priors(analysis)])],
             warnings=warnings,
-            causes=self._causes(analysis),
+            causes=[*shared.causes, *self._causes(analysis)],
+            unless_verified=shared.unless_verified,
         )
 
     def _with_counted_frequencies(
-        self, reading: ClassReading, pool: list[ClassReading], guesses: Guesses, warnings: list[str]
+        self,
+        alignment: Alignment,
+        reading: ClassReading,
+        pool: list[ClassReading],
+        guesses: Guesses,
+        warnings: list[str],
     ) -> ClassReading:
         """MrBayes counts empirical frequencies over the `pool` of linked partitions."""
         site_class = reading.site_class
@@ -269,7 +292,7 @@ class MrBayesReader:
             counted = Logged(self.alignment.take_sites(site_class.sites).empirical_frequencies()[None])
             return ClassReading(site_class, reading.logged | {"frequencies": counted})
         pooled = [one.site_class.sites for one in pool if one.site_class.substitution.frequencies == "empirical"]
-        data = self.alignment.take_sites(np.concatenate(pooled))
+        data = alignment.take_sites(np.concatenate(pooled))
         counted = counted_frequencies(data)
         if data.datatype == "protein" and guesses.choose("amino acids", {"miscounted": True, "counted": False}):
             counted = counted_frequencies(_as_miscounted(data))
@@ -285,16 +308,15 @@ class MrBayesReader:
             return []
         return [
             "No mrbayes block sets up this run, so its priors are taken to be MrBayes's defaults. "
-            "Give the run's commands with --commands, or other priors with --prior."
+            + offer("Give the run's commands with --commands, or other priors with --prior.", "--prior gives others.")
         ]
 
     def _causes(self, analysis: MrBayesState) -> list[str]:
         causes = []
         if analysis.command is None:
-            causes.append(
-                "Give the commands of the run with --commands FILE, or fixed values as in --model "
-                "'GTR+F{0.3,0.2,0.2,0.3}+G{0.5}'"
-            )
+            example = _FIXED_VALUE_EXAMPLES.get(self.alignment.datatype, "JC2+G{0.5}")
+            how = offer("with --commands FILE", "in a mrbayes block")
+            causes.append(f"Give the commands of the run {how}, or fixed values as in --model '{example}'")
         if self.alignment.datatype == "binary":
             causes.append("MrBayes corrects binary data for ascertainment unless coding=all, and cladecheck cannot")
         return causes

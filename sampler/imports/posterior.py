@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -14,11 +14,12 @@ from sampler.dataset.loading import MIN_TAXA
 from sampler.dataset.model_rules import PriorOptions
 from sampler.errors import InputError
 from sampler.imports.beast.reader import BeastReader
-from sampler.imports.files import find_runs
+from sampler.imports.files import RunFiles, find_runs
 from sampler.imports.mrbayes import MrBayesReader
 from sampler.imports.reading import Reader, Reading, Request
 from sampler.imports.revbayes.reader import RevBayesReader
 from sampler.imports.verification import LikelihoodCheck, verified_reading
+from sampler.messages import Note, without_flags
 from sampler.models.parameters import ClassParameters
 from sampler.posterior.diagnostics import assess
 from sampler.posterior.samples import Posterior
@@ -29,11 +30,16 @@ DEFAULT_BURNIN = 0.25
 # Above this tolerance, in log units, the check could miss a slightly wrong model.
 COARSE_TOLERANCE = 1.0
 
-_CLOCK_NOTE = (
+_CLOCK_NOTE = Note(
     "The run used a clock. For a check, data are simulated on its trees, converted to substitutions per site, but "
     "re-analysed without a clock, on unrooted trees. That is valid because observed and simulated data are "
     "re-analysed alike."
 )
+_READERS: dict[str, Callable[[Request, list[RunFiles]], Reader]] = {
+    "MrBayes": MrBayesReader,
+    "RevBayes": RevBayesReader,
+    "BEAST": BeastReader,
+}
 _PRIOR_COLUMNS = ("LnPr", "lnPrior", "prior")
 # Codes for a model, whose order means nothing, and a total that adds nothing to LnL and LnPr.
 _NO_QUANTITY = re.compile(r"(?:gtrsubmodel|aamodel|m_RCl)(?:\{.*\})?|posterior|joint", re.IGNORECASE)
@@ -99,12 +105,9 @@ def read_posterior(
     if not request.source.exists():
         raise InputError(f"{source}: no such file. Check the name and the folder.")
     runs = find_runs([Path(path) for path in posteriors], request.names.get("tree"))
-    reader: Reader
-    if runs[0].log.program == "MrBayes":
-        reader = MrBayesReader(request, runs)
-    else:
-        reader = RevBayesReader(request, runs) if runs[0].log.program == "RevBayes" else BeastReader(request, runs)
-    reading, check = verified_reading(reader, allow_mismatch=allow_mismatch)
+    with without_flags(*_unusable_flags(request, runs[0].log.program)):
+        reader = _READERS[runs[0].log.program](request, runs)
+        reading, check = verified_reading(reader, allow_mismatch=allow_mismatch)
     if reading.alignment.n_taxa < MIN_TAXA:
         raise InputError(f"{source}: the run has fewer than {MIN_TAXA} taxa, and so only one unrooted tree.")
     samples = reading.samples
@@ -122,6 +125,13 @@ def read_posterior(
         tuple(dict.fromkeys(reading.notes + [_CLOCK_NOTE] * reading.clock)),
         tuple(dict.fromkeys(_check_warnings(check) + reading.warnings)),
     )
+
+
+def _unusable_flags(request: Request, program: str) -> list[str]:
+    if program == "BEAST":
+        return ["--datatype", "--exclude", "--partitions", "--drop-taxa"]
+    apart = ["--partitions", "--exclude"] if request.alignments else ["--alignment"] if request.partitions else []
+    return ["--posterior", "--drop-taxa", *apart]
 
 
 def _roles(names: Mapping[str, str] | Iterable[str]) -> dict[str, str]:

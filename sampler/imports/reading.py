@@ -23,6 +23,11 @@ from sampler.names import TaxonIndex
 from sampler.trees.arrays import Trees
 from sampler.words import some_of
 
+# Options that choose a model elsewhere, but here can at most describe the one that was run.
+FIXED_BY_THE_RUN = ("--model", "--scheme", "--unlink", "--prior-only")
+# Whether a formula, given a sample's number, gives the logged log-likelihoods.
+Reproduces = Callable[[Callable[[int], float]], bool]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
@@ -103,7 +108,8 @@ class Reading:
     """The sum of the `likelihood_columns` should equal the likelihood of the classes, unless data were `left_out`.
 
     `length_column` and `height_column` describe the trees as they were written. `causes` are what might lie behind
-    a mismatch in this program.
+    a mismatch in this program, and `diagnose` may find the one that does. `unless_verified` is raised, even if a
+    mismatch is allowed, when the reading is only a guess without the proof.
     """
 
     program: str
@@ -126,6 +132,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     causes: list[str] = field(default_factory=list)
+    diagnose: Callable[["Reading", Reproduces], str | None] | None = None
+    unless_verified: InputError | None = None
 
     @cached_property
     def parameters(self) -> tuple[ClassParameters, ...]:
@@ -149,26 +157,6 @@ class Reading:
 
 
 Reader = Callable[[Guesses], Reading]
-
-
-def shared_taxa(alignment: Alignment, samples: Samples) -> tuple[Alignment, list[str]]:
-    """The alignment's taxa that the trees have, with a warning for any difference. The likelihood will confirm it."""
-    index = TaxonIndex(alignment.taxa)
-    rows = [index.find(name) for name in samples.tips]
-    kept = sorted(set(rows) - {-1})
-    if len(kept) < max(3, min(len(rows), alignment.n_taxa) / 2):
-        try:
-            index.rows(samples.tips)
-        except InputError as error:
-            raise InputError(f"{samples.tree_files[0].path} may be for another alignment. {error}") from None
-        raise InputError(f"{samples.tree_files[0].path}: a tree needs at least three taxa.")
-    warnings = []
-    if extra := [name for name, row in zip(samples.tips, rows, strict=True) if row < 0]:
-        warnings.append(f"The trees have taxa that the alignment lacks, which were pruned: {some_of(extra)}.")
-    if absent := sorted(set(range(alignment.n_taxa)) - set(kept)):
-        names = some_of(alignment.taxa[row] for row in absent)
-        warnings.append(f"The alignment has taxa that the trees lack, which were left out: {names}.")
-    return alignment.take_taxa(kept) if absent else alignment, warnings
 
 
 def join_alignments(parts: Sequence[Alignment]) -> tuple[Alignment, list[np.ndarray]]:

@@ -8,8 +8,9 @@ import math
 import re
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from sampler.imports.refusals import refuse_other_samples
 from sampler.imports.rounding import Rounding
 from sampler.imports.tables import LogTable, to_number
 from sampler.imports.tree_reader import Branches, ReadTrees, read_sampled_trees, tip_names
-from sampler.trees.newick import parse_newick
+from sampler.trees.newick import Nodes, parse_newick
 
 MAX_SAMPLES = 10_000
 MIN_SAMPLES_AFTER_THINNING = 1_000
@@ -126,8 +127,16 @@ class Samples:
 
     def trees(self, taxa: tuple[str, ...], branches: Branches) -> ReadTrees:
         if (taxa, branches) not in self._trees:
+            # The default reading's trees are kept, and the latest guess's.
+            self._trees = dict(islice(self._trees.items(), 1))
             self._trees[taxa, branches] = read_sampled_trees(self._tree_texts(), len(self), taxa, branches)
         return self._trees[taxa, branches]
+
+    def written_tree(self, sample: int) -> Nodes:
+        """With its root where the file has it, and its tips' names in full."""
+        file, tree = next((file, tree) for number, file, tree in self._tree_texts() if number == sample)
+        nodes, translate = parse_newick(tree.newick)[0], file.translation()
+        return replace(nodes, labels=[translate.get(label, label) for label in nodes.labels])
 
     def _wanted(self, file: LogTable | TreeFile) -> dict[int, int]:
         """The sample's number for each kept row of the file."""

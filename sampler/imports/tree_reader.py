@@ -59,7 +59,7 @@ def read_sampled_trees(
     texts: Iterable[tuple[int, TreeFile, TreeText]], count: int, taxa: Sequence[str], branches: Branches
 ) -> ReadTrees:
     """`texts` gives each of `count` samples once, with its number. Tips that are not in `taxa` are pruned."""
-    limits.require_memory(count * len(taxa) * _BYTES_PER_TIP, "--posterior: holding the trees")
+    limits.require_memory(count * len(taxa) * _BYTES_PER_TIP, "Holding the sampled trees")
     reader = _Reader(count, taxa, branches)
     for sample, file, tree in texts:
         reader.read(sample, file, tree)

@@ -1,5 +1,6 @@
 """Proof that a run was read correctly: its logged likelihoods must come out again, to the digits printed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,6 +10,7 @@ from sampler.errors import InputError
 from sampler.imports.guesses import Guesses, in_words
 from sampler.imports.reading import Reader, Reading
 from sampler.imports.refusals import stamp_of
+from sampler.messages import Note
 from sampler.models.likelihood import Likelihood
 from sampler.models.parameters import ClassParameters
 from sampler.models.parts.invariable import PINVAR
@@ -71,15 +73,17 @@ def verified_reading(reader: Reader, *, allow_mismatch: bool) -> tuple[Reading, 
             guesses = Guesses(guesses.assumptions())
             comparison = _Comparison(reader(guesses))
     reading, check = comparison.reading, comparison.result(cause)
+    if reading.unless_verified and not check.verified:
+        raise reading.unless_verified
     if not comparison.agrees and not allow_mismatch:
         raise InputError(
             f"{reading.samples.log.path}: {check.problem} Data simulated from a misread run would give a wrong "
             "verdict. To go on regardless, add --allow-mismatch."
         )
-    if check.verified and guesses.chosen:
-        reading.notes.append(f"Not recorded, but shown by the likelihood: {in_words(guesses.chosen)}.")
-    elif not check.verified and (assumed := guesses.assumptions()):
-        reading.warnings.append(f"Not recorded, and assumed without confirmation: {in_words(assumed)}.")
+    if check.verified and guesses.changes_a_setting:
+        reading.notes.append(Note(f"Not recorded, but shown by the likelihood: {in_words(guesses.chosen)}."))
+    elif not check.verified and (assumed := in_words(guesses.assumptions())):
+        reading.warnings.append(f"Not recorded, and assumed without confirmation: {assumed}.")
     return reading, check
 
 
@@ -197,14 +201,19 @@ class _Comparison:
             if samples.log.column("Replicate_ID"):
                 advice = "Combined files cannot be joined if their printgen differs; give each run's own files"
             return f"the log and the trees are from different runs ({sign}). {advice}"
+        if reading.diagnose and (cause := reading.diagnose(reading, self._is_reproduced_by)):
+            return cause
         if (failing := int((np.abs(self.gaps) > self.tolerance).sum())) <= len(self.gaps) // 4:
             return f"a damaged or spliced file, since only {failing} of {len(self.gaps)} samples are off"
         general = [
             "another alignment (other sites, taxa or partitions) than the one analysed",
             "a fixed parameter that is not logged",
         ]
-        taxa = [warning.removesuffix(".") for warning in reading.warnings if " taxa that the " in warning]
-        return ". ".join([", or ".join(general), *taxa, *reading.causes])
+        return ". ".join([", or ".join(general), *reading.causes])
+
+    def _is_reproduced_by(self, formula: Callable[[int], float]) -> bool:
+        gaps = (formula(int(self.checked[place])) - self.logged[place] for place in (0, len(self.checked) // 2, -1))
+        return all(abs(gap) <= self.outlier_tolerance for gap in gaps)
 
 
 def _largest(values: np.ndarray) -> np.ndarray:

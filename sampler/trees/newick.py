@@ -77,7 +77,9 @@ def parse_newick(text: str, start: int = 0) -> tuple[Nodes, int]:
     node, previous, end = nodes.add(-1), ",", start
     for kind, value, end in tokens(text, start):
         if previous == ":":
-            nodes.lengths[node], kind = _branch_length(value, text, end), "length"
+            # The root's length is no branch, and RevBayes may write -1 there.
+            is_unused = node == 0 and kind == "word" and value.startswith("-")
+            nodes.lengths[node], kind = math.nan if is_unused else _branch_length(value, text, end), "length"
         elif kind == "(" and previous in ("(", ","):
             node = nodes.add(node)
         elif kind == "," and node > 0:

@@ -17,6 +17,7 @@ from cladecheck._inputs.arguments import (
     changed_options,
     data_options,
     given_options,
+    offering_own_flags,
     positive_number,
     reanalysis_rule,
     sampler_settings,
@@ -33,6 +34,7 @@ from ppc.statistics.registry import identify
 from sampler.posterior.settings import Settings
 
 
+@offering_own_flags
 @with_shared_keywords
 def check(
     source: PathLike,

@@ -15,9 +15,10 @@ from cladecheck._output.settings import model_settings
 from cladecheck._report import option_words
 from cladecheck._report.methods import describe_data
 from sampler.alignment import Alignment
-from sampler.dataset.loading import build_dataset, read_selection, require_enough_taxa
+from sampler.dataset.loading import build_dataset, needs_blocks, read_selection, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.scheme_names import UNDIVIDED
+from sampler.formats.site_sets import ranges
 from sampler.models.model import LINKABLE, PROCESS_LINKS, Model
 from sampler.models.syntax import format_model
 from sampler.posterior.samples import Posterior
@@ -97,13 +98,15 @@ def _from_options(
 ) -> Candidates:
     """Every combination, once. A scheme that leaves a site out or repeats one is refused when it is built."""
     selecting = {name: value for name, value in shared.items() if name != "prior"}
-    selection = read_selection(Path(path), models=models, **selecting)
+    selection = read_selection(Path(path), models=models, schemes=schemes or [None], **selecting)
     require_enough_taxa(selection)
     found: dict[str, Candidate] = {}
     notes: list[str] = []
     for model, scheme, unlink in product(models or [None], schemes or [None], unlinks or [None]):
         dataset = build_dataset(selection, model=model, scheme=scheme, unlink=unlink, priors=shared["prior"])
         words = option_words(model=model, scheme=scheme, unlink=unlink, **shared)
+        if len(selection.uncovered) and not needs_blocks([scheme]):
+            words += option_words(exclude=",".join(ranges(selection.uncovered)))
         found.setdefault(_identity(dataset.model), Candidate(dataset.model, dataset.scheme, words))
         notes += dataset.notes
     return Candidates(

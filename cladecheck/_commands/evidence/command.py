@@ -11,7 +11,7 @@ from cladecheck._commands.evidence.candidates import load_candidates
 from cladecheck._commands.evidence.result import EvidenceBasis, EvidenceResult
 from cladecheck._commands.evidence.tables import evidence_table, factor_table
 from cladecheck._commands.reporting import CommandReporter
-from cladecheck._inputs.arguments import PathLike, SiteList, as_list, data_options, given_options
+from cladecheck._inputs.arguments import PathLike, SiteList, as_list, data_options, given_options, offering_own_flags
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.marginals import (
     checked_effort,
@@ -28,6 +28,7 @@ from modelchoice.evidence.marginal import Effort, estimate_marginals
 from sampler.alignment import Alignment
 
 
+@offering_own_flags
 @with_shared_keywords
 def evidence(
     alignment: PathLike,

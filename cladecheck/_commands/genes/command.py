@@ -22,6 +22,7 @@ from cladecheck._inputs.arguments import (
     as_list,
     data_options,
     given_options,
+    offering_own_flags,
     positive_number,
     reanalysis_rule,
     sampler_settings,
@@ -43,6 +44,7 @@ from sampler.models.prior_syntax import parse_priors, prior_warnings
 from sampler.models.syntax import parse_model
 
 
+@offering_own_flags
 @with_shared_keywords
 def genes(
     paths: PathLike | Sequence[PathLike],

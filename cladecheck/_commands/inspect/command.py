@@ -8,7 +8,7 @@ import numpy as np
 
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.inspect.result import InspectResult
-from cladecheck._inputs.arguments import PathLike, SiteList, data_options
+from cladecheck._inputs.arguments import PathLike, SiteList, data_options, offering_own_flags
 from cladecheck._output.settings import priors_in_use, unlinked_parameters
 from sampler.alignment import Alignment
 from sampler.dataset.loading import Dataset, build_dataset, read_selection, require_enough_taxa
@@ -22,6 +22,7 @@ from sampler.models.model import Model
 from sampler.words import listing
 
 
+@offering_own_flags
 @with_shared_keywords
 def inspect(
     file: PathLike,
@@ -43,7 +44,7 @@ def inspect(
         file: A FASTA, PHYLIP, NEXUS or Clustal file.
     """
     selecting = data_options(datatype, exclude, drop_taxa)
-    selection = read_selection(Path(file), partitions=partitions, models=[model], **selecting)
+    selection = read_selection(Path(file), partitions=partitions, models=[model], schemes=[scheme], **selecting)
     alignment, matrix = selection.alignment, selection.data.matrix
     dataset = None
     try:

@@ -11,7 +11,16 @@ from cladecheck._commands.partition.findings import screen_warnings, short_names
 from cladecheck._commands.partition.result import PartitionBasis, PartitionResult
 from cladecheck._commands.partition.tables import class_table, scheme_table, screen_table
 from cladecheck._commands.reporting import CommandReporter
-from cladecheck._inputs.arguments import PathLike, SiteList, as_list, data_options, given_options, one_of, whole_number
+from cladecheck._inputs.arguments import (
+    PathLike,
+    SiteList,
+    as_list,
+    data_options,
+    given_options,
+    offering_own_flags,
+    one_of,
+    whole_number,
+)
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.marginals import (
     checked_effort,
@@ -42,6 +51,7 @@ MOST_BLOCKS_FOR_AUTO = 4
 MOST_BLOCKS_FOR_ALL = 6
 
 
+@offering_own_flags
 @with_shared_keywords
 def partition(
     alignment: PathLike,

@@ -7,7 +7,14 @@ from typing import Any
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.run.result import RunBasis, RunResult
-from cladecheck._inputs.arguments import PathLike, SiteList, data_options, given_options, sampler_settings
+from cladecheck._inputs.arguments import (
+    PathLike,
+    SiteList,
+    data_options,
+    given_options,
+    offering_own_flags,
+    sampler_settings,
+)
 from cladecheck._inputs.folders import StoredRun
 from cladecheck._inputs.sources import convergence_warnings
 from cladecheck._output.analysis import open_analysis
@@ -28,6 +35,7 @@ from sampler.trees.consensus import consensus_newick, majority_rule, separates
 from sampler.trees.splits import count_topologies
 
 
+@offering_own_flags
 @with_shared_keywords
 def run(
     alignment: PathLike,

@@ -15,6 +15,7 @@ from cladecheck._inputs.arguments import (
     changed_options,
     data_options,
     given_options,
+    offering_own_flags,
     one_of,
     refuse_options,
     sampler_settings,
@@ -35,6 +36,7 @@ _SUFFIXES = {"fasta": "fasta", "phylip": "phy", "nexus": "nex"}
 _LABEL = "Simulating"
 
 
+@offering_own_flags
 @with_shared_keywords
 def simulate(
     source: PathLike | None = None,

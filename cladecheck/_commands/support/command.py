@@ -11,7 +11,15 @@ from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.support.findings import assumption_warnings, rerun_warnings, support_findings
 from cladecheck._commands.support.result import SupportBasis, SupportResult
 from cladecheck._commands.support.tables import clade_table, corrected_topology_table, prior_tables, support_table
-from cladecheck._inputs.arguments import PathLike, SiteList, as_list, data_options, given_options, sampler_settings
+from cladecheck._inputs.arguments import (
+    PathLike,
+    SiteList,
+    as_list,
+    data_options,
+    given_options,
+    offering_own_flags,
+    sampler_settings,
+)
 from cladecheck._inputs.sources import Source, open_source
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.posterior_tables import MAX_SPLITS
@@ -32,6 +40,7 @@ from sampler.trees.splits import count_splits, count_topologies
 MIN_FOLLOWED_PROBABILITY = 0.01
 
 
+@offering_own_flags
 @with_shared_keywords
 def support(
     source: PathLike,

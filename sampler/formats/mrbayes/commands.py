@@ -70,6 +70,7 @@ _LINKABLE = """
     tratio revmat omega statefreq shape pinvar correlation ratemultiplier switchrates topology brlens speciationrate
     extinctionrate fossilizationrate popsize growthrate aamodel cpprate cppmultdev cppevents tk02var igrvar mixedvar
     ilnvar wnvar tk02branchrates igrbranchrates igrbranchlens mixedbrchrates clockrate theta
+    ibrvar ibrbranchlens bmvar bmbranchrates
 """.split()  # noqa: SIM905
 _RUN_OPTIONS = ("data", "filename", "nruns", "nchains", "ngen", "samplefreq", "burnin", "burninfrac", "relburnin")
 

@@ -12,6 +12,7 @@ from sampler.formats.alignments.symbols import MORPHOLOGY, DatatypeChoice
 from sampler.formats.nexus.syntax import QUOTED, Command, NexusBlock, is_mark, split_at, unquote
 from sampler.formats.site_sets import Universe, coverage_fault
 from sampler.formats.text import shorten
+from sampler.messages import without_flags
 from sampler.names import NameIndex, tidy
 from sampler.words import listing
 
@@ -164,8 +165,9 @@ def _datatypes(command: Command, value: list[str], n_sites: int) -> dict[str, np
             words, part = lists.setdefault(named(part[0]), []), part[2:]
         words += part
     datatypes = {name: Universe("sites", n_sites).select(words, command.where) for name, words in lists.items()}
-    if fault := coverage_fault(datatypes, np.arange(n_sites)):
-        raise command.error(f"in the mixed DATATYPE, {fault}")
+    with without_flags("--exclude"):
+        if fault := coverage_fault(datatypes, np.arange(n_sites)):
+            raise command.error(f"in the mixed DATATYPE, {fault}")
     return datatypes
 
 

@@ -70,6 +70,7 @@ class Beast1:
             scaled = log.get("branchLengths") == "substitutions"
             clock = self._clock(self.child(log, _CLOCK)) if scaled else None
             analysis.tree_logs.append(TreeLog(log.get("fileName", ""), clock))
+        analysis.padded = list(dict.fromkeys(self.document.padded))
         return analysis
 
     def child(self, element: Element, pattern: str) -> Element | None:
@@ -137,7 +138,9 @@ class Beast1:
         if (gamma := site_model.find("gammaShape")) is not None:
             if gamma.get("discretization", "").lower() == "quadrature":
                 raise self.document.unsupported("gamma rates by quadrature", site_model)
-            partition.categories = self.document.count(gamma, "gammaCategories", 4)
+            # BEAST X's <gammaSiteRateModel> states the number itself.
+            count = self.document.count(gamma, "gammaCategories", 4)
+            partition.categories = self.document.count(site_model, "categories", count)
         wrapper = site_model.find("substitutionModel")
         model = self.child(holder, "|".join([*_DNA_MODELS, "aminoacidmodel"])) if wrapper is None else None
         if model is None:
@@ -182,7 +185,7 @@ class Beast1:
                 (label(self.required(one, "^taxon$", "taxon")), "".join(one.itertext()))
                 for one in map(self.document.resolve, data.findall("sequence"))
             )
-            return [self.document.alignment(data, sequences, datatype)] if datatype else []
+            return [self.document.alignment(data, sequences, datatype, pad=True)] if datatype else []
         if name == "convert":
             raise self.document.unsupported("a codon model, or data converted to another type", data)
         inner = [one for one in map(self.document.resolve, data) if re.search(_DATA, kind(one))]

@@ -55,6 +55,9 @@ class Beast2:
             if re.search("pathsampl|steppingstone|^ns$", kind(run)):
                 raise stepping_stone_error(self.document.path, f"it runs {run.get('spec')}")
         analysis = BeastAnalysis(2)
+        for one in self.document.root.iter():
+            if re.fullmatch(r"snap(per)?(tree)?likelihood", kind(one)):
+                raise self.document.unsupported("SNAPP's or SNAPPER's coalescent model of allele counts", one)
         for likelihood in self.likelihoods:
             if partition := self._partition(likelihood):
                 analysis.partitions.append(partition)

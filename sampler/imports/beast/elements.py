@@ -90,12 +90,13 @@ class TreeLog:
 
 @dataclass(eq=False)
 class BeastAnalysis:
-    """`others` are the ids of the likelihoods of traits and morphology."""
+    """`others` are the ids of the likelihoods of traits and morphology. `padded` taxa had short sequences."""
 
     version: int
     partitions: list[XmlPartition] = field(default_factory=list)
     others: list[str] = field(default_factory=list)
     tree_logs: list[TreeLog] = field(default_factory=list)
+    padded: list[str] = field(default_factory=list)
 
 
 class Document:
@@ -112,8 +113,12 @@ class Document:
             self.root = ElementTree.fromstring(text)
         except ElementTree.ParseError as error:
             raise InputError(f"{path} is not well-formed XML: {error}. Give the file that BEAST ran.") from None
+        for element in self.root.iter():
+            # BEAST ignores XML namespaces, so a default `xmlns` must not change what a tag is.
+            element.tag = element.tag.rpartition("}")[2]
         self._unroll_plates()
         self.by_id = {one.attrib["id"]: one for one in self.root.iter() if "id" in one.attrib}
+        self.padded: list[str] = []
         self._alignments: dict[Element, Alignment] = {}
 
     def _unroll_plates(self) -> None:
@@ -192,10 +197,16 @@ class Document:
             raise self.error(f"{attribute} of {label(element)} is out of range")
         return int(value)
 
-    def alignment(self, element: Element, sequences: Iterable[tuple[str, str]], datatype: Datatype) -> XmlSites:
+    def alignment(
+        self, element: Element, sequences: Iterable[tuple[str, str]], datatype: Datatype, *, pad: bool = False
+    ) -> XmlSites:
+        """With `pad`, short sequences end in gaps, and `padded` lists them."""
         if element not in self._alignments:
             rows = [Row(name, 1).add(1, text) for name, text in sequences]
-            coding = SymbolCoding({datatype: np.arange(max((row.length for row in rows), default=0))}, {".": "?"})
+            longest = max((row.length for row in rows), default=0)
+            for row in (row for row in rows if pad and row.length < longest):
+                self.padded.append(row.add(1, "-" * (longest - row.length)).name)
+            coding = SymbolCoding({datatype: np.arange(longest)}, {".": "?"})
             try:
                 matrix = build_matrix(self.path, rows, coding)
             except InputError as error:

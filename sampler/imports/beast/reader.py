@@ -12,7 +12,15 @@ from sampler.alignment import Alignment
 from sampler.errors import InputError
 from sampler.imports.beast.beast1 import Beast1
 from sampler.imports.beast.beast2 import Beast2
-from sampler.imports.beast.elements import BeastAnalysis, Clock, Document, XmlParameter, XmlPartition, XmlSites
+from sampler.imports.beast.elements import (
+    DATATYPES,
+    BeastAnalysis,
+    Clock,
+    Document,
+    XmlParameter,
+    XmlPartition,
+    XmlSites,
+)
 from sampler.imports.files import RunFiles, TreeFile
 from sampler.imports.guesses import Guesses
 from sampler.imports.reading import (
@@ -22,11 +30,12 @@ from sampler.imports.reading import (
     Request,
     counted_frequencies,
     join_alignments,
-    shared_taxa,
 )
-from sampler.imports.refusals import unsupported
+from sampler.imports.refusals import prior_only_error, unsupported
 from sampler.imports.samples import Samples
+from sampler.imports.taxon_pairing import TaxonPairing
 from sampler.imports.tree_reader import Branches
+from sampler.messages import Note, offer
 from sampler.models.model import ProcessPriors, SiteClass, Substitution, group_numbers
 from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.invariable import Invariable
@@ -55,8 +64,8 @@ class BeastReader:
         self.analysis = _read_xml(Document(request.source))
         self.partitions = self.analysis.partitions
         self.samples = Samples([(run.log, _time_trees(run)) for run in runs], request.burnin)
-        alignment, self.sites = _combined(self.partitions)
-        self.alignment, self.warnings = shared_taxa(alignment, self.samples)
+        self.alignment, self.sites = _combined(self.partitions)
+        self.pairing = TaxonPairing(self.alignment, self.samples)
         self.sampled_ids = {one.id for partition in self.partitions for one in _parameters(partition) if one.sampled}
         self.classes = [self._class(number) for number in range(len(self.partitions))]
 
@@ -156,6 +165,7 @@ class BeastReader:
         return Logged(np.array([equal_frequencies(self.alignment.datatype)]))
 
     def __call__(self, guesses: Guesses) -> Reading:
+        shared = self.pairing.shared(guesses)
         classes, clock, applied = self.classes, self.partitions[0].clock, self._applied_clock(guesses)
         branches = Branches()
         if applied and applied.rate:
@@ -165,7 +175,7 @@ class BeastReader:
         elif not applied and not clock.rate:
             remedy = "The trees of a relaxed clock must be logged with their rates."
             branches = Branches(f"{clock.key}=", lambda sample, times, rates: times * rates, remedy=remedy)
-        warnings = list(self.warnings)
+        warnings = list(shared.warnings)
         if self._has_beast_x_invariable_sites(guesses):
             classes = list(map(_as_beast_x_computes, classes))
             warnings.append(
@@ -178,15 +188,17 @@ class BeastReader:
             if _OWN_MATRICES[name] != MATRICES[name]:
                 notes.append(f"Data are simulated with BEAST's figures for {name}; re-analyses use MrBayes's.")
         if self.analysis.others:
-            notes.append(f"Traits and morphology were left out: {some_of(self.analysis.others)}.")
+            warnings.append(f"Traits and morphology were left out: {some_of(self.analysis.others)}.")
         if not all(partition.uses_ambiguities for partition in self.partitions):
             notes.append("As in BEAST, ambiguity codes count as missing data.")
+        if self.analysis.padded:
+            notes.append(f"As in BEAST, short sequences were filled up with gaps: {some_of(self.analysis.padded)}.")
         return Reading(
             f"BEAST {self.analysis.version}",
             self.samples,
-            self.alignment,
+            shared.alignment,
             classes,
-            self.samples.trees(self.alignment.taxa, branches),
+            self.samples.trees(shared.tips, branches),
             columns,
             priors=parse_priors(self.request.priors)[0],
             clock=True,
@@ -194,9 +206,10 @@ class BeastReader:
             length_column=None if applied else self._only_column(r"(?:.*\.)?treeLength(?:\..*)?"),
             height_column=None if applied else self._only_column(r".*rootHeight|tree\.?height(?:\..*)?"),
             files=(self.request.source,),
-            notes=notes,
+            notes=list(map(Note, notes)),
             warnings=warnings,
-            causes=["Check that this XML is the one that wrote the log"],
+            unless_verified=shared.unless_verified,
+            causes=[*shared.causes, "Check that this XML is the one that wrote the log"],
         )
 
     def _only_column(self, pattern: str) -> str | None:
@@ -238,11 +251,13 @@ def _read_xml(document: Document) -> BeastAnalysis:
     is_second = document.root.find("run") is not None or document.root.get("version", "").startswith("2")
     analysis = (Beast2(document) if is_second else Beast1(document)).analysis()
     partitions = analysis.partitions
-    if not partitions:
+    if not partitions and analysis.others:
         raise InputError(
-            f"{document.path} has no likelihood of DNA or protein data, so it is a prior-only run or one of other "
-            "data. Give an analysis of sequences."
+            f"{document.path} analyses {_other_datatypes(document)}, and only DNA and protein are read from BEAST. "
+            "Give an analysis of sequences."
         )
+    if not partitions:
+        raise prior_only_error(document.path, "its chain has no tree likelihood")
     if len({partition.tree for partition in partitions}) > 1:
         raise unsupported(document.path, "unlinked topologies (a tree for each gene)", _ONE_AT_A_TIME)
     if len({partition.clock.identity for partition in partitions}) > 1:
@@ -255,12 +270,21 @@ def _read_xml(document: Document) -> BeastAnalysis:
     return analysis
 
 
+def _other_datatypes(document: Document) -> str:
+    elements = list(document.root.iter())
+    names = [one.attrib["dataType"] for one in elements if "dataType" in one.attrib]
+    names += [one.get("spec", "").rpartition(".")[2] for one in elements if one.tag == "userDataType"]
+    names = [name for name in dict.fromkeys(names) if name and name.lower() not in DATATYPES]
+    return f"data of the type {some_of(names)}" if names else "traits"
+
+
 def _time_trees(run: RunFiles) -> TreeFile:
     """BEAUti can log the same trees twice, as `(time)` and `(subst)`."""
     files = [file for file in run.trees if "(subst)" not in file.path.name] or run.trees
     if len(files) > 1:
         names = some_of(file.path.name for file in files)
-        raise InputError(f"{run.log.path} has several tree files ({names}). Name one with --posterior.")
+        remedy = offer("Name one with --posterior.", "Keep just one beside the log.")
+        raise InputError(f"{run.log.path} has several tree files ({names}). {remedy}")
     return files[0]
 
 

@@ -37,7 +37,8 @@ def scan_tree(text: np.ndarray, key: np.ndarray, nodes: np.ndarray, values: np.n
             place = _scan_comment(text, place, key, values, node, precision)
         elif awaits_length:
             values[node, LENGTH], place = _scan_number(text, place, precision, LENGTH)
-            if not -1e-9 < values[node, LENGTH] < np.inf:
+            # The root's length is no branch, and RevBayes may write -1 there.
+            if not (-1e-9 if node else -np.inf) < values[node, LENGTH] < np.inf:
                 return MALFORMED
             awaits_length = False
         elif byte in (OPEN, COMMA):

@@ -1,12 +1,14 @@
 """RevBayes: a log with its table of trees, per run or combined, for one alignment or one per gene."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import permutations
 
 import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.dataset.loading import build_dataset, load_dataset, read_selection
+from sampler.dataset.shared_names import share_names
 from sampler.errors import InputError
 from sampler.formats.file_names import file_stem
 from sampler.formats.scheme_names import UNDIVIDED
@@ -14,18 +16,21 @@ from sampler.imports.files import RunFiles
 from sampler.imports.guesses import Guesses
 from sampler.imports.logged_models import Declared, disagreement, settle_model
 from sampler.imports.reading import (
+    FIXED_BY_THE_RUN,
     ClassReading,
     Logged,
     Reading,
     Request,
     counted_frequencies,
     join_alignments,
-    shared_taxa,
 )
 from sampler.imports.refusals import unsupported
+from sampler.imports.revbayes.faults import known_fault
 from sampler.imports.revbayes.variables import ROLES, Variables
 from sampler.imports.samples import Samples
+from sampler.imports.taxon_pairing import TaxonPairing
 from sampler.imports.tree_reader import Branches
+from sampler.messages import Note, without_flags
 from sampler.models.model import SiteClass, Substitution
 from sampler.models.parts.gamma import Gamma
 from sampler.models.prior_syntax import parse_priors
@@ -46,12 +51,13 @@ class RevBayesReader:
                 names = some_of(file.path.name for file in run.trees)
                 raise unsupported(run.log.path, f"unlinked topologies ({names})", "Check one gene at a time.")
         self.request = request
-        if request.alignments:
-            self._load_genes()
-        else:
-            self._load_alignment()
+        with without_flags(*FIXED_BY_THE_RUN):
+            if request.alignments:
+                self._load_genes()
+            else:
+                self._load_alignment()
         self.samples = Samples([(run.log, run.trees[0]) for run in runs], request.burnin)
-        self.alignment, self.warnings = shared_taxa(self.alignment, self.samples)
+        self.pairing = TaxonPairing(self.alignment, self.samples)
         self.variables = Variables(self.samples, request.names)
         self.likelihood = request.names.get("likelihood", self.samples.likelihood_name)
         if self.likelihood and self.likelihood not in self.samples.columns:
@@ -77,7 +83,7 @@ class RevBayesReader:
     def _load_genes(self) -> None:
         request = self.request
         if request.partitions:
-            raise InputError("--partitions and --alignment cannot be combined. Divide the genes with --scheme codon.")
+            raise InputError("--partitions cannot divide a file for each gene. Leave it out, or use --scheme codon.")
         request.refuse("RevBayes with a file for each gene", "exclude")
         self.files = (request.source, *request.alignments)
         datasets = [
@@ -90,7 +96,11 @@ class RevBayesReader:
         ]
         if len(kinds := {dataset.alignment.datatype for dataset in datasets}) > 1:
             raise InputError(f"The alignments mix {' and '.join(sorted(kinds))} data, but a check has one data type.")
-        self.alignment, sites = join_alignments([dataset.alignment for dataset in datasets])
+        parts = [dataset.alignment for dataset in datasets]
+        taxon = share_names(part.taxa for part in parts).taxon
+        self.alignment, sites = join_alignments(
+            [replace(one, taxa=tuple(map(taxon.__getitem__, one.taxa))) for one in parts]
+        )
         self.notes, self.left_out = [note for dataset in datasets for note in dataset.notes], None
         stems = [file_stem(path) for path in self.files]
         if len(set(stems)) < len(stems):
@@ -124,17 +134,18 @@ class RevBayesReader:
         return Branches("index=", convert, printed=False, remedy="Rates are matched with branches by that index.")
 
     def __call__(self, guesses: Guesses) -> Reading:
-        warnings = list(self.warnings)
+        shared = self.pairing.shared(guesses)
+        warnings = list(shared.warnings)
         order = self._order(guesses)
-        classes = [self._class(one, order, number, guesses, warnings) for number, one in enumerate(order)]
-        trees = self.samples.trees(self.alignment.taxa, self._branches())
+        classes = [self._class(shared.alignment, order, number, guesses, warnings) for number in range(len(order))]
+        trees = self.samples.trees(shared.tips, self._branches())
         if self.branch_rates and self.branch_rates.printed:
             digits = min(trees.rounding.significant, self.samples.rounding(self.branch_rates.columns).significant)
             trees = replace(trees, rounding=replace(trees.rounding, significant=digits))
         return Reading(
             "RevBayes",
             self.samples,
-            self.alignment,
+            shared.alignment,
             classes,
             trees,
             (self.likelihood,) if self.likelihood else (),
@@ -142,9 +153,14 @@ class RevBayesReader:
             clock=self.samples.first_tree_is_rooted,
             left_out=self.left_out,
             files=self.files,
-            notes=[*self.notes, "A RevBayes log does not record priors. Re-analyses use the defaults, or --prior."],
+            notes=[
+                *self.notes,
+                Note("A RevBayes log does not record priors. Re-analyses use the defaults, or --prior."),
+            ],
             warnings=warnings,
-            causes=self._causes(),
+            causes=[*shared.causes, *self._causes()],
+            diagnose=partial(known_fault, tips=shared.tips),
+            unless_verified=shared.unless_verified,
         )
 
     def _order(self, guesses: Guesses) -> list[SiteClass]:
@@ -154,12 +170,12 @@ class RevBayesReader:
         return guesses.choose("the order of the partitions", orders)
 
     def _class(
-        self, site_class: SiteClass, order: list[SiteClass], number: int, guesses: Guesses, warnings: list[str]
+        self, alignment: Alignment, order: list[SiteClass], number: int, guesses: Guesses, warnings: list[str]
     ) -> ClassReading:
         def get(role: str, width: int | None) -> Logged | None:
             return self.variables.get(role, width, [one.name for one in order], number)
 
-        n_states = self.alignment.n_states
+        site_class, n_states = order[number], alignment.n_states
         kappa = get("kappa", 1) if n_states == 4 else None
         rates = get("exchangeabilities", n_states * (n_states - 1) // 2) if n_states > 2 else None
         if kappa and (rates is None or "kappa" in self.request.names):
@@ -183,7 +199,7 @@ class RevBayesReader:
             median = guesses.choose("gamma rates", {"means": False, "medians": True})
             model = model.with_modifier(replace(gamma, median=median))
         if model.frequencies == "empirical":
-            logged["frequencies"] = counted_frequencies(self.alignment.take_sites(site_class.sites))
+            logged["frequencies"] = counted_frequencies(alignment.take_sites(site_class.sites))
         priors = parse_priors(self.request.priors)[1]
         return ClassReading(
             SiteClass(site_class.name, site_class.sites, _with_constants(model, logged), priors), logged

@@ -8,6 +8,7 @@ import numpy as np
 from sampler.errors import InputError
 from sampler.imports.reading import Logged
 from sampler.imports.samples import Samples
+from sampler.messages import offer
 from sampler.words import suggestion
 
 # The names that the tutorials and common scripts use, the likeliest first.
@@ -66,10 +67,15 @@ class Variables:
         return Logged.of(self.samples, [elements[index] for index in wanted])
 
     def _other_count(self, role: str, variable: str, count: int, n_classes: int) -> InputError:
+        remedy = offer(
+            "Add an --alignment for each further gene, or give --partitions, in the script's order",
+            "Give an --alignment for each further gene, in the script's order",
+            "Give the script's divisions with --partitions, in its order",
+            "Give the data with the script's divisions as NEXUS sets, in its order",
+        )
         return InputError(
-            f"{self.samples.log.path} has {variable} for {count} partitions, but the data have {n_classes}. Add an "
-            "--alignment for each further gene, or give --partitions, in the script's order. If this variable "
-            f"means something else, use --name {role}=none."
+            f"{self.samples.log.path} has {variable} for {count} partitions, but the data have {n_classes}. {remedy}. "
+            f"If this variable means something else, use --name {role}=none."
         )
 
     def _variable(self, role: str, classes: Sequence[str], number: int) -> tuple[str | None, bool]:

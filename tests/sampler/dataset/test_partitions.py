@@ -52,7 +52,10 @@ def test_every_partition_format_gives_the_same_classes(tmp_path, text):
         ("DNA, a = 1-7\nDNA, b = 6-12", "a and b overlap at 2 sites (6-7)"),
         ("DNA, a = 1-6\nDNA, b = 7-13", "line 2: 7-13 is out of range: the alignment has sites 1 to 12"),
         ("DNA, a = 0-12", "0-12 is out of range"),
-        ("DNA, a = 1-3\nDNA, b = 7-12", "no block covers 3 sites (4-6)"),
+        (
+            "begin sets; charset a = 1-3; charset b = 4-6; charset c = 7-12; charpartition p = x: a, y: c; end;",
+            "no block covers 3 sites (4-6). Add a block for what is uncovered, or leave it out with --exclude",
+        ),
         ("DNA, a = 12-1", "runs backwards"),
         ("DNA, a = 1-12\\0", "is incomplete"),
         ("DNA, a = 1-6\nDNA, a = 7-12", "line 2: the block a is defined twice"),

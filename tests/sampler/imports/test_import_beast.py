@@ -80,7 +80,7 @@ def test_a_trait_is_left_out_and_the_sequences_are_still_verified(tmp_path):
     assert "traits" in read_beside(xml).check.problem
     edit(xml.with_suffix(".log"), "\tlikelihood", "\ttreeLikelihood")
     imported = read_beside(xml)
-    assert imported.check.verified and any("'host'" in note for note in imported.notes)
+    assert imported.check.verified and any("'host'" in warning for warning in imported.warnings)
 
 
 @pytest.mark.parametrize(
