@@ -141,7 +141,8 @@ def open_source(
             "imported", found.alignment, used, found.files, found.notes, warnings, found.posterior, None, found
         )
     refuse_options(
-        importing | {"burnin": burnin not in (None, DEFAULT_BURNIN)}, offer("it is for output given with --posterior", "it is for another program's output")
+        importing | {"burnin": burnin not in (None, DEFAULT_BURNIN)},
+        offer("it is for output given with --posterior", "it is for another program's output"),
     )
     if path.is_dir():
         run = load_run(path)

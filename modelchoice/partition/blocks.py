@@ -24,9 +24,10 @@ class Blocks:
 
     def __post_init__(self) -> None:
         if len(self) < 2:
+            is_dna = self.separate.classes[0].substitution.datatype == "dna"
             raise InputError(
                 "There is only one block, so there is no scheme to choose. "
-                "Define blocks with --partitions FILE, or use --scheme codon."
+                f"Define blocks with --partitions FILE{', or use --scheme codon' * is_dna}."
             )
         if len({(block.priors, block.fixed_rate) for block in self.separate.classes}) > 1:
             raise InputError(

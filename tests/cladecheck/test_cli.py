@@ -47,12 +47,12 @@ def test_bad_usage_is_status_2(arguments):
     ],
 )
 def test_every_failure_is_one_line_and_a_status(error, status, words, capsys, monkeypatch):
-    def command():
+    def command(jobs):
         raise error
 
     monkeypatch.delenv("CLADECHECK_DEBUG", raising=False)
     with pytest.raises(typer.Exit) as stopped:
-        with_exit_status(command)()
+        with_exit_status(command)(jobs=2)
     [line] = capsys.readouterr().err.splitlines()
     assert stopped.value.exit_code == status
     assert words in line

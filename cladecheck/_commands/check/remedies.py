@@ -32,6 +32,8 @@ def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
         steps.append(_handle_composition(check, invocation))
     if "tree_length" in failed:
         steps.append(_change_the_length_prior(check, invocation))
+    if invocation.alignment is None and not all(step.command for step in steps):
+        steps.append(Step("This source has its own model. To try a change here, give its sequences as one alignment."))
     if failed & {"topology", "composition"} or not steps:
         text = "See whether the support of any clade comes from the prior or from long branches."
         steps.append(Step(text, invocation.on_posterior("support")))

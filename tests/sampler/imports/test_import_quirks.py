@@ -21,7 +21,7 @@ def read_revbayes(source, **options):
 
 
 def renamed(folder, names):
-    (path,) = RevBayesRun("JC").write(folder)
+    (path,) = RevBayesRun("HKY").write(folder)
     write_alignment(path, replace(SMALL, taxa=tuple(names.get(row, name) for row, name in enumerate(SMALL.taxa))))
     return path
 
