@@ -9,7 +9,7 @@ from ppc.agreement import Agreement, compare_samples
 from ppc.plan import WHOLE, Column, Plan
 from ppc.ranking import Comparison, compare, joint_p_value
 from ppc.replicates import Measurements
-from ppc.statistics.composition import taxon_chi2
+from ppc.statistics.composition import matched_taxon_chi2
 from ppc.statistics.sites import Sites
 from ppc.verdicts import Verdict, deciding_columns, judge
 from sampler.alignment import STATES
@@ -60,10 +60,10 @@ class PredictiveCheck:
         return Sites(alignment.taxa, STATES[alignment.datatype], alignment.states()[:, self.plan.parts[partition]])
 
     def most_deviant_taxon(self) -> str:
-        """In composition: in the class where that fails worst, or else in the whole."""
+        """In composition, on the sites that it has: in the class where that fails worst, or else in the whole."""
         verdict = self.verdicts.get("composition")
         partition = verdict.culprits[0].partition if verdict and verdict.culprits else WHOLE
-        return self.plan.alignment.taxa[taxon_chi2(self.sites(partition)).argmax()]
+        return self.plan.alignment.taxa[matched_taxon_chi2(self.sites(partition)).argmax()]
 
     def sites_for_doubt(self) -> int:
         """A number of sites that would leave the shortest well-supported branch in doubt."""

@@ -1,13 +1,29 @@
 """What a verdict rests on, and how firm it is."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ppc.check import PredictiveCheck
-from ppc.plan import WHOLE, Column
+from ppc.plan import Column
+from ppc.ranking import joint_p_value
+from ppc.statistics.composition import PLAIN, matched_taxon_chi2, taxon_chi2
 from ppc.verdicts import Verdict
+from sampler.alignment import MISSING
 
 # More replicates will not catch up with a value this many standard deviations away.
 BEYOND_DOUBT = 5
+# A taxon's deviation is put down to the sites that it lacks if less than this share of it remains on those that it has.
+REMAINING_DEVIATION = 0.25
+
+
+class UnevenCoverage(NamedTuple):
+    """A taxon that looks deviant in `partition` only because it lacks `sites`, whose composition is unlike the rest."""
+
+    taxon: str
+    partition: str
+    sites: np.ndarray
+    p_value: float
 
 
 def is_above(check: PredictiveCheck, column: Column) -> bool:
@@ -18,11 +34,32 @@ def is_above(check: PredictiveCheck, column: Column) -> bool:
 def drifts_in_composition(check: PredictiveCheck) -> bool:
     """Whether composition is rejected for differing too much among taxa, rather than too little."""
     verdict = check.verdicts.get("composition")
-    return bool(verdict and verdict.culprits and is_above(check, verdict.culprits[0]))
+    if not verdict or not verdict.culprits or blames_coverage(check):
+        return False
+    return is_above(check, verdict.culprits[0])
 
 
-def failing_classes(verdict: Verdict) -> list[str]:
-    return list(dict.fromkeys(column.partition for column in verdict.culprits if column.partition != WHOLE))
+def blames_coverage(check: PredictiveCheck) -> bool:
+    """Whether composition is rejected by plain statistics, chosen on their own, for the sites that a taxon lacks."""
+    verdict = check.verdicts.get("composition")
+    return bool(verdict and verdict.culprits and verdict.culprits[0].statistic in PLAIN and uneven_coverage(check))
+
+
+def uneven_coverage(check: PredictiveCheck) -> UnevenCoverage | None:
+    """Evidence that composition changes along the alignment: the plain statistics reject, and matching explains why."""
+    columns, measurements = check.plan.columns, check.measurements
+    if not (places := [place for place, column in enumerate(columns) if column.statistic in PLAIN]):
+        return None
+    p_value = joint_p_value(measurements.observed.values[places], measurements.values[:, places])
+    worst = max((columns[place] for place in places), key=lambda one: abs(check.comparisons[one].effect_size))
+    if p_value > check.level or not is_above(check, worst):
+        return None
+    sites = check.sites(worst.partition)
+    row = (plain := taxon_chi2(sites)).argmax()
+    if matched_taxon_chi2(sites)[row] >= REMAINING_DEVIATION * plain[row]:
+        return None
+    lacking = check.plan.parts[worst.partition][sites.states[row] == MISSING]
+    return UnevenCoverage(sites.taxa[row], worst.partition, lacking, p_value)
 
 
 def is_borderline(check: PredictiveCheck, verdict: Verdict) -> bool:

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ppc.linked_gaps import gaps_follow_rates
 from ppc.missing import blank_ambiguities
 from ppc.statistics.registry import select
 from ppc.statistics.statistic import Statistic
@@ -51,6 +53,11 @@ class Plan:
             for statistic in self.statistics
             if part == WHOLE or statistic.needs == "data"
         ]
+
+    @cached_property
+    def linked_gaps(self) -> bool:
+        """Whether replicates must keep a link between a column's gaps and its rate."""
+        return gaps_follow_rates(self.alignment, self.model)
 
     @property
     def trees(self) -> int:

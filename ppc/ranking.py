@@ -1,5 +1,6 @@
 """Where the observed values lie among the replicates': p-values for one statistic and for several together."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,17 @@ def count_as_extreme(observed: np.ndarray, replicates: np.ndarray) -> int:
     number and, faster, with their distance. Every row is treated alike, and any tie that remains counts against
     rejection, so the rank of the observed data is a valid test.
     """
-    pooled = np.vstack([observed, replicates])
+    return _count_ahead(*_extremity(np.vstack([observed, replicates])))
+
+
+def _extremity(pooled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each data set's smallest tail count, and the distance that orders those with the same count."""
     tails = tail_counts(pooled)
     smallest = tails.min(axis=1)
-    distance = np.where(tails == smallest[:, None], standardise(pooled) ** 4, 0).sum(axis=1)
+    return smallest, np.where(tails == smallest[:, None], standardise(pooled) ** 4, 0).sum(axis=1)
+
+
+def _count_ahead(smallest: np.ndarray, distance: np.ndarray) -> int:
     tied = (smallest[1:] == smallest[0]) & (distance[1:] >= distance[0] * (1 - 1e-9))
     return int(np.count_nonzero((smallest[1:] < smallest[0]) | tied))
 
@@ -68,3 +76,22 @@ def count_as_extreme(observed: np.ndarray, replicates: np.ndarray) -> int:
 def joint_p_value(observed: np.ndarray, replicates: np.ndarray) -> float:
     """The p-value of all the statistics together. It is never below 1 / (replicates + 1)."""
     return (count_as_extreme(observed, replicates) + 1) / (len(replicates) + 1)
+
+
+def step_down(observed: np.ndarray, replicates: np.ndarray, groups: Sequence[Sequence[int]]) -> dict[int, float]:
+    """Each group of statistics by its place, most extreme first, with Westfall and Young's (1993) adjusted p-value.
+
+    A group is compared with each replicate's most extreme group, among itself and those that come after it. The chance
+    that any sound group gets a p-value at or below some level is then at most that level.
+    """
+    pooled = np.vstack([observed, replicates])
+    smallest, distance = np.stack([_extremity(pooled[:, list(places)]) for places in groups], axis=1)
+    order = np.lexsort((-distance[:, 0], smallest[:, 0]))
+    best_tail, best_distance, counts = np.full(len(pooled), np.inf), np.zeros(len(pooled)), []
+    for group in order[::-1]:
+        tail, far = smallest[group], distance[group]
+        wins = (tail < best_tail) | ((tail == best_tail) & (far > best_distance))
+        best_tail, best_distance = np.where(wins, tail, best_tail), np.where(wins, far, best_distance)
+        counts.append(_count_ahead(best_tail, best_distance))
+    p_values = (np.maximum.accumulate(counts[::-1]) + 1) / len(pooled)
+    return dict(zip(order.tolist(), p_values.tolist(), strict=True))

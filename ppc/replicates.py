@@ -103,10 +103,15 @@ def _complete(
         return plan, context.load(name) or known, *others
 
     def is_complete(name: str, record: Record) -> bool:
-        return not _missing(plan, record)
+        return not _missing(plan, record) and (job is _observed_job or is_simulated_alike(plan, record))
 
     records = dict(stream_jobs(job, list(tasks), arguments, context, label=label, is_complete=is_complete))
     return tuple(_from_record(plan, records[name]) for name in tasks)
+
+
+def is_simulated_alike(plan: Plan, record: Record) -> bool:
+    """Whether stored replicates got their gaps as new ones do. Release 0.1 never linked them to rates."""
+    return record.get("linked_gaps", False) == plan.linked_gaps
 
 
 def _missing(plan: Plan, record: Record) -> list[Column]:
@@ -121,8 +126,9 @@ def _observed_job(plan: Plan, known: Record | None) -> Record:
 
 
 def _replicate_job(plan: Plan, known: Record | None, draw: Posterior, number: int) -> Record:
-    alignment = simulate_replicate(plan.alignment, draw, number, plan.seed)
-    return _measure(plan, alignment, draw, f"replicate {number + 1}", known)[0]
+    alignment = simulate_replicate(plan.alignment, draw, number, plan.seed, plan.linked_gaps)
+    known = known if known and is_simulated_alike(plan, known) else None
+    return _measure(plan, alignment, draw, f"replicate {number + 1}", known)[0] | {"linked_gaps": plan.linked_gaps}
 
 
 def _describes(known: Record, plan: Plan, sites: Sites) -> bool:

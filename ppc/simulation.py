@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ppc.linked_gaps import gaps_follow_rates, link_to_gaps
 from ppc.missing import copy_missing
 from sampler.alignment import Alignment
 from sampler.models.simulation import simulate_alignment
@@ -19,10 +21,16 @@ def predictive_draws(n_samples: int, numbers: Sequence[int], seed: int) -> np.nd
     return order[np.asarray(numbers, int) % n_samples]
 
 
-def simulate_replicate(observed: Alignment, draw: Posterior, number: int, seed: int) -> Alignment:
-    """The replicate with this number, from its one-sample posterior, with the observed data's missing cells."""
+def simulate_replicate(
+    observed: Alignment, draw: Posterior, number: int, seed: int, linked_gaps: bool = False
+) -> Alignment:
+    """The replicate with this number, from its one-sample posterior, with the observed data's missing cells.
+
+    With `linked_gaps`, those cells lie in columns that are as fast as they are in the observed data.
+    """
     rng = np.random.default_rng(derive_seed(seed, "replicate", number))
-    return copy_missing(observed, simulate_alignment(observed.taxa, draw.model, draw.trees, draw.classes, rng))
+    complete = simulate_alignment(observed.taxa, draw.model, draw.trees, draw.classes, rng)
+    return copy_missing(observed, link_to_gaps(observed, complete, draw, rng) if linked_gaps else complete)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +44,15 @@ class Predictive:
     def taxa(self) -> tuple[str, ...]:
         return self.observed.taxa
 
+    @cached_property
+    def linked_gaps(self) -> bool:
+        return gaps_follow_rates(self.observed, self.posterior.model)
+
     def tree(self, number: int, seed: int) -> Trees:
         return self._draw(number, seed).trees
 
     def alignment(self, number: int, seed: int) -> Alignment:
-        return simulate_replicate(self.observed, self._draw(number, seed), number, seed)
+        return simulate_replicate(self.observed, self._draw(number, seed), number, seed, self.linked_gaps)
 
     def _draw(self, number: int, seed: int) -> Posterior:
         return self.posterior.take(predictive_draws(len(self.posterior), [number], seed))

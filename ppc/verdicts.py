@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from ppc.effects import standardise
-from ppc.plan import Column, Plan
-from ppc.ranking import joint_p_value, tail_counts
+from ppc.plan import WHOLE, Column, Plan
+from ppc.ranking import joint_p_value, step_down, tail_counts
 from ppc.replicates import Measurements
 
 Outcome = Literal["adequate", "inadequate", "uninformative"]
@@ -20,7 +20,8 @@ LEVEL = 0.05
 
 @dataclass(frozen=True)
 class Verdict:
-    """`culprits` are the columns that lie outside the replicates' range or in its tails, most extreme first.
+    """`classes` are those whose misfit stands once their number is allowed for. `culprits` are the columns of these, or
+    of the whole, that lie in the replicates' tails, most extreme first; failing any, the one most extreme column.
 
     `blindness` says why a family is uninformative. `without_unconverged` is the outcome when replicates that missed
     the stopping rule are left out; it is `outcome` if there are none.
@@ -31,6 +32,7 @@ class Verdict:
     p_value: float
     p_std_error: float
     culprits: tuple[Column, ...]
+    classes: tuple[str, ...]
     blindness: Blindness | None
     without_unconverged: Outcome
 
@@ -58,12 +60,14 @@ def _judge_family(plan: Plan, measurements: Measurements, family: str, level: fl
     observed, replicates = measurements.observed.values[places], measurements.values[:, places]
     outcome, p_value = _test(observed, replicates, level)
     reanalysed = any(column.statistic.needs == "inference" for column in columns)
+    parts = _failing_parts(columns, observed, replicates, level) if outcome == "inadequate" else []
     return Verdict(
         family,
         outcome,
         p_value,
         sqrt(p_value * (1 - p_value) / len(replicates)),
-        _culprits(columns, observed, replicates, level) if outcome == "inadequate" else (),
+        _culprits(columns, observed, replicates, level, parts) if outcome == "inadequate" else (),
+        tuple(part for part in parts if part != WHOLE),
         _blindness(plan, measurements, family, level) if outcome == "uninformative" else None,
         _test(observed, replicates[measurements.converged], level)[0] if reanalysed else outcome,
     )
@@ -76,11 +80,22 @@ def _test(observed: np.ndarray, replicates: np.ndarray, level: float) -> tuple[O
     return "inadequate" if p_value <= level else "adequate", p_value
 
 
-def _culprits(columns: list[Column], observed: np.ndarray, replicates: np.ndarray, level: float) -> tuple[Column, ...]:
+def _failing_parts(columns: list[Column], observed: np.ndarray, replicates: np.ndarray, level: float) -> list[str]:
+    places: dict[str, list[int]] = {}
+    for place, column in enumerate(columns):
+        places.setdefault(column.partition, []).append(place)
+    names, adjusted = list(places), step_down(observed, replicates, list(places.values()))
+    return [names[group] for group, p_value in adjusted.items() if p_value <= level]
+
+
+def _culprits(
+    columns: list[Column], observed: np.ndarray, replicates: np.ndarray, level: float, parts: list[str]
+) -> tuple[Column, ...]:
     pooled = np.vstack([observed, replicates])
     tails, distances = tail_counts(pooled)[0], np.abs(standardise(pooled)[0])
     limit = max(tails.min(), 1 + level / 2 * len(replicates))
-    return tuple(columns[place] for place in np.lexsort((-distances, tails)) if tails[place] <= limit)
+    extreme = [columns[place] for place in np.lexsort((-distances, tails)) if tails[place] <= limit]
+    return tuple([column for column in extreme if column.partition in parts] or extreme[:1])
 
 
 def _blindness(plan: Plan, measurements: Measurements, family: str, level: float) -> Blindness:

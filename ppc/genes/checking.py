@@ -1,10 +1,11 @@
 """Check many genes: fit each, test its data statistics, then re-analyse in rounds while its verdict is in doubt.
 
 Which replicates a gene gets depends only on its own earlier replicates, taken in their numbered order. Neither the
-order in which jobs finish nor the other genes can change its result.
+order in which jobs finish nor the other genes can change its verdict. Last, the most extreme genes get as many further
+data replicates as the number of genes calls for.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import count
@@ -13,12 +14,24 @@ from typing import Any
 import numpy as np
 
 from ppc.effects import finite_effect_sizes
-from ppc.genes import work
+from ppc.genes import extremes, work
 from ppc.genes.criteria import Criteria
 from ppc.genes.gene import Failure, Gene, GeneStore
-from ppc.genes.verdict import FamilyTest, Values, comparisons, flagged_families, judge_family
+from ppc.genes.verdict import (
+    FamilyTest,
+    Values,
+    blind_families,
+    comparisons,
+    false_discovery_values,
+    flagged_families,
+    gene_p_value,
+    judge_family,
+)
 from ppc.plan import Column, Plan, make_plan
+from ppc.ranking import count_as_extreme
+from ppc.replicates import is_simulated_alike
 from ppc.statistics.registry import FORMAT_1_STATISTICS
+from ppc.verdicts import deciding_columns
 from sampler.errors import InputError
 from sampler.posterior.serialise import alignment_from_record, model_from_record
 from sampler.posterior.settings import Settings
@@ -42,7 +55,10 @@ class Design:
 
 @dataclass(eq=False)
 class GeneCheck:
-    """`comparisons` and `effects` have a row for each of `columns`. `problems` are those of the observed data."""
+    """`comparisons` and `effects` have a row for each of `columns`. `problems` are those of the observed data.
+
+    `data_replicates` are those behind `comparisons`. The test of an extreme family may have had more.
+    """
 
     gene: Gene
     criteria: Criteria
@@ -58,6 +74,20 @@ class GeneCheck:
     @property
     def flagged(self) -> list[str]:
         return flagged_families(self.tests, self.criteria)
+
+    @property
+    def blind(self) -> list[str]:
+        return blind_families(self.tests, self.criteria)
+
+    @property
+    def verdict(self) -> str:
+        if self.flagged:
+            return "inadequate"
+        return "untested" if len(self.blind) == len(self.criteria.counted) else "adequate"
+
+    @property
+    def p_value(self) -> float:
+        return gene_p_value(self.tests, self.criteria.counted)
 
     @property
     def rests_on_unconverged(self) -> bool:
@@ -79,7 +109,20 @@ def check_genes(genes: Sequence[Gene], design: Design, store: GeneStore) -> dict
     checker.fit()
     checker.test_data()
     checker.reanalyse()
+    checker.pursue_extremes()
     return checker.checks | checker.failures
+
+
+def held_by_floor(checks: Iterable[GeneCheck]) -> list[tuple[GeneCheck, str]]:
+    """The genes that are no discovery yet, though a data family puts them first; each with that family."""
+    tested = [check for check in checks if check.verdict != "untested"]
+    q_values = false_discovery_values(np.array([check.p_value for check in tested]))
+    return [
+        (check, family)
+        for check, q_value in zip(tested, q_values, strict=True)
+        if q_value > extremes.discovery_rate(check.criteria)
+        for family in extremes.families_at_floor(check.tests, check.criteria)[:1]
+    ]
 
 
 class _Checker:
@@ -88,6 +131,7 @@ class _Checker:
         largest_first = sorted(genes, key=lambda gene: -len(gene.taxa) * gene.sites)
         self.checks = {gene.key: GeneCheck(gene, design.criteria[gene.datatype]) for gene in largest_first}
         self.failures: dict[str, Failure] = {}
+        self._pursued: dict[str, str] = {}
 
     def fit(self) -> None:
         def arguments(key: str) -> tuple[Any, ...]:
@@ -139,13 +183,15 @@ class _Checker:
             check = self.checks[key]
             done, check.reanalyses = check.reanalyses, check.criteria.reanalysis_rule.next_look(check.reanalyses)
             pieces |= {name: (key, numbers) for name, numbers in _pieces(key, done, check.reanalyses).items()}
+        self._run_pieces(pieces, "reanalyses", label)
 
+    def _run_pieces(self, pieces: Mapping[str, tuple[str, range | None]], shelf: str, label: str) -> None:
         def arguments(name: str) -> tuple[Any, ...]:
             key, numbers = pieces[name]
-            return self._plan(key, reanalysed=True), self.store.load("posteriors", key), numbers
+            return self._plan_on(shelf, key), self.store.load("posteriors", key), numbers
 
         owners = {name: key for name, (key, _) in pieces.items()}
-        for _ in self._run(work.reanalyse, owners, arguments, "reanalyses", label):
+        for _ in self._run(work.reanalyse, owners, arguments, shelf, label):
             pass
 
     def _decide(self, check: GeneCheck) -> bool:
@@ -170,6 +216,46 @@ class _Checker:
         check.unconverged = int(np.count_nonzero(~converged))
         return True
 
+    def pursue_extremes(self) -> None:
+        for number in count(1):
+            self._pursued = {
+                check.gene.key: family
+                for check, family in held_by_floor(self.checks.values())
+                if not extremes.is_at_cap(check.tests[family], check.criteria)
+            }
+            if not self._pursued:
+                return
+            self._draw_further(f"Further data replicates, round {number} (genes: {len(self._pursued):,})")
+            for key in self._pursued.keys() & self.checks.keys():
+                self._look_again(self.checks[key], self._pursued[key])
+
+    def _further_pieces(self, key: str) -> dict[str, range]:
+        """All the jobs that the next look at a pursued gene needs beyond the ordinary test, by name."""
+        check, family = self.checks[key], self._pursued[key]
+        unit, look = check.criteria.data_rule.most, extremes.next_look(check.tests[family].replicates, check.criteria)
+        return {
+            f"{key}-{family}-{start}-{start + unit}": range(start, start + unit) for start in range(unit, look, unit)
+        }
+
+    def _draw_further(self, label: str) -> None:
+        pieces = {
+            name: (key, numbers)
+            for key, family in self._pursued.items()
+            for name, numbers in self._further_pieces(key).items()
+            if numbers.start >= self.checks[key].tests[family].replicates
+        }
+        self._run_pieces(pieces, "extremes", label)
+
+    def _look_again(self, check: GeneCheck, family: str) -> None:
+        key = check.gene.key
+        first = self.store.load("data", f"{key}-{check.criteria.data_rule.most}")
+        places = deciding_columns(self._plan(key, reanalysed=False).columns, family)
+        further = (self.store.load("extremes", name)["values"] for name in self._further_pieces(key))
+        replicates, test = np.vstack([first["values"][:, places], *further]), check.tests[family]
+        is_first = count_as_extreme(first["observed"][places], replicates) == 0
+        p_value = 1 / (len(replicates) + 1) if is_first else test.p_value
+        check.tests[family] = replace(test, p_value=p_value, replicates=len(replicates))
+
     def _run(
         self,
         function: Callable[..., Record],
@@ -185,15 +271,17 @@ class _Checker:
         outdated: dict[str, Record] = {}
 
         @lru_cache(maxsize=1)  # A gene's jobs are neighbours.
-        def columns(key: str) -> tuple[list[list[str]], list[list[str]]]:
-            plan = self._plan(key, reanalysed=shelf == "reanalyses")
-            return work.column_names(plan), work.column_names(self._as_in_format_1(plan, key, shelf))
+        def planned(key: str) -> tuple[Plan, list[list[str]]]:
+            plan = self._plan_on(shelf, key)
+            return plan, work.column_names(self._as_in_format_1(plan, key, shelf))
 
         def is_complete(name: str, record: Record) -> bool:
             if shelf == "posteriors" or "failure" in record:
                 return True
-            wanted, unnamed = columns(owners[name])
-            if (stored := record.get("columns", unnamed)) != wanted:
+            plan, unnamed = planned(owners[name])
+            if not name.endswith("-observed") and not is_simulated_alike(plan, record):
+                return False
+            if (stored := record.get("columns", unnamed)) != work.column_names(plan):
                 outdated[name] = record | {"columns": stored}
             return name not in outdated
 
@@ -233,6 +321,15 @@ class _Checker:
 
     def _seed(self, key: str, purpose: str) -> int:
         return derive_seed(self.design.seed, "gene", self.checks[key].gene.name, purpose)
+
+    def _plan_on(self, shelf: str, key: str) -> Plan:
+        """The plan of the jobs that are stored on this shelf."""
+        plan = self._plan(key, reanalysed=shelf == "reanalyses")
+        if shelf != "extremes":
+            return plan
+        columns = plan.columns
+        deciding = dict.fromkeys(columns[place].statistic for place in deciding_columns(columns, self._pursued[key]))
+        return replace(plan, statistics=tuple(deciding))
 
     def _plan(self, key: str, *, reanalysed: bool | None) -> Plan:
         """For the families that need re-analyses, or those that do not, or with None for all."""

@@ -27,6 +27,7 @@ class Values(NamedTuple):
 class FamilyTest:
     """`culprit` is the statistic with the largest `effect` among those that decide.
 
+    It is `uninformative` if every replicate has the data's own values, and `weak` if most do.
     `rests_on_unconverged` says that the outcome might differ without the replicates that missed the stopping rule.
     """
 
@@ -34,6 +35,7 @@ class FamilyTest:
     replicates: int
     finished: bool
     uninformative: bool
+    weak: bool
     culprit: str
     effect: float
     rests_on_unconverged: bool
@@ -47,6 +49,7 @@ def judge_family(values: Values, family: str, rule: StoppingRule, criteria: Crit
     worst = int(np.abs(effects).argmax())
     statistic, part = values.columns[places[worst]]
     converged = values.converged[: outcome.replicates]
+    same = (replicates == observed).all(axis=1)
     doubtful = False
     if outcome.finished and not converged.all():
         count = count_as_extreme(observed, replicates[: outcome.replicates][converged])
@@ -57,7 +60,8 @@ def judge_family(values: Values, family: str, rule: StoppingRule, criteria: Crit
         outcome.p_value,
         outcome.replicates,
         outcome.finished,
-        bool((replicates == observed).all()),
+        bool(same.all()),
+        bool(same.mean() > 0.5),
         statistic.name if part == WHOLE else f"{statistic.name} in {part}",
         float(effects[worst]),
         bool(doubtful),
@@ -77,14 +81,22 @@ def flagged_families(tests: dict[str, FamilyTest], criteria: Criteria) -> list[s
     ]
 
 
+def blind_families(tests: dict[str, FamilyTest], criteria: Criteria) -> list[str]:
+    """Those that count, but could not have flagged this gene."""
+    return [family for family in criteria.counted if tests[family].uninformative or family in criteria.powerless]
+
+
 def gene_p_value(tests: dict[str, FamilyTest], counted: Collection[str]) -> float:
     """Bonferroni's bound over the families, which holds however they depend on each other."""
     return min(1.0, len(counted) * min(tests[family].p_value for family in counted if tests[family].finished))
 
 
 def misfit(tests: dict[str, FamilyTest], counted: Collection[str]) -> float:
-    """The root mean square of the families' largest effects. It still orders genes that all fail."""
-    return float(np.sqrt(np.mean([tests[family].effect ** 2 for family in counted])))
+    """The root mean square of the families' largest effects. It still orders genes that all fail.
+
+    A family that saw nothing is left out, since its effect of 0 would pass for a perfect fit.
+    """
+    return float(np.sqrt(np.mean([tests[one].effect ** 2 for one in counted if not tests[one].uninformative])))
 
 
 def ranks(flagged: Iterable[bool], misfits: Iterable[float], names: Iterable[str]) -> np.ndarray:

@@ -64,7 +64,11 @@ def _known(stored: Record, values: np.ndarray, problems: Sequence[str] = ()) -> 
     named: dict[str, dict[str, float]] = {}
     for (part, name), value in zip(stored["columns"], values.tolist(), strict=True):
         named.setdefault(part, {})[name] = value
-    return {"values": named, "problems": problems, "topologies": 0}
+    return {"values": named, "problems": problems, "topologies": 0, "linked_gaps": stored.get("linked_gaps", False)}
+
+
+def _description(plan: Plan) -> Record:
+    return {"columns": column_names(plan), "linked_gaps": plan.linked_gaps}
 
 
 def measure_until_decided(plan: Plan, fitted: Record, rule: StoppingRule, stored: Record | None = None) -> Record:
@@ -81,7 +85,7 @@ def measure_until_decided(plan: Plan, fitted: Record, rule: StoppingRule, stored
         batch = measure_replicates(plan, posterior, range(len(values), rule.next_look(len(values))), known=known)
         values = np.vstack([values, *(replicate.values for replicate in batch)])
         undecided = [places for places in undecided if not rule.test(observed[places], values[:, places]).finished]
-    return {"observed": observed, "values": values, "columns": column_names(plan)}
+    return {"observed": observed, "values": values} | _description(plan)
 
 
 def reanalyse(plan: Plan, fitted: Record, numbers: range | None, stored: Record | None = None) -> Record:
@@ -93,4 +97,4 @@ def reanalyse(plan: Plan, fitted: Record, numbers: range | None, stored: Record 
         known = dict(zip(numbers, rows, strict=False))
         measured = list(measure_replicates(plan, posterior_from_record(fitted), numbers, known=known))
     values, problems = np.stack([one.values for one in measured]), [one.problems for one in measured]
-    return {"values": values, "problems": problems, "columns": column_names(plan)}
+    return {"values": values, "problems": problems} | _description(plan)

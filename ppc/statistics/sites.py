@@ -26,6 +26,14 @@ class Sites:
         return np.stack([(self.states == state).sum(axis=1) for state in range(len(self.alphabet))], axis=1)
 
     @cached_property
+    def matched_composition(self) -> np.ndarray:
+        """(taxa, alphabet): the `composition` of a taxon that is like all the taxa together at each of its sites."""
+        present = self.states != MISSING
+        by_site = np.stack([(self.states == state).sum(axis=0) for state in range(len(self.alphabet))], axis=1)
+        # Rounded, so that a taxon which is exactly as expected does not deviate by the error of a sum.
+        return (present @ (by_site / np.maximum(present.sum(axis=0), 1)[:, None])).round(9)
+
+    @cached_property
     def states_per_site(self) -> np.ndarray:
         """(sites,): the number of different states in each column. Missing is not a state."""
         bits = np.uint32(1) << (self.states - MISSING).astype(np.uint32)

@@ -41,7 +41,15 @@ def plain_data_statistics(rows, alphabet):
         "composition_chi2": test.statistic,
         "composition_max": max(((table - test.expected_freq) ** 2 / test.expected_freq).sum(axis=1)),
     }
+    parts, excess_gc = [], []
+    for row in present:
+        own = [column.replace("?", "") for column, cell in zip(columns, row, strict=True) if cell != "?"]
+        expected = {state: sum(column.count(state) / len(column) for column in own) for state in alphabet}
+        parts.append(sum((row.count(state) - count) ** 2 / count for state, count in expected.items() if count))
+        excess_gc.append(sum(row.count(base) - expected.get(base, 0) for base in "GC") / len(own))
+    values |= {"matched_chi2": sum(parts), "matched_max": max(parts)}
     if alphabet == "ACGT":
+        values["matched_gc_variance"] = np.var(excess_gc, ddof=1)
         shares = [(row.count("G") + row.count("C")) / (len(row) - row.count("?")) for row in present]
         values["gc_variance"] = np.var(shares, ddof=1)
     return values
@@ -57,6 +65,12 @@ def test_data_statistics(datatype):
     sites = Sites(names(7), alphabet, states)
     ours = {one.name: one.function(sites) for one in select("data", datatype) if one.needs == "data"}
     assert ours == pytest.approx(plain_data_statistics(rows, alphabet))
+
+
+def test_on_complete_data_the_matched_statistics_are_the_plain_ones():
+    values = values_of("data", Sites(names(5), "ACGT", np.random.default_rng(2).integers(4, size=(5, 80))))
+    plain = [values[name] for name in ("composition_chi2", "composition_max", "gc_variance")]
+    assert [values[f"matched_{name}"] for name in ("chi2", "max", "gc_variance")] == pytest.approx(plain)
 
 
 def test_a_class_without_data_gives_finite_values():
@@ -155,6 +169,8 @@ def test_statistics_are_chosen_by_group_family_or_name():
     assert [one.name for one in select("entropy, composition", "protein")] == [
         "composition_chi2",
         "composition_max",
+        "matched_chi2",
+        "matched_max",
         "entropy",
     ]
     assert {one.family for one in select(["inference"], "dna")} == {"tree_length", "topology"}

@@ -10,7 +10,9 @@ from validation import adequacy_study
 from validation.adequacy_tables import decay
 
 SCRIPTS = sorted(
-    f"{folder}.{path.stem}" for folder in ("benchmarks", "validation") for path in (ROOT / folder).glob("*.py")
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for folder in ("benchmarks", "validation")
+    for path in (ROOT / folder).rglob("*.py")
 )
 
 

@@ -14,6 +14,10 @@ from cladecheck._report.tree_length import length_findings, length_steps, length
 from modelchoice.support.tree_length import check_tree_length, is_quick
 from ppc.agreement import Agreement
 from ppc.check import PredictiveCheck
+from ppc.interpretation import uneven_coverage
+from ppc.plan import WHOLE
+from sampler.formats.scheme_names import BY_BLOCK
+from sampler.formats.site_sets import describe_sites
 from sampler.names import join_names
 from sampler.runtime.jobs import Context
 from sampler.words import some_of
@@ -91,6 +95,24 @@ def _describe_agreement(agreement: Agreement, taxa: tuple[str, ...]) -> str:
     return f"{text}. The mean tree length is {theirs}, re-analysed {ours}."
 
 
+def composition_along_sites(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
+    if (found := uneven_coverage(check)) is None:
+        return None
+    place = "the alignment" if found.partition == WHOLE else f"class {found.partition}"
+    detail = (
+        f"{found.taxon} lacks {describe_sites(found.sites)}, whose composition is unlike that of the rest. "
+        "That alone makes it look deviant, and is no reason to leave it out."
+    )
+    has_blocks = len(check.plan.model.classes) == 1 and "partitions" in invocation.model_options
+    step = Step(
+        f"Partition {place} with --partitions, so that each gene or region has its own frequencies.",
+        invocation.anew("check", "blocks", scheme=BY_BLOCK) if has_blocks else (),
+    )
+    finding = Finding("bad", f"Composition changes along {place} (p = {found.p_value:.2g})", detail)
+    details = {"taxon": found.taxon, "partition": found.partition, "p_value": found.p_value}
+    return Diagnosis(finding, {"uneven_coverage": details}, [step])
+
+
 def tree_length(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
     """Replicates inherit a tree length that the prior has inflated, so the likelihood is asked directly."""
     alignment, posterior = invocation.source.alignment, check.posterior
@@ -114,5 +136,6 @@ def tree_length(check: PredictiveCheck, invocation: Invocation, context: Context
 DIAGNOSES: tuple[Callable[[PredictiveCheck, Invocation, Context], Diagnosis | None], ...] = (
     imported_convergence,
     reanalysis_agreement,
+    composition_along_sites,
     tree_length,
 )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from cladecheck._output.tables import display
 from cladecheck._report import Finding, Level
 from ppc.check import PredictiveCheck
-from ppc.interpretation import drifts_in_composition, failing_classes, is_above, is_borderline, is_nearly_certain
+from ppc.interpretation import blames_coverage, drifts_in_composition, is_above, is_borderline, is_nearly_certain
 from ppc.plan import WHOLE, Column
 from ppc.verdicts import Verdict, replicates_needed
 from sampler.words import counted, listed
@@ -98,8 +98,10 @@ def _describe_misfit(check: PredictiveCheck, verdict: Verdict) -> list[str]:
         evidence.setdefault(_meaning(check, column), []).append(_figures(check, column))
     clauses = [f"{meaning} ({'; '.join(figures)})" for meaning, figures in evidence.items()]
     sentences = [f"Against the model's predictions, {listed(clauses)}."]
-    if classes := failing_classes(verdict):
+    if classes := list(verdict.classes):
         sentences.append(f"The misfit shows in {'class' if len(classes) == 1 else 'classes'} {_some(classes)}.")
+    elif shown[0].partition != WHOLE:
+        sentences.append("No one class stands out once their number is allowed for.")
     return sentences + _failed_assumption(check, verdict)
 
 
@@ -127,6 +129,8 @@ def _failed_assumption(check: PredictiveCheck, verdict: Verdict) -> list[str]:
             "The assumption that all lineages share one composition fails, most of all in "
             f"{check.most_deviant_taxon()}. Unrelated taxa of like composition can be drawn together."
         ]
+    if verdict.family == "composition" and blames_coverage(check):
+        return ["Missing data explain this (see below). It is no evidence that lineages differ."]
     assumption = {
         "patterns": "The model's account of how sites change, or of how they differ from one another, fails.",
         "composition": "Sites may be more constrained, or branches shorter, than the model infers.",

@@ -8,7 +8,7 @@ from cladecheck._commands.check.invocation import Invocation
 from cladecheck._inputs.arguments import as_list
 from cladecheck._report import Step
 from ppc.check import PredictiveCheck
-from ppc.interpretation import drifts_in_composition, failing_classes, is_borderline, is_nearly_certain
+from ppc.interpretation import blames_coverage, drifts_in_composition, is_borderline, is_nearly_certain
 from ppc.verdicts import replicates_needed
 from sampler.dataset.loading import MIN_TAXA
 from sampler.formats.scheme_names import BY_CODON
@@ -26,6 +26,8 @@ _NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version
 def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
     failed = {family for family, verdict in check.verdicts.items() if verdict.outcome == "inadequate"}
     steps = list(_complete_the_check(check, invocation))
+    if blames_coverage(check):  # Its diagnosis has the remedy.
+        failed.remove("composition")
     if failed & {"patterns", "topology"} or ("composition" in failed and not drifts_in_composition(check)):
         steps += _enrich_the_model(check, invocation)
     if drifts_in_composition(check):
@@ -66,7 +68,7 @@ def _enrich_the_model(check: PredictiveCheck, invocation: Invocation) -> Iterato
     if richer := _richer_model(model):
         yield Step(f"Try {richer}, and check that.", invocation.anew("check", "richer", model=richer))
     if len(model.classes) > 1:
-        classes = [name for verdict in check.verdicts.values() for name in failing_classes(verdict)]
+        classes = [name for verdict in check.verdicts.values() for name in verdict.classes]
         worst = f", starting with {classes[0]}" if classes else ""
         if invocation.model_options.get("scheme") == BY_CODON:
             yield Step(f"Split the classes further with --partitions{worst}.")
@@ -110,7 +112,7 @@ def _without_rates(substitution: Substitution) -> Substitution:
 
 
 def _handle_composition(check: PredictiveCheck, invocation: Invocation) -> Step:
-    classes, taxon = failing_classes(check.verdicts["composition"]), check.most_deviant_taxon()
+    classes, taxon = check.verdicts["composition"].classes, check.most_deviant_taxon()
     sites = f", or the sites of {classes[0]} (with --exclude)," if classes else ""
     text = (
         f"No model here lets composition change along the tree. Leave out {taxon}{sites} and see whether the clades "

@@ -23,8 +23,9 @@ from cladecheck._report.tree import tree_plot
 from ppc.agreement import Agreement
 from ppc.check import PredictiveCheck
 from ppc.plan import WHOLE, Column
-from ppc.statistics.composition import taxon_chi2
+from ppc.statistics.composition import PLAIN, matched_taxon_chi2
 from ppc.verdicts import deciding_columns
+from sampler.alignment import MISSING
 from sampler.trees.consensus import majority_rule
 from sampler.words import counted, listed
 
@@ -60,6 +61,8 @@ def make_report(result: CheckResult, basis: CheckBasis) -> Report:
 def _family_section(check: PredictiveCheck, family: str) -> Section:
     culprits = check.verdicts[family].culprits
     columns = [one for one in check.plan.columns if one.statistic.family == family and one.partition == WHOLE]
+    if (check.sites(WHOLE).states != MISSING).all() and any(one.statistic.decisive for one in columns):
+        columns = [one for one in columns if one.statistic not in PLAIN]  # They equal the matched ones.
     columns += [one for one in culprits if one.partition != WHOLE][:MAX_CLASS_PANELS]
     items: list[str | Plot | Table] = [_histograms(check, family, columns, culprits)]
     if family == "composition":
@@ -103,10 +106,11 @@ def _histogram(axes: Axes, replicates: np.ndarray, observed: float, colour: str)
 def _composition_table(check: PredictiveCheck, partition: str) -> Table:
     sites = check.sites(partition)
     shares = sites.composition / np.maximum(sites.composition.sum(axis=1, keepdims=True), 1)
-    frame = pd.DataFrame({"taxon": sites.taxa, "chi-square": taxon_chi2(sites)})
+    frame = pd.DataFrame({"taxon": sites.taxa, "chi-square": matched_taxon_chi2(sites)})
     frame[list(sites.alphabet)] = shares.round(3)
     place = "" if partition == WHOLE else f" in {partition}"
-    return Table(frame.nlargest(MAX_TAXA_LISTED, "chi-square"), f"The taxa whose composition deviates most{place}.")
+    caption = f"The taxa whose composition deviates most{place}, each from that of the sites that it has."
+    return Table(frame.nlargest(MAX_TAXA_LISTED, "chi-square"), caption)
 
 
 def _adequacy_table(result: CheckResult, basis: CheckBasis) -> Table:
@@ -145,12 +149,13 @@ def _methods(result: CheckResult, basis: CheckBasis) -> str:
     plan = check.plan
     origin = basis.invocation.source.describe() or describe_sampling(check.posterior, basis.sampling)
     missing = "left out of" if result.settings["missing"] == "drop" else "kept in"
+    linked = ", in columns of the same rank in parsimony length as the observed ones" if plan.linked_gaps else ""
     return (
         f"The fit of the model to an alignment of {describe_data(plan.alignment)} was assessed by posterior "
         f"predictive simulation (Gelman et al. 1996; Bollback 2002; Brown 2009) with {PROGRAM} (seed {result.seed}). "
         f"{describe_model(plan.model)} {origin} From random posterior samples, "
         f"{counted(len(check.measurements.replicates), 'replicate was', 'replicates were')} simulated and given the "
-        "observed missing cells. Ambiguity codes counted as missing, and columns with missing cells were "
+        f"observed missing cells{linked}. Ambiguity codes counted as missing, and columns with missing cells were "
         f"{missing} the data statistics. {_describe_reanalyses(check) if plan.reanalyses else ''}"
         f"The statistics were {listed(one.name for one in plan.statistics)}. Each family of statistics was tested at "
         f"level {check.level:g} by ranking its smallest two-tailed p-value among those of the replicates."

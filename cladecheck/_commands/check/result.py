@@ -83,6 +83,7 @@ class CheckResult(Result):
                 "p_value": verdict.p_value,
                 "p_std_error": verdict.p_std_error,
                 "misfits": [{"statistic": one.statistic.name, "partition": one.partition} for one in verdict.culprits],
+                "classes": verdict.classes,
                 "uninformative_because": verdict.blindness,
                 "verdict_without_unconverged": verdict.without_unconverged,
             }
@@ -93,6 +94,7 @@ class CheckResult(Result):
             "families": families,
             "p_value": self.p_value,
             "most_deviant_taxon": check.most_deviant_taxon() if "composition" in check.verdicts else None,
+            "gaps_follow_rates": check.plan.linked_gaps,
             "convergence": check.posterior.convergence,
             "unconverged_reanalyses": {
                 "observed": bool(check.measurements.observed.problems),

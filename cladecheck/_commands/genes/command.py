@@ -10,6 +10,7 @@ from typing import Any
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.genes.comparison import compare_concatenations
 from cladecheck._commands.genes.files import write_gene_sets
+from cladecheck._commands.genes.findings import CHECKED
 from cladecheck._commands.genes.intake import claim_for, no_usable_gene, require_usable, take_in
 from cladecheck._commands.genes.overview import make_overview
 from cladecheck._commands.genes.result import GenesBasis, GenesResult
@@ -83,8 +84,8 @@ def genes(
 ) -> GenesResult:
     """Check each gene against its model, and sort the genes into adequate and inadequate.
 
-    A gene that cannot be checked gets the verdict `failed`; `InputError` is raised for bad options, or when no gene can
-    be checked.
+    A gene is `untested` if no family that counts could have flagged it, and `failed` if it cannot be checked.
+    `InputError` is raised for bad options, or when no gene can be checked.
 
     Args:
         paths: Folders, alignment files, or one concatenated matrix with blocks.
@@ -201,15 +202,14 @@ def _conclude(
         raise no_usable_gene([outcome for outcome in outcomes if isinstance(outcome, Failure)])
     table, taxa = gene_table(outcomes), Taxa([check.gene for check in checks])
     warnings = gene_warnings(outcomes, taxa) + warnings
-    sets = {
-        "adequate": [check.gene for check in checks if not check.flagged],
-        "inadequate": [check.gene for check in checks if check.flagged],
-    }
+    sets = {verdict: [check.gene for check in checks if check.verdict == verdict] for verdict in CHECKED}
     if keep is not None:
         by_name = {check.gene.name: check.gene for check in checks}
         sets["best"] = [by_name[name] for name in table.dropna(subset="rank").sort_values("rank")["gene"][:keep]]
         if (rejected := len(sets["best"]) - len(sets["adequate"])) > 0:
             warnings.append(f"The best {len(sets['best']):,} genes include {rejected:,} that are inadequate.")
+        if len(sets["best"]) < keep and sets["untested"]:
+            warnings.append(f"--keep kept only {len(sets['best']):,}: untested genes have no rank.")
     disagreements, problems = compare_concatenations(sets, taxa, design, store, warnings) if compare else (None, {})
     unsafe = [check.gene.name for check in checks if check.problems or check.rests_on_unconverged]
     result = GenesResult(

@@ -26,7 +26,7 @@ def compare_concatenations(
 
     With them come the convergence rules that each concatenation missed, if it missed any.
     """
-    datatype = commonest_datatype(gene for verdict in VERDICTS for gene in sets[verdict])
+    datatype = commonest_datatype([gene for verdict in VERDICTS for gene in sets[verdict]] or sets["untested"])
     groups = {verdict: [gene for gene in sets[verdict] if gene.datatype == datatype] for verdict in VERDICTS}
     in_both = set.intersection(*(set(taxa.of(*genes)) for genes in groups.values()))
     shared = [name for name in taxa.names if name in in_both]

@@ -5,19 +5,32 @@ from collections import Counter
 import pandas as pd
 
 from cladecheck._commands.genes.overview import Overview
-from cladecheck._report import Finding
+from cladecheck._report import Finding, Level
+from ppc.genes.extremes import FALSE_DISCOVERY_RATE
 from sampler.words import counted, listed
 
-VERDICTS = ("adequate", "inadequate", "failed")
+CHECKED = ("adequate", "inadequate", "untested")
+VERDICTS = (*CHECKED, "failed")
 
 
 def verdict_counts(genes: pd.DataFrame, level: float) -> str:
     counts = Counter(genes["verdict"])
-    verdicts = listed(f"{counts[one]:,} {one}" for one in VERDICTS if counts[one] or one != "failed")
+    verdicts = listed(f"{counts[one]:,} {one}" for one in VERDICTS if counts[one] or one in ("adequate", "inadequate"))
     return f"{counted(len(genes), 'gene')}: {verdicts}, at level {level:g}."
 
 
-FALSE_DISCOVERY_RATE = 0.05
+def blind_spots(genes: pd.DataFrame) -> list[Finding]:
+    """What was not tested, among the genes that were not flagged."""
+    findings = []
+    if untested := int((genes["verdict"] == "untested").sum()):
+        headline = f"{counted(untested, 'gene is', 'genes are')} untested."
+        detail = "No family that counts could have found a misfit there, so that is no evidence of fit."
+        findings.append(Finding("caution", headline, detail))
+    adequate = genes.loc[genes["verdict"] == "adequate", "uninformative"]
+    for family, count in Counter(family for names in adequate if names for family in names.split(",")).items():
+        headline = f"{family} could not be tested in {count:,} of {counted(len(adequate), 'adequate gene')}."
+        findings.append(Finding("caution", headline, "The verdict there rests on the other families alone."))
+    return findings
 
 
 def gene_findings(genes: pd.DataFrame, disagreements: pd.DataFrame | None, overview: Overview) -> list[Finding]:
@@ -31,13 +44,9 @@ def gene_findings(genes: pd.DataFrame, disagreements: pd.DataFrame | None, overv
         f"{counted(discoveries, 'gene has', 'genes have')} a false-discovery value of {FALSE_DISCOVERY_RATE} or less. "
         "Adequate means that no misfit was found: short genes pass more easily than long ones."
     )
-    findings = [
-        Finding(
-            "bad" if discoveries else "caution" if flagged else "good",
-            verdict_counts(genes, overview.criteria.level),
-            detail,
-        )
-    ]
+    gaps = blind_spots(genes)
+    level: Level = "bad" if discoveries else "caution" if flagged or gaps else "good"
+    findings = [Finding(level, verdict_counts(genes, overview.criteria.level), detail if judged else ""), *gaps]
     if flagged:
         causes = listed(f"{family} flags {counted(count, 'gene')}" for family, count in overview.flags.items())
         findings.append(Finding("neutral", f"Of the families of statistics, {causes}."))

@@ -18,7 +18,10 @@ from sampler.posterior.serialise import model_from_record, posterior_from_record
 
 @dataclass(frozen=True, eq=False)
 class Overview:
-    """`trees` holds a few posterior trees by gene. `models` counts the genes under each model's name."""
+    """`trees` holds a few posterior trees by gene. `models` counts the genes under each model's name.
+
+    `topology_tested` counts the genes in which `topology` had some power, whether or not it counted.
+    """
 
     criteria: Criteria
     design: Design
@@ -28,6 +31,7 @@ class Overview:
     models: dict[str, int]
     model_text: str
     imported: int
+    topology_tested: int
 
 
 def make_overview(checks: Sequence[GeneCheck], taxa: Taxa, design: Design, store: GeneStore) -> Overview:
@@ -57,4 +61,5 @@ def make_overview(checks: Sequence[GeneCheck], taxa: Taxa, design: Design, store
         models=dict(names.most_common()),
         model_text=descriptions.pop() if len(descriptions) == 1 else "Each gene had the model and priors of its file.",
         imported=sum(check.gene.imported for check in checks),
+        topology_tested=sum("topology" in check.tests and not check.tests["topology"].weak for check in checks),
     )

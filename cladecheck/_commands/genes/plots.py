@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cladecheck._report import BLUE, RED, Plot
+from cladecheck._report import BLUE, GREY, RED, Plot
 from ppc.genes.tree_space import GeneTrees, rf_distances, scale_to_plane
 from ppc.plan import WHOLE
 
@@ -14,6 +14,7 @@ MOST_NAMED_GENES = 60
 LONGEST_LABEL = 32
 STRONGEST_EFFECT = 6
 ROUGH_REPLICATES = 50
+_MARKS = {"adequate": (BLUE, "o"), "inadequate": (RED, "^"), "untested": (GREY, "s")}
 
 
 def heat_map(genes: pd.DataFrame, statistics: pd.DataFrame) -> Plot:
@@ -65,6 +66,8 @@ def heat_map(genes: pd.DataFrame, statistics: pd.DataFrame) -> Plot:
         caption += f" Effects from as few as {fewest} replicates are rough."
     if 0 < adequate < count:
         caption += " The genes above the thick line are adequate."
+    if untested := int((genes["verdict"] == "untested").sum()):
+        caption += f" Untested genes ({untested:,}) have no rank, and come last."
     return Plot("effects", caption, draw, (9.0, 2.2 + 0.16 * min(count, MOST_NAMED_GENES)))
 
 
@@ -82,7 +85,8 @@ def tree_space(trees: Mapping[str, GeneTrees], verdicts: Mapping[str, str]) -> P
         points += np.random.default_rng(0).normal(0, 0.006 * (np.ptp(points) or 1), points.shape)
         of_point = np.repeat([verdicts[name] for name in trees], each)
         axes = figure.add_subplot(aspect="equal", adjustable="datalim", xlabel="first axis", ylabel="second axis")
-        for verdict, colour, marker in (("adequate", BLUE, "o"), ("inadequate", RED, "^")):
+        for verdict in (one for one in _MARKS if one in of_point):
+            colour, marker = _MARKS[verdict]
             x, y = points[of_point == verdict].T
             axes.scatter(x, y, s=16, c=colour, marker=marker, alpha=0.5, linewidths=0, label=verdict, rasterized=True)
         figure.legend(loc="outside right upper")

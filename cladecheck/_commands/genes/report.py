@@ -13,7 +13,7 @@ from ppc.genes.disagreement import MIN_DIFFERENCE, STRONG_SUPPORT
 from sampler.words import counted, listed
 
 CITATIONS = ("Brown 2009", "Besag and Clifford 1991", "Benjamini and Hochberg 1995")
-_LEVELS: dict[str, Level | None] = {"adequate": None, "inadequate": "bad", "failed": "caution"}
+_LEVELS: dict[str, Level | None] = {"adequate": None, "inadequate": "bad", "untested": "caution", "failed": "caution"}
 
 
 def make_report(result: GenesResult, basis: GenesBasis) -> Report:
@@ -56,7 +56,7 @@ def _tables(ranked: pd.DataFrame, families: Sequence[str]) -> list[Table]:
     tables = [Table(ranked.rename(columns=names)[columns], caption, [_LEVELS[one] for one in ranked["verdict"]])]
     remarkable = ranked[(ranked["verdict"] != "adequate") | ~ranked["converged"].fillna(True)]
     if len(remarkable):
-        caption = "Why genes are inadequate, failed or did not converge."
+        caption = "Why genes are inadequate, untested, failed or did not converge."
         tables.append(Table(remarkable[["gene", "verdict", "reason"]], caption))
     return tables
 
@@ -68,18 +68,30 @@ def _steps(result: GenesResult, basis: GenesBasis) -> list[Step]:
         text = f"Analyse the {name} genes together, or give {name}.trees to ASTRAL."
         steps.append(Step(text, ["run", result.output / f"{name}.nex", *basis.words]))
     if len(result.inadequate) > len(result.adequate) and not result.best:
-        steps.append(
-            Step(
-                "Most genes fail, as long genes often do. Repeat the command with --keep N for the N that depart "
-                "least, or with --families tree_length,topology to count only misfit that reaches the tree. A richer "
-                "model, such as --scheme codon for coding genes, needs a new folder."
-            )
+        steps.append(_when_most_fail(result, basis))
+    if result.untested:
+        text = (
+            "To test the untested genes, let patterns and composition count. A long gene leaves no doubt about its "
+            "tree, so test its topology with `cladecheck check`, which suggests subsets of its sites."
         )
+        steps.append(Step(text))
     if result.adequate and result.inadequate and result.disagreements is None:
         steps.append(Step("Repeat the command with --compare to see whether the inadequate genes change the tree."))
     if result.failed:
         steps.append(Step("Correct the failed genes and repeat the command. Only they will be computed."))
     return steps
+
+
+def _when_most_fail(result: GenesResult, basis: GenesBasis) -> Step:
+    """Counting only the inference is offered where it would still be a test."""
+    overview, checked = basis.overview, len(result.genes) - len(result.failed)
+    text = "Most genes fail, as long genes often do. Repeat the command with --keep N for the N that depart least."
+    if overview.topology_tested > checked / 2 and set(overview.flags) - {"tree_length", "topology"}:
+        text += (
+            " --families topology counts only misfit that shows in the tree. It is a much weaker test, and leaves "
+            "genes with a single tree untested."
+        )
+    return Step(f"{text} A richer model, such as --scheme codon for coding genes, needs a new folder.")
 
 
 def _methods(result: GenesResult, basis: GenesBasis) -> str:
@@ -90,7 +102,7 @@ def _methods(result: GenesResult, basis: GenesBasis) -> str:
         if sampling.samples is None
         else f"for {sampling.samples:,} samples a run"
     )
-    judged = len(result.adequate) + len(result.inadequate)
+    judged = len(result.genes) - len(result.failed)
     sources = []
     if sampled := judged - overview.imported:
         runs = counted(sampling.runs, "independent run")
@@ -100,13 +112,16 @@ def _methods(result: GenesResult, basis: GenesBasis) -> str:
     limits = []
     if simulated := [family for family in criteria.families if family not in criteria.reanalysed]:
         limits.append(f"up to {criteria.data_rule.most:,} replicates for {listed(simulated)}")
+        if (most := result.genes["data_replicates"].max()) > criteria.data_rule.most:
+            limits[-1] += f" (up to {most:,} for genes more extreme than all of those)"
     if criteria.reanalysed:
         limits.append(f"up to {criteria.replicates:,} re-analysed replicates for {listed(criteria.reanalysed)}")
     return (
         f"Each gene was checked by posterior predictive simulation (Brown 2009) in {PROGRAM}, with seed {result.seed}. "
-        f"{overview.model_text} {' '.join(sources)} Replicates had the gene's own missing cells. Each family of "
+        f"{overview.model_text} {' '.join(sources)} Replicates had the gene's own missing cells, in columns of like "
+        "variability where the gaps followed the rates. Each family of "
         f"statistics had one sequential Monte Carlo test (Besag and Clifford 1991), with {', and '.join(limits)}. "
         f"A gene was inadequate if a family that counted ({', '.join(criteria.counted)}) had a p-value of at most "
-        f"{criteria.threshold:.3g}, which is a level of {criteria.level:g} for the gene. False-discovery values "
-        "follow Benjamini and Hochberg 1995."
+        f"{criteria.threshold:.3g}, which is a level of {criteria.level:g} for the gene, and untested if none of them "
+        "could have rejected. False-discovery values follow Benjamini and Hochberg 1995."
     )

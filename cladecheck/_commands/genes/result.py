@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from cladecheck._commands.genes.findings import VERDICTS, verdict_counts
+from cladecheck._commands.genes.findings import VERDICTS, blind_spots, verdict_counts
 from cladecheck._commands.genes.overview import Overview
 from cladecheck._output.result import Result
 from cladecheck._output.tables import to_text
@@ -28,7 +28,8 @@ class GenesResult(Result):
     """A verdict for each gene.
 
     `genes` and `statistics` are `genes.tsv` and `gene_statistics.tsv`. `disagreements` is the table that `compare`
-    asks for, or None. `adequate`, `inadequate` and `failed` list the genes' names, and `best` those that `keep` keeps.
+    asks for, or None. `adequate`, `inadequate`, `untested` and `failed` list the genes' names, and `best` those that
+    `keep` keeps.
     """
 
     genes: pd.DataFrame
@@ -46,6 +47,10 @@ class GenesResult(Result):
         return self._named("inadequate")
 
     @property
+    def untested(self) -> list[str]:
+        return self._named("untested")
+
+    @property
     def failed(self) -> list[str]:
         return self._named("failed")
 
@@ -56,6 +61,7 @@ class GenesResult(Result):
         lines = [verdict_counts(self.genes, self._basis.overview.criteria.level)]
         if flags := self._basis.overview.flags:
             lines.append(f"Flagged by {listed(f'{family} ({count:,})' for family, count in flags.items())}.")
+        lines += [f"{finding.headline} {finding.detail}" for finding in blind_spots(self.genes)]
         if self.disagreements is not None:
             lines.append(f"The two concatenations disagree on {counted(len(self.disagreements), 'split')}.")
         shown = self.genes.sort_values("rank", kind="stable").head(MAX_PRINTED_GENES)

@@ -1,7 +1,7 @@
 """The genes' outcomes as tables."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ import pandas as pd
 from ppc.genes.checking import GeneCheck
 from ppc.genes.concatenation import Taxa
 from ppc.genes.gene import Failure
-from ppc.genes.verdict import false_discovery_values, gene_p_value, misfit, ranks
+from ppc.genes.verdict import false_discovery_values, misfit, ranks
 from ppc.ranking import Comparison
+from sampler.words import listed
 
 _COUNTS = ("taxa", "sites", "replicates", "rank", "informative_sites", "data_replicates", "unconverged_replicates")
 
@@ -26,10 +27,11 @@ def gene_table(outcomes: Sequence[GeneCheck | Failure]) -> pd.DataFrame:
         *("p_value", "q_value", "misfit", "rank"),
         *(f"effect_{family}" for family in families),
         *("informative_sites", "data_replicates", "unfinished", "converged", "unconverged_replicates", "notes"),
+        "uninformative",
     ]
     rows = [_row(outcome) if isinstance(outcome, GeneCheck) else _failed_row(outcome) for outcome in outcomes]
     table = pd.DataFrame(rows, columns=columns)
-    judged = table[table["verdict"] != "failed"]
+    judged = table[table["verdict"].isin(("adequate", "inadequate"))]
     table.loc[judged.index, "q_value"] = false_discovery_values(judged["p_value"].to_numpy())
     table.loc[judged.index, "rank"] = ranks(judged["verdict"] == "inadequate", judged["misfit"], judged["gene"])
     return table.astype(dict.fromkeys(_COUNTS, "Int64") | {"converged": "boolean"})
@@ -38,28 +40,37 @@ def gene_table(outcomes: Sequence[GeneCheck | Failure]) -> pd.DataFrame:
 def _failed_row(failure: Failure) -> dict[str, Any]:
     reason = " ".join(failure.reason.split())
     about = {"gene": failure.name, "taxa": failure.taxa, "sites": failure.sites}
-    return about | {"verdict": "failed", "reason": reason, "replicates": 0, "unfinished": "", "notes": ""}
+    blanks = dict.fromkeys(("unfinished", "notes", "uninformative"), "")
+    return about | {"verdict": "failed", "reason": reason, "replicates": 0} | blanks
 
 
 def _row(check: GeneCheck) -> dict[str, Any]:
     gene, tests, counted = check.gene, check.tests, check.criteria.counted
+    is_tested = check.verdict != "untested"
+    data_replicates = max(
+        [
+            check.data_replicates,
+            *(test.replicates for one, test in tests.items() if one not in check.criteria.reanalysed),
+        ]
+    )
     return {
         "gene": gene.name,
         "taxa": len(gene.taxa),
         "sites": gene.sites,
-        "verdict": "inadequate" if check.flagged else "adequate",
+        "verdict": check.verdict,
         "reason": _reason(check),
-        "replicates": check.reanalyses or check.data_replicates,
+        "replicates": check.reanalyses or data_replicates,
         **{f"p_{family}": test.p_value for family, test in tests.items()},
-        "p_value": gene_p_value(tests, counted),
-        "misfit": misfit(tests, counted),
+        "p_value": check.p_value if is_tested else np.nan,
+        "misfit": misfit(tests, counted) if is_tested else np.nan,
         **{f"effect_{family}": test.effect for family, test in tests.items()},
         "informative_sites": gene.informative_sites,
-        "data_replicates": check.data_replicates,
+        "data_replicates": data_replicates,
         "unfinished": ",".join(family for family, test in tests.items() if not test.finished),
         "converged": not check.problems and not check.unconverged,
         "unconverged_replicates": check.unconverged,
         "notes": " ".join(gene.notes),
+        "uninformative": ",".join(check.blind),
     }
 
 
@@ -70,18 +81,29 @@ def _reason(check: GeneCheck) -> str:
         for family, test in sorted(check.tests.items(), key=lambda item: (item[1].p_value, -abs(item[1].effect)))
         if family in check.flagged
     ]
-    if not parts:
-        parts.append(f"no family that counts has p at or below {check.criteria.threshold:.3g}")
-        if blind := [family for family in check.criteria.counted if check.tests[family].uninformative]:
-            parts.append(f"uninformative on {' and '.join(blind)}, where the data and every replicate give one value")
-        if not check.gene.informative_sites:
-            parts.append("no site is parsimony-informative, so the tests have little power")
+    parts = parts or list(_why_not_flagged(check))
     if check.problems:
         parts.append(f"NOT CONVERGED: {check.problems[0]}")
     if check.unconverged:
         bearing = "the verdict may rest on them" if check.rests_on_unconverged else "the verdict does not rest on them"
         parts.append(f"{check.unconverged} of {check.reanalyses} replicates did not converge, and {bearing}")
     return "; ".join(parts)
+
+
+def _why_not_flagged(check: GeneCheck) -> Iterator[str]:
+    criteria, tests = check.criteria, check.tests
+    if check.verdict == "untested":
+        yield "no family that counts could have flagged it, which is no evidence of fit"
+    else:
+        yield f"no family that counts has p at or below {criteria.threshold:.3g}"
+    if constant := [family for family in check.blind if tests[family].uninformative]:
+        yield f"uninformative on {listed(constant)}, where the data and every replicate give one value"
+    if short := [family for family in check.blind if family not in constant]:
+        yield f"too few replicates to test {listed(short)}"
+    if weak := [family for family in criteria.counted if tests[family].weak and family not in check.blind]:
+        yield f"little power on {listed(weak)}, where the data and most replicates give one value"
+    if not check.gene.informative_sites:
+        yield "no site is parsimony-informative, so the tests have little power"
 
 
 def statistic_table(checks: Sequence[GeneCheck]) -> pd.DataFrame:

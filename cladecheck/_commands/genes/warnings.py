@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from ppc.genes.checking import GeneCheck
+from ppc.genes.checking import GeneCheck, held_by_floor
 from ppc.genes.concatenation import Taxa
+from ppc.genes.extremes import MOST_GENES
 from ppc.genes.gene import Failure, Gene
 from ppc.verdicts import replicates_needed
 from sampler.dataset.loading import MIN_TAXA
@@ -18,6 +19,16 @@ def gene_warnings(outcomes: Sequence[GeneCheck | Failure], taxa: Taxa) -> list[s
     if failures := [outcome.name for outcome in outcomes if isinstance(outcome, Failure)]:
         warnings.append(
             f"{counted(len(failures), 'gene')} could not be checked ({listing(failures, 5)}). genes.tsv says why."
+        )
+    if untested := [check.gene.name for check in checks if check.verdict == "untested"]:
+        warnings.append(
+            f"{counted(len(untested), 'gene is', 'genes are')} untested ({listing(untested, 5)}), and left out of the "
+            "adequate ones. Let patterns and composition count too: they need no doubt about the tree."
+        )
+    if held := [check.gene.name for check, _ in held_by_floor(checks)]:
+        warnings.append(
+            f"With more than {MOST_GENES:,} genes, the number of replicates holds up the q-value of "
+            f"{listing(held, 5)}. No replicate was as extreme, so go by the effect sizes."
         )
     criteria = checks[0].criteria
     if criteria.powerless:

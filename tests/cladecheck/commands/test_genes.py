@@ -80,7 +80,7 @@ def test_each_gene_gets_a_verdict_and_its_reason(result):
         assert words in table.loc[gene, "reason"]
     assert "composition: gc_variance is too high" in table.loc["drift", "reason"]
     assert table.loc["drift", ["verdict", "replicates", "rank"]].tolist() == ["inadequate", 10, 3]
-    assert table.loc["drift", "p_value"] == pytest.approx(2 / 101)
+    assert table.loc["drift", "p_value"] == pytest.approx(2 / 201)
     assert table.loc["uce-1", ["taxa", "sites"]].tolist() == [6, 120]
     assert result.best == table.index[table["rank"] == 1].tolist()
     assert read_result(result.output)["counts"]["failed"] == 4
@@ -185,6 +185,58 @@ def test_reanalyses_go_on_only_while_the_verdict_is_in_doubt(loci, monkeypatch):
     assert table["p_tree_length"].tolist() == [1 / 41, 1 / 11]
     assert table["verdict"].tolist() == ["inadequate"] * 2
     assert cladecheck.genes(files, exhaustive=True, **QUICK).genes["p_tree_length"].tolist() == [1 / 41] * 2
+
+
+@pytest.mark.statistical
+def test_only_an_extreme_gene_draws_further_replicates_and_only_until_it_is_a_discovery(loci, tmp_path, monkeypatch):
+    files = [loci / "drift.phy", *(tmp_path / f"sound{number}.fasta" for number in range(11))]
+    for number, path in enumerate(files[1:]):
+        path.write_text(fitting(10 + number, taxa=4))
+    monkeypatch.setattr("cladecheck._commands.reporting.CommandReporter.html", lambda *_: "")
+    options = QUICK | {"statistics": "gc_variance", "output": tmp_path / "out"}
+    table = cladecheck.genes(files, **options).genes.set_index("gene")
+    # One p-value among 12 must be at most 1 / 240, and two at most 1 / 120.
+    drawn = 200 if (table["q_value"] <= 0.05).sum() > 1 else 300
+    assert table.loc["drift", ["data_replicates", "p_value"]].tolist() == [drawn, 1 / (drawn + 1)]
+    assert table.loc["drift", "q_value"] <= 0.05
+    assert (table.loc[table["p_value"] > 1 / 101, "data_replicates"] <= 100).all()
+    monkeypatch.setattr(work, "reanalyse", None)
+    pd.testing.assert_frame_equal(cladecheck.genes(files, **options).genes.set_index("gene"), table)
+    monkeypatch.setattr("ppc.genes.extremes.MOST_GENES", 6)
+    capped = cladecheck.genes(files, **options)
+    assert capped.genes["data_replicates"].max() == 200
+    assert any("holds up the q-value of drift" in text for text in capped.warnings) == (drawn == 300)
+
+
+@pytest.mark.statistical
+def test_a_gene_that_is_overtaken_keeps_the_p_value_that_it_had(loci, monkeypatch):
+    monkeypatch.setattr(work, "reanalyse", lambda plan, fitted, numbers: {"values": np.full((len(numbers), 1), 9.0)})
+    monkeypatch.setattr("ppc.genes.extremes.FALSE_DISCOVERY_RATE", 0.001)
+    (gene,) = cladecheck.genes(loci / "drift.phy", **QUICK | {"statistics": "gc_variance"}).genes.itertuples()
+    assert (gene.verdict, gene.p_value, gene.data_replicates) == ("inadequate", 1 / 101, 200)
+
+
+@pytest.mark.statistical
+def test_a_gene_on_which_every_test_was_blind_is_untested(loci, tmp_path):
+    with fixed_seeds():
+        rows = cladecheck.simulate(tree="((a:0.1,b:0.1):0.2,c:0.1,d:0.1);", model="JC", sites=2000, seed=1).sequences()
+    (long := tmp_path / "long.fasta").write_text("".join(f">{name}\n{row}\n" for name, row in rows.items()))
+    options = QUICK | {"statistics": "gc_variance,rf_mean", "output": tmp_path / "out", "keep": 1, "compare": True}
+    result = cladecheck.genes(long, families="topology", **options)
+    assert (result.untested, result.adequate, result.best) == (["long"], [], [])
+    assert result.genes[["p_value", "q_value", "misfit", "rank"]].isna().all(axis=None)
+    assert [(result.output / f"{name}.txt").read_text() for name in ("adequate", "untested")] == ["", "long\n"]
+    assert read_result(result.output)["counts"]["untested"] == 1
+    for text in (result.summary(), (result.output / "report.html").read_text()):
+        assert "1 gene is untested" in text
+    result = cladecheck.genes(long, level=0.02, **options)
+    (gene,) = result.genes.itertuples()
+    assert (gene.verdict, gene.uninformative, gene.misfit) == ("adequate", "topology", abs(gene.effect_composition))
+    assert "topology could not be tested in 1 of 1 adequate gene" in result.summary()
+    long.write_text(long.read_text().replace(rows["a"], rows["a"].replace("A", "G")))
+    page = cladecheck.genes(long, **options | {"output": tmp_path / "drift", "keep": None}).output / "report.html"
+    assert "Most genes fail" in page.read_text()
+    assert "--families" not in page.read_text()
 
 
 def test_unconverged_reanalyses_are_counted_and_announced(loci, monkeypatch):

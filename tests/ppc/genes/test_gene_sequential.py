@@ -7,8 +7,9 @@ from scipy.stats import binom
 
 from ppc.effects import finite_effect_sizes
 from ppc.genes.criteria import make_criteria
+from ppc.genes.extremes import MOST_GENES, is_at_cap, next_look
 from ppc.genes.sequential import StoppingRule
-from ppc.genes.verdict import Values, false_discovery_values, judge_family
+from ppc.genes.verdict import FamilyTest, Values, false_discovery_values, judge_family
 from ppc.plan import WHOLE, Column
 from sampler.errors import InputError
 
@@ -89,6 +90,15 @@ def test_a_verdict_that_rests_on_unconverged_replicates_says_so():
     assert judge(6.0, [0, 1, 2]).p_value == judge(6.0, []).p_value > 0.05
     assert not judge(50.0, [5]).rests_on_unconverged
     assert judge(50.0, [5, 6]).rests_on_unconverged
+
+
+def test_further_looks_reach_a_discovery_among_ten_thousand_genes():
+    criteria, looks = make_criteria("dna"), [1000]
+    while not is_at_cap(FamilyTest(1 / (looks[-1] + 1), looks[-1], True, False, False, "", 79, False), criteria):
+        looks.append(next_look(looks[-1], criteria))
+    assert looks[:7] == [1000, 2000, 3000, 4000, 6000, 8000, 12000]
+    q_values = [false_discovery_values(np.r_[4 / (look + 1), np.ones(MOST_GENES - 1)])[0] for look in looks[-2:]]
+    assert q_values[0] > 0.05 >= q_values[1]
 
 
 def test_effects_are_finite_where_replicates_are_constant():

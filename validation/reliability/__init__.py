@@ -1,0 +1,1 @@
+"""False alarms and power of each verdict, named culprit and remedy, on realistic simulated data."""
