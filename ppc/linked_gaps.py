@@ -36,7 +36,8 @@ def gaps_follow_rates(alignment: Alignment, model: Model) -> bool:
         return False
     from scipy.special import chdtrc
 
-    tests = np.array([test for one in model.classes for test in _link_tests(states[:, one.sites])])
+    plain = [one for one in model.classes if not one.substitution.condition]
+    tests = np.array([test for one in plain for test in _link_tests(states[:, one.sites])])
     if not len(tests):
         return False
     # One more row for all the classes together, in which links too weak to show in any one add up.
@@ -86,7 +87,8 @@ def link_to_gaps(observed: Alignment, simulated: Alignment, draw: Posterior, rng
     for site_class, parameters in zip(draw.model.classes, draw.classes, strict=True):
         sites = rng.permutation(site_class.sites[_comparable(states[:, site_class.sites])])
         present = np.ascontiguousarray(states[:, sites].T != MISSING)
-        if (present != present[:1]).any():
+        # Under a condition each column was drawn for its own site's gaps, and may not be kept with another's.
+        if (present != present[:1]).any() and not site_class.substitution.condition:
             model = unpartitioned(site_class.substitution, POOL_PER_SITE * len(sites) + CANDIDATES)
             pool = simulate_alignment(observed.taxa, model, draw.trees, [parameters], rng).cells
             cells[:, sites] = _ranked_like(observed.take_sites(sites).cells, present, pool, draw.trees.parents[0], rng)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ppc.linked_gaps import gaps_follow_rates
 from ppc.missing import blank_ambiguities
+from ppc.statistics.patterns import held_by_condition
 from ppc.statistics.registry import select
 from ppc.statistics.statistic import Statistic
 from sampler.alignment import MISSING, Alignment
@@ -47,6 +48,25 @@ class Plan:
     @property
     def columns(self) -> list[Column]:
         """The whole first, then the data statistics of each class."""
+        return [column for column in self._every_column if column not in self.untestable]
+
+    @cached_property
+    def untestable(self) -> frozenset[Column]:
+        """What a condition holds constant. A family with nothing else keeps them, and is found uninformative."""
+        held: dict[str, np.ndarray] = {}
+        for one in self.model.classes:
+            for name in held_by_condition(self.alignment, one):
+                held.setdefault(name, np.zeros(self.alignment.n_sites, bool))[one.sites] = True
+        found = {
+            column
+            for column in self._every_column
+            if column.statistic.name in held and held[column.statistic.name][self.parts[column.partition]].all()
+        }
+        tested = {column.statistic.family for column in self._every_column if column not in found}
+        return frozenset(column for column in found if column.statistic.family in tested)
+
+    @property
+    def _every_column(self) -> list[Column]:
         return [
             Column(statistic, part)
             for part in self.parts

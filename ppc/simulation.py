@@ -29,7 +29,7 @@ def simulate_replicate(
     With `linked_gaps`, those cells lie in columns that are as fast as they are in the observed data.
     """
     rng = np.random.default_rng(derive_seed(seed, "replicate", number))
-    complete = simulate_alignment(observed.taxa, draw.model, draw.trees, draw.classes, rng)
+    complete = simulate_alignment(observed.taxa, draw.model, draw.trees, draw.classes, rng, observed=observed)
     return copy_missing(observed, link_to_gaps(observed, complete, draw, rng) if linked_gaps else complete)
 
 

@@ -14,6 +14,7 @@ from cladecheck._inputs.gene_files import Entry
 from cladecheck._inputs.sources import open_source
 from ppc.genes.gene import Failure, GeneData, screen
 from sampler.dataset.loading import Dataset, build_dataset, read_selection
+from sampler.dataset.premises import premise_warnings
 from sampler.dataset.schemes import Schemes
 from sampler.dataset.shared_names import share_names
 from sampler.errors import InputError, UnsupportedModelError
@@ -97,8 +98,10 @@ def _selection(path: Path, options: ReadingOptions, dropped: set[str]) -> Select
     return replace(selection, alignment=selection.alignment.take_taxa(kept), rows=selection.rows[kept])
 
 
-def _dataset(selection: Selection, options: ReadingOptions, scheme: str | None) -> Dataset:
-    return build_dataset(selection, model=options.model, scheme=scheme, unlink=options.unlink, priors=options.prior)
+def _dataset(selection: Selection, options: ReadingOptions, scheme: str | None, as_given: bool = False) -> Dataset:
+    return build_dataset(
+        selection, model=options.model, scheme=scheme, unlink=options.unlink, priors=options.prior, as_given=as_given
+    )
 
 
 def _notes(notes: Sequence[str]) -> tuple[str, ...]:
@@ -140,10 +143,10 @@ def _blocks(selection: Selection, options: ReadingOptions, warnings: list[str]) 
     by_codon = fold(scheme) in (BY_CODON, BY_BLOCK_AND_CODON) and fold(scheme) not in Schemes(selection).named
     by_gene = BY_BLOCK if by_codon or fold(scheme) == UNDIVIDED else scheme
     try:
-        dataset = _dataset(selection, options, by_gene)
+        dataset = _dataset(selection, options, by_gene, as_given=True)
     except UnsupportedModelError:
         # The file may unlink the topology, which is no obstacle here: every gene has its own.
-        dataset = _dataset(selection, replace(options, unlink=options.unlink or "process,rate"), by_gene)
+        dataset = _dataset(selection, replace(options, unlink=options.unlink or "process,rate"), by_gene, as_given=True)
     notes = list(dataset.notes)
     genes = {one.name: one.sites for one in dataset.model.classes}
     if len(dataset.blocks) == len(genes) == 1:
@@ -157,5 +160,6 @@ def _blocks(selection: Selection, options: ReadingOptions, warnings: list[str]) 
         places = {part: own for part, own in places.items() if len(own)}
         model = dataset.model_for({part: sites[own] for part, own in places.items()}, notes=notes)
         classes = tuple(replace(one, sites=own) for one, own in zip(model.classes, places.values(), strict=True))
-        yield GeneData(name, dataset.alignment.take_sites(sites), replace(model, classes=classes))
+        alignment, model = dataset.alignment.take_sites(sites), replace(model, classes=classes)
+        yield GeneData(name, alignment, model, notes=tuple(premise_warnings(alignment, model)))
     warnings += dict.fromkeys(_notes(notes))

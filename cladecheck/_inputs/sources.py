@@ -10,6 +10,7 @@ from cladecheck._inputs.folders import POSTERIOR_FILE, load_run
 from sampler.alignment import Alignment
 from sampler.dataset.loading import load_dataset
 from sampler.dataset.model_rules import PriorOptions
+from sampler.dataset.premises import premise_warnings
 from sampler.imports import DEFAULT_BURNIN, Imported, read_posterior
 from sampler.imports.refusals import prior_only_error
 from sampler.messages import offer
@@ -98,6 +99,11 @@ def convergence_warnings(convergence: Convergence, remedy: str, *, of: str = "")
     return [f"NOT CONVERGED{of and f' ({of})'}: {'; '.join(convergence.problems)}. {remedy}"]
 
 
+def _model_warnings(alignment: Alignment, model: Model, notes: tuple[str, ...]) -> tuple[str, ...]:
+    """For a finished analysis, without what its notes already say."""
+    return (*prior_warnings(model.priors), *(one for one in premise_warnings(alignment, model) if one not in notes))
+
+
 def open_source(
     path: PathLike,
     posterior: PathLike | Iterable[PathLike] | None = None,
@@ -136,7 +142,7 @@ def open_source(
         burnin = DEFAULT_BURNIN if burnin is None else burnin
         found = read_posterior(path, posteriors, burnin=burnin, **importing, **describing)
         used = found.posterior.model
-        warnings = (*found.warnings, *prior_warnings(used.priors))
+        warnings = (*found.warnings, *_model_warnings(found.alignment, used, found.notes))
         return Source(
             "imported", found.alignment, used, found.files, found.notes, warnings, found.posterior, None, found
         )
@@ -152,7 +158,7 @@ def open_source(
         if run.settings.prior_only:
             raise prior_only_error(path, "--prior-only")
         used, files = run.posterior.model, (path / POSTERIOR_FILE,)
-        warnings = tuple(prior_warnings(used.priors))
+        warnings = _model_warnings(run.alignment, used, run.notes)
         return Source("run", run.alignment, used, files, run.notes, warnings, run.posterior, run.settings)
     dataset = load_dataset(path, unlink=unlink, drop_taxa=drop_taxa, **describing)
     warnings = tuple(prior_warnings(dataset.model.priors))

@@ -9,6 +9,7 @@ from cladecheck._version import __version__
 from sampler.alignment import Alignment
 from sampler.models.model import Model
 from sampler.models.parts import KINDS
+from sampler.models.parts.variable_sites import VariableSites
 from sampler.models.syntax import format_model
 from sampler.posterior.samples import Convergence, Posterior
 from sampler.posterior.settings import Settings
@@ -43,6 +44,9 @@ def describe_model(model: Model) -> str:
             text += f" ({', '.join(named)})"
         separate = [title for name in unlinked_parameters(model) for title in _titles(model, name)]
         text += f", with separate {listed(separate)}" if separate else ", which shared all parameters"
+    if conditions := {one.substitution.find(VariableSites) for one in model.classes} - {None}:
+        among = " among the taxa with data for it" if VariableSites() in conditions else ""
+        text += f". Under +ASC, a site's likelihood was conditioned on its being variable{among}"
     priors = [f"{_PARAMETERS[name]} {' or '.join(specs)}" for name, specs in priors_in_use(model).items()]
     fixed = "" if model.fixed_tree is None else f" The {'tree' if model.fixed_lengths else 'topology'} was fixed."
     return f"{text}.{fixed}" + (f" The priors were: {'; '.join(priors)}." if priors else "")

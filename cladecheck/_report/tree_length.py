@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cladecheck._report import BLUE, GREY, ORANGE, Finding, Plot, Section, Step, Table
-from modelchoice.support.tree_length import Interval, LengthCheck
+from modelchoice.support.tree_length import Interval, LengthCheck, Multiplier
+from sampler.models.model import Model
+from sampler.models.parts.modifier import Stage
 from sampler.words import listed
 
 if TYPE_CHECKING:
@@ -32,16 +34,34 @@ _CAUSES = {
 
 
 def length_findings(check: LengthCheck) -> list[Finding]:
-    findings = [_length_finding(check)]
-    if runaways := [one for one in check.multipliers if one.runaway]:
-        named = (f"{one.name} ({one.interval}, against {one.maximum_likelihood:.3g})" for one in runaways)
-        detail = (
-            f"The 95% interval reaches far above the maximum-likelihood value, or above any plausible one, for "
-            f"{listed(named)}. Such a class soaks up tree length. Merge it with another, or narrow the prior with "
-            "--prior 'ratemult=dirichlet(10)'."
+    return [_length_finding(check), *runaway_findings([one for one in check.multipliers if one.runaway])]
+
+
+def runaway_findings(runaways: Sequence[Multiplier]) -> list[Finding]:
+    named = [f"{one.name} ({one.interval}, against {one.maximum_likelihood:.3g})" for one in runaways]
+    detail = (
+        f"The 95% interval reaches far above the maximum-likelihood value, or above any plausible one, for "
+        f"{listed(named)}. Such a class soaks up tree length. Merge it with another, or narrow the prior with "
+        "--prior 'ratemult=dirichlet(10)'."
+    )
+    return [Finding("bad", "Runaway rate multipliers", detail)] if runaways else []
+
+
+def unseen_sites_findings(model: Model) -> list[Finding]:
+    conditioned = [one.substitution for one in model.classes if one.substitution.condition]
+    if len(conditioned) < len(model.classes) or model.fixed_lengths:
+        return []
+    detail = (
+        "Under +ASC, lengths are per site of the whole sequence, with the constant sites that are not here. Only "
+        "sites that changed more than once say how many those were, so the prior has a say."
+    )
+    if any(one.at_stage(Stage.RATES) for one in conditioned):
+        detail += (
+            " With +G or +R any number of sites could be too slow to be seen, and even the 95% interval can miss by "
+            "a wide margin."
         )
-        findings.append(Finding("bad", "Runaway rate multipliers", detail))
-    return findings
+    remedy = "For absolute lengths, put the constant sites back and leave out +ASC."
+    return [Finding("caution", "Variable sites say little about the tree's length", f"{detail} {remedy}")]
 
 
 def _length_finding(check: LengthCheck) -> Finding:

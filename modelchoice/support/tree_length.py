@@ -31,6 +31,8 @@ QUICK_SIZE = 2_000_000
 MIN_STANDARD_ERRORS, MIN_STANDARD_DEVIATIONS = 4.0, 0.5
 # A multiplier has run away when it reaches this many times its maximum-likelihood value, or is beyond belief anyway.
 RUNAWAY_FACTOR, IMPLAUSIBLE_MULTIPLIER = 3.0, 20.0
+# A multiplier whose interval spans less than this factor is held by the data.
+WIDE_FACTOR = 2.0
 # A shift of the median by less than this factor is reported, but is no cause for alarm.
 SERIOUS_FACTOR = 1.25
 
@@ -126,7 +128,7 @@ def check_tree_length(
     """Fresh runs are made only if the interval excludes the maximum-likelihood length, and the priors are known."""
     fit = fit_best_topology(alignment, posterior)
     interval = Interval.of(tree_lengths(posterior))
-    check = LengthCheck(fit.tree_length, interval, "consistent", (), _multipliers(posterior, fit))
+    check = LengthCheck(fit.tree_length, interval, "consistent", (), _multipliers(alignment, posterior, fit))
     if fit.saturated or not fit.converged or fit.tree_length * alignment.n_sites < 0.5:
         return replace(check, diagnosis="undetermined")
     if interval.holds(fit.tree_length):
@@ -173,14 +175,45 @@ def _differ(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(gap > max(MIN_STANDARD_ERRORS * error, MIN_STANDARD_DEVIATIONS * spread))
 
 
-def _multipliers(posterior: Posterior, fit: Fit) -> tuple[Multiplier, ...]:
-    if not has_free_rates(posterior.model):
-        return ()
-    multipliers, mean = [], mean_rates(posterior)
-    for site_class, parameters, best in zip(
-        posterior.model.classes, posterior.classes, fit.rates.tolist(), strict=True
+def runaway_multipliers(alignment: Alignment, posterior: Posterior) -> list[Multiplier]:
+    """The likelihood is maximised only if some class is both fast and in doubt, since that takes longer than a run."""
+    if not has_free_rates(posterior.model) or posterior.model.fixed_lengths:
+        return []
+    intervals = (Interval.of(rate) for rate in _against_the_rest(_relative_rates(posterior), posterior.model))
+    if not any(
+        one.high > max(RUNAWAY_FACTOR, WIDE_FACTOR * one.low) or one.median > IMPLAUSIBLE_MULTIPLIER
+        for one in intervals
     ):
-        interval = Interval.of(parameters.rate / mean)
+        return []
+    return [one for one in _multipliers(alignment, posterior, fit_best_topology(alignment, posterior)) if one.runaway]
+
+
+def _relative_rates(posterior: Posterior) -> np.ndarray:
+    """(classes, samples), with a mean over sites of 1."""
+    return np.array([parameters.rate for parameters in posterior.classes]) / mean_rates(posterior)
+
+
+def _against_the_rest(rates: np.ndarray, model: Model) -> np.ndarray:
+    """Each class's rate over the mean rate of all other sites, for (classes, samples) with a mean of 1."""
+    shares = site_shares(model)[:, None]
+    return rates * (1 - shares) / np.maximum(1 - shares * rates, 1e-12)
+
+
+def _multipliers(alignment: Alignment, posterior: Posterior, fit: Fit) -> tuple[Multiplier, ...]:
+    model = posterior.model
+    if not has_free_rates(model):
+        return ()
+    rates, lengths, multipliers = _relative_rates(posterior), tree_lengths(posterior), []
+    ratios, best_ratios = _against_the_rest(rates, model), _against_the_rest(fit.rates[:, None], model)[:, 0]
+    # The length per cell that has data, in which a class that is nearly all gaps counts for little.
+    known = (alignment.masks() != alignment.any_state).sum(axis=0)
+    cells = np.array([known[one.sites].sum() for one in model.classes])
+    best_length = fit.tree_length * (fit.rates @ cells) / max(cells.sum(), 1)
+    for place, (site_class, share) in enumerate(zip(model.classes, site_shares(model), strict=True)):
+        interval, best = Interval.of(rates[place]), float(fit.rates[place])
         runaway = interval.high > RUNAWAY_FACTOR * max(best, 1.0) or interval.median > IMPLAUSIBLE_MULTIPLIER
-        multipliers.append(Multiplier(site_class.name, interval, best, runaway))
+        # The multiplier of a class with a third of the sites cannot pass 3, however much length it soaks up.
+        soaks = Interval.of(share * rates[place] * lengths).high > RUNAWAY_FACTOR * best_length
+        runaway |= soaks and Interval.of(ratios[place]).high > RUNAWAY_FACTOR * max(best_ratios[place], 1.0)
+        multipliers.append(Multiplier(site_class.name, interval, best, bool(runaway)))
     return tuple(multipliers)

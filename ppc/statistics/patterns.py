@@ -7,6 +7,7 @@ from ppc.statistics.statistic import Statistic
 from ppc.statistics.tree_summaries import sum_n_log_n
 from sampler.alignment import Alignment
 from sampler.models.likelihood import log_likelihood
+from sampler.models.model import SiteClass
 from sampler.posterior.samples import Posterior
 
 
@@ -31,6 +32,17 @@ def max_distance(sites: Sites) -> float:
 
 def realised_discrepancy(alignment: Alignment, draw: Posterior) -> float:
     return log_likelihood(alignment, draw.model, draw.trees, draw.classes)
+
+
+def held_by_condition(alignment: Alignment, site_class: SiteClass) -> tuple[str, ...]:
+    """The statistics that have one value in this class, in the data and in every replicate."""
+    if (condition := site_class.substitution.condition) is None:
+        return ()
+    masks = alignment.take_sites(site_class.sites).masks()
+    # A replicate's site may then vary in a cell that is about to go missing.
+    if (condition.seen(masks) & (np.bitwise_count(masks) > 1)).any():
+        return ()
+    return ("invariant_sites", "site_diversity") if alignment.n_states == 2 else ("invariant_sites",)
 
 
 STATISTICS = (

@@ -4,17 +4,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.dataset.model_rules import ModelRules, PriorOptions, read_rules
+from sampler.dataset.premises import empty_classes, premise_warnings, unkept_sites
 from sampler.dataset.schemes import Schemes, group_blocks
 from sampler.errors import InputError
 from sampler.formats.alignments.symbols import DatatypeChoice
 from sampler.formats.files import read_data_file, read_partition_file
 from sampler.formats.scheme_names import BY_CODON, UNDIVIDED
 from sampler.formats.selection import Selection, has_data, select
+from sampler.formats.site_sets import describe_sites
 from sampler.models.model import Model, Substitution
 from sampler.models.syntax import parse_model
 from sampler.names import fold
@@ -145,6 +148,7 @@ def load_dataset(
     commands: str | Path | None = None,
     mrbayes_version: str | None = None,
     analysis: int = -1,
+    as_given: bool = False,
 ) -> Dataset:
     """A NEXUS file's exclusions, partition, model and priors apply; an option overrides just the item that it names.
 
@@ -166,7 +170,13 @@ def load_dataset(
     )
     require_enough_taxa(selection)
     return build_dataset(
-        selection, model=model, scheme=scheme, unlink=unlink, priors=priors, mrbayes_version=mrbayes_version
+        selection,
+        model=model,
+        scheme=scheme,
+        unlink=unlink,
+        priors=priors,
+        mrbayes_version=mrbayes_version,
+        as_given=as_given,
     )
 
 
@@ -187,13 +197,50 @@ def build_dataset(
     unlink: str | Sequence[str] | None = None,
     priors: PriorOptions = None,
     mrbayes_version: str | None = None,
+    as_given: bool = False,
+    without: np.ndarray | None = None,
 ) -> Dataset:
+    """Sites that the model cannot describe are left out, and so are the file's sites in `without`.
+
+    `as_given` is for a caller that needs every class, such as those of another program's run, and that sees to
+    `premise_warnings` itself.
+    """
     notes = list(selection.notes)
-    rules = read_rules(selection, notes, model=model, unlink=unlink, priors=priors, mrbayes_version=mrbayes_version)
-    schemes = Schemes(selection)
+    options: dict[str, Any] = {"model": model, "unlink": unlink, "priors": priors, "mrbayes_version": mrbayes_version}
+    rules, schemes = read_rules(selection, notes, **options), Schemes(selection)
     scheme = schemes.default(notes) if scheme is None else scheme
-    built = rules.model(schemes.classes(scheme, notes), notes, None)
+    classes = schemes.classes(scheme, notes)
+    built = rules.model(classes, notes, None)
+    unusable = _unusable_sites(selection, built, notes, keep_empty=as_given)
+    if len(left_out := unusable if without is None else np.union1d(unusable, without)):
+        whole, selection = selection, selection.without(left_out)
+        classes = {name: left for name, own in classes.items() if len(left := selection.columns(whole.sites[own]))}
+        rules, schemes = read_rules(selection, notes, **options), Schemes(selection)
+        built = rules.model(classes, notes, None)
+    notes += [] if as_given else premise_warnings(selection.alignment, built)
     return Dataset(selection.alignment, built, scheme, tuple(dict.fromkeys(notes)), selection, schemes, rules)
+
+
+def _unusable_sites(selection: Selection, model: Model, notes: list[str], *, keep_empty: bool) -> np.ndarray:
+    """As the file numbers them."""
+    alignment, path = selection.alignment, selection.data.path
+    empty = empty_classes(alignment, model)
+    blank = np.concatenate([np.empty(0, int), *(one.sites for one in empty)])
+    constant = np.setdiff1d(unkept_sites(alignment, model), blank)
+    if len(constant) + len(blank) == alignment.n_sites:
+        raise InputError(f"{path} has no variable site, and +ASC describes no others. Give a model without +ASC.")
+    if empty and not keep_empty:
+        names = listing([one.name for one in empty])
+        notes.append(f"{path}: no site of {names} has data for two taxa, so those sites are left out.")
+    if len(constant):
+        lost = [one.name for one in model.classes if np.isin(one.sites, constant).all()]
+        notes.append(
+            f"{path}: +ASC describes variable sites only, so it leaves out those whose unambiguous cells do not "
+            f"differ: {describe_sites(selection.sites[constant])}"
+            + (f", which is all of {listing(lost)}" if lost else "")
+            + ". If no sites were removed from these data, leave out +ASC instead."
+        )
+    return selection.sites[constant if keep_empty else np.union1d(constant, blank)]
 
 
 def without_empty_taxa(alignment: Alignment) -> Alignment:

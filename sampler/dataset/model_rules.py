@@ -25,13 +25,12 @@ from sampler.models.parts import KINDS
 from sampler.models.parts.gamma import Gamma
 from sampler.models.prior_syntax import named_priors
 from sampler.models.priors import Prior, TreePriors
-from sampler.models.syntax import format_model, parse_model
+from sampler.models.syntax import DEFAULT_MODELS, format_model, parse_model
 from sampler.names import fold
 from sampler.trees.arrays import Trees
 from sampler.trees.newick import from_newick
 from sampler.words import listing
 
-DEFAULT_MODELS = {"dna": "GTR+G", "protein": "LG+G", "binary": "GTR2+G"}
 PriorOptions = Iterable[str] | Mapping[str, str] | str | None
 Value = TypeVar("Value")
 
@@ -220,7 +219,10 @@ def _notes_on_defaults(file: DataFile, divisions: list[Division], datatype: Data
     option, remark = {
         "dna": ("nst", "sets no nst, so all substitutions have one rate, as in MrBayes"),
         "protein": ("aamodelpr", "sets no aamodelpr, so the model is Poisson, as in MrBayes"),
-        "binary": ("coding", "leaves MrBayes's correction for ascertainment bias on, but none is made here"),
+        "binary": (
+            "coding",
+            "leaves MrBayes's correction for ascertainment bias on, but none is made here without +ASC",
+        ),
     }[datatype]
     unset = any(option not in division.settings for division in divisions)
     remark, remedy = f"{file.path}: the mrbayes block {remark}.", offer(" --model chooses another model.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sampler.alignment import Alignment
+from sampler.alignment import MISSING, Alignment
 from sampler.dataset.loading import Dataset, without_empty_taxa
 from sampler.formats.iqtree_models import iqtree_model
 from sampler.formats.mrbayes import writer as mrbayes_writer
@@ -23,6 +23,7 @@ from sampler.formats.writers import (
     renaming_commands,
 )
 from sampler.models.model import Model, SiteClass, Substitution, group_numbers
+from sampler.models.parts.variable_sites import VariableSites
 from sampler.models.syntax import format_model
 from sampler.runtime.records import write_atomically
 from sampler.words import listing
@@ -88,8 +89,14 @@ def _nexus(dataset: Dataset, model: Model, taxa: tuple[str, ...], notes: list[st
         if _form(told.substitution) != _form(mrbayes_writer.nearest_model(told.substitution)):
             notes.append(f"MrBayes has no {exact}, so it runs {_without_values(nearest)} instead.")
     mrbayes = _mrbayes_partition(dataset, members, plain) + mrbayes_writer.model_commands(for_mrbayes, notes)
+    raxml, conditioned = _RAXML_COMMAND_LINE[datatype], any(one.substitution.condition for one in model.classes)
+    if conditioned and datatype != "binary":
+        notes.append("MrBayes cannot allow for the missing constant sites, so its branches will be far too long.")
+    allows_for_missing = any(one.substitution.condition == VariableSites() for one in model.classes)
+    if allows_for_missing and (dataset.alignment.states() == MISSING).any():
+        notes.append("The other programs are given +ASC_LEWIS for +ASC, which does not allow for the missing cells.")
     return (
-        _HEADER.format(raxml=_RAXML_COMMAND_LINE[datatype])
+        _HEADER.format(raxml=f"ASC_{raxml} --asc-corr=lewis" if conditioned else raxml)
         + data_block(Alignment(taxa, cells, datatype), quote=False)
         + block("sets", _iqtree_partition(dataset, model, [plain[joined_name(one)] for one in members], notes))
         + block("mrbayes", mrbayes)
@@ -161,7 +168,7 @@ def _mrbayes_partition(dataset: Dataset, members: list[dict[str, np.ndarray]], p
 def _raxml(model: Model, notes: list[str]) -> str:
     lines = []
     for name, one in zip(plain_names([one.name for one in model.classes]), model.classes, strict=True):
-        word = _raxml_model(one.substitution)
+        word = ("ASC_" if one.substitution.condition else "") + _raxml_model(one.substitution)
         lines.append(f"{word}, {name} = {', '.join(ranges(one.sites))}\n")
         read_as = named_substitution(word, one.substitution.datatype, raxml=True)
         used = read_as.name if read_as else _RAXML_DEFAULTS[word]

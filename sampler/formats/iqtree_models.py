@@ -22,6 +22,8 @@ def iqtree_model(model: Substitution, notes: list[str]) -> str:
     if first == "VT":
         reasons.append("its VT is another matrix than MrBayes's and ours")
     text = first + _frequencies(told, first) + "".join(map(str, reversed(told.modifiers)))
+    # Its +ASC_MIS would allow for missing cells, but crashes version 2.0.7 in a partitioned analysis.
+    text = text.replace("+ASC_LEWIS", "+ASC")
     if reasons:
         ours, theirs = (re.sub(r"\{[^}]{40,}\}", "{...}", one) for one in (format_model(model), text))
         notes.append(f"IQ-TREE runs {theirs} where the model is {ours}: {'; '.join(reasons)}.")

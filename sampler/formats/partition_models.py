@@ -7,7 +7,7 @@ from sampler.alignment import Datatype
 from sampler.errors import InputError
 from sampler.formats.alignments.symbols import DESCRIPTIONS
 from sampler.models.model import Substitution
-from sampler.models.syntax import EQUAL_IN_RAXML_NG, parse_model
+from sampler.models.syntax import DEFAULT_MODELS, EQUAL_IN_RAXML_NG, parse_model
 
 # RAxML's words for a data type, which leave the model to the command line.
 _DATA_TYPES = {
@@ -15,7 +15,7 @@ _DATA_TYPES = {
     **dict.fromkeys(("AA", "PROT", "PROTEIN", "AUTO", "AUTOF", "AUTOX"), "protein"),
     **dict.fromkeys(("BIN", "BINX"), "binary"),
 }
-_MODIFIER = re.compile(r"\+(?:F[OQUCE]?|I|[GR]\d*|ASC)(?:$|[+{])")
+_MODIFIER = re.compile(r"\+(?:F[OQUCE]?|I|[GR]\d*|ASC(?:_[A-Z]+)?)(?:$|[+{])")
 # Spellings that RAxML-NG does not have. IQ-TREE reads partition files of the same form.
 _IQTREE_ONLY = re.compile(r"^(?:K2P|K3PU?|K81U|TN|TNE|TPM\dU|TIM|TIM\d?E|TVME)(?:$|[+{])|\+FQ")
 
@@ -46,6 +46,9 @@ def is_ambiguous(text: str) -> bool:
 
 def named_substitution(text: str, datatype: Datatype, *, raxml: bool, ng: bool = False) -> Substitution | None:
     """The model, or None where the text names only a data type. `raxml` is the file's form, and `ng` its dialect."""
+    if text.upper().startswith("ASC_"):
+        plain = named_substitution(text[len("ASC_") :], datatype, raxml=raxml, ng=ng)
+        return parse_model(f"{plain.name if plain else DEFAULT_MODELS[datatype]}+ASC", datatype)
     word = text.upper().replace(" ", "") + ("+FQ" if ng and is_ambiguous(text) else "")
     head, plus, modifiers = word.partition("+")
     if head in _DATA_TYPES:

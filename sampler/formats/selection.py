@@ -1,7 +1,7 @@
 """The part of a file's matrix that is analysed: one data type, without excluded sites and deleted taxa."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -56,6 +56,10 @@ class Selection:
         """The columns of `alignment` for those of the file's sites that are analysed."""
         columns = self._columns[file_sites]
         return columns[columns >= 0]
+
+    def without(self, file_sites: np.ndarray) -> "Selection":
+        kept = np.flatnonzero(~np.isin(self.sites, file_sites))
+        return replace(self, alignment=self.alignment.take_sites(kept), sites=self.sites[kept])
 
 
 def select(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sampler.alignment import STATES, Alignment
+from sampler.alignment import MISSING, STATES, Alignment
 from sampler.dataset.loading import Dataset, build_dataset, datatype_choice, needs_blocks, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.files import read_data_file, read_partition_file
@@ -25,6 +25,7 @@ from sampler.messages import Note, offer, without_flags
 from sampler.models.parameters import Transform
 from sampler.models.parts import KINDS
 from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.variable_sites import VariableSites
 from sampler.models.protein import MATRICES, MIXED_MATRICES
 from sampler.words import listed
 
@@ -100,7 +101,12 @@ class MrBayesReader:
         version = request.mrbayes_version or self._version(run)
         with without_flags(*FIXED_BY_THE_RUN):
             return build_dataset(
-                selection, model=request.model, scheme=request.scheme, priors=request.priors, mrbayes_version=version
+                selection,
+                model=request.model,
+                scheme=request.scheme,
+                priors=request.priors,
+                mrbayes_version=version,
+                as_given=not self.is_our_own,
             )
 
     def _version(self, run: RunFiles) -> str:
@@ -237,6 +243,8 @@ class MrBayesReader:
             model = settle_model(declared, logged, guesses, mixed=mixed)
             model = replace(model, frequencies="matrix") if protein_mixed else model
             warnings += disagreement(declared, model, guesses, samples.log.path.name)
+            if model.condition and not self.is_our_own and (self.alignment.states() == MISSING).any():
+                model = model.with_modifier(VariableSites(whole_columns=True))
             classes.append(ClassReading(replace(site_class, substitution=model), dict(logged)))
         labels = dataset.model.link_labels("statefreq")
         pools = [[one for one, other in zip(classes, labels, strict=True) if other == label] for label in labels]
@@ -318,7 +326,10 @@ class MrBayesReader:
             how = offer("with --commands FILE", "in a mrbayes block")
             causes.append(f"Give the commands of the run {how}, or fixed values as in --model '{example}'")
         if self.alignment.datatype == "binary":
-            causes.append("MrBayes corrects binary data for ascertainment unless coding=all, and cladecheck cannot")
+            causes.append(
+                "MrBayes corrects binary data for ascertainment unless coding=all. Only coding=variable, its default "
+                "for standard data, can be repeated here: state it in the block, or add +ASC to --model"
+            )
         return causes
 
 

@@ -65,6 +65,10 @@ class Process(Struct):
     spectrum: FloatTable
     projector: SingleTable  # [matrix][code][eigenvalue]: takes a partial vector to the eigenbasis
     frequencies: SingleTable  # [matrix]
+    # In double precision, for `Excluded`: the projector's rows for single states, the way back, and the frequencies.
+    basis: FloatTable
+    inverse_basis: FloatTable
+    exact_frequencies: FloatTable
     decays: Floats  # [category][eigenvalue]: eigenvalue x the category's rate
     term_weights: Floats  # [category][eigenvalue]: the category's weight
     single_weights: Singles  # [category]
@@ -82,6 +86,20 @@ class ModifierCode(Struct):
     n_categories: int  # into which it divides each component
     first_values: Ints  # [parameter]: where among the chain's values
     table: FloatTable
+
+
+class Excluded(Struct):
+    """The patterns that a condition excludes, in blocks of eight. Sites with the same ones form a group."""
+
+    n_blocks: int
+    per_group: int  # consecutive patterns
+    counts: Floats  # [group]: its sites
+    tips: FloatTable  # [taxon][block][state][lane]
+    partials: FloatTable  # [inner node, spare or chunk vector][block][category][state][lane]
+    terms: FloatTable  # [2][block][constant, then category x eigenvalue][lane]
+    modes: Floats
+    chances: Floats  # [pattern]
+    slopes: Floats
 
 
 class ClassState(Struct):
@@ -126,6 +144,9 @@ class ClassState(Struct):
     term_exponents: WordVectorTable  # [2][block]
     coefficients: Singles
     identity: Floats  # the identity matrix, laid out as one category of a process's `matrices`
+
+    n_groups: int  # 0 without a condition, and `excluded` is then not set
+    excluded: Excluded
 
     log_likelihood: float
     trial_log_likelihood: float

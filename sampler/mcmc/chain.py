@@ -17,7 +17,7 @@ from sampler.limits import require_memory
 from sampler.mcmc.coordinates.blocks import build_blocks, build_choices
 from sampler.mcmc.coordinates.codings import code_modifier
 from sampler.mcmc.coordinates.layout import Layout
-from sampler.mcmc.patterns import Patterns, fitch_sets, pack_patterns
+from sampler.mcmc.patterns import ExcludedPatterns, Patterns, fitch_sets, pack_excluded, pack_patterns
 from sampler.mcmc.tree_prior import build_tree_prior
 from sampler.models.model import Model
 from sampler.runtime.records import Record
@@ -62,21 +62,25 @@ class Problem:
         self.n_taxa, self.n_nodes = alignment.n_taxa, 2 * alignment.n_taxa - 2
         self.tree_prior = build_tree_prior(alignment, model)
         blank = Alignment(alignment.taxa, np.full((self.n_taxa, 1), alignment.any_state, np.uint32), alignment.datatype)
-        self.patterns = [
-            pack_patterns(
-                *(blank if prior_only else alignment.take_sites(one.sites)).patterns(),
-                one.substitution.states.tip_table,
-            )
-            for one in model.classes
-        ]
+        self.patterns: list[Patterns] = []
+        self.excluded: list[ExcludedPatterns | None] = []
+        for one in model.classes:
+            masks, counts = (blank if prior_only else alignment.take_sites(one.sites)).patterns()
+            self.patterns.append(pack_patterns(masks, counts, one.substitution.states.tip_table))
+            self.excluded.append(pack_excluded(masks, counts, one.substitution))
         guiding = blank if prior_only or model.fixed_tree is not None else alignment
         self.fitch_sets = fitch_sets(guiding.masks(), alignment.n_states)
 
     @property
     def vectors_per_node(self) -> int:
         """The size of one node's partial likelihoods, which sets the cost of a step."""
-        categories = (site_class.substitution.n_categories for site_class in self.model.classes)
-        return sum(one.n_blocks * one.n_states * count for one, count in zip(self.patterns, categories, strict=True))
+        # Excluded patterns are held in double precision.
+        return sum(
+            (patterns.n_blocks + (2 * excluded.n_blocks if excluded else 0))
+            * patterns.n_states
+            * site_class.substitution.n_categories
+            for patterns, excluded, site_class in zip(self.patterns, self.excluded, self.model.classes, strict=True)
+        )
 
     def cycles_per_slice(self) -> int:
         """About half a second's work. It is fixed by the problem, since where slices end affects rounding."""
@@ -139,8 +143,10 @@ class Problem:
         substitution, places = self.model.classes[index].substitution, self.layout.classes[index]
         matrices = [places["exchangeabilities"]], places["frequencies"][:1].tolist()
         sites = new_class_state(patterns, values, *matrices, places["rate"][0], [0] * substitution.n_categories)
-        sites.n_modifiers = len(substitution.modifiers)
-        sites.modifiers = [code_modifier(modifier, places) for modifier in substitution.modifiers]
+        modifiers = [one for one in substitution.modifiers if one is not substitution.condition]
+        sites.n_modifiers, sites.modifiers = len(modifiers), [code_modifier(one, places) for one in modifiers]
+        if excluded := self.excluded[index]:
+            sites.n_groups, sites.excluded = len(excluded.counts), _new_excluded(excluded, sites)
         return sites
 
     def no_draws(self, count: int = 0) -> Draws:
@@ -239,6 +245,19 @@ def new_class_state(
     )
 
 
+def _new_excluded(patterns: ExcludedPatterns, sites: state.ClassState) -> state.Excluded:
+    n_blocks, categories, n_states = patterns.n_blocks, sites.n_categories, sites.n_real_states
+    n_vectors = len(sites.partials) + len(sites.chunk_partials)
+    return state.Excluded(
+        **vars(patterns),
+        partials=aligned_zeros((n_vectors, n_blocks, categories, n_states, LANES), float),
+        terms=aligned_zeros((2, n_blocks, 1 + categories * (n_states - 1), LANES), float),
+        modes=aligned_zeros((n_states, LANES), float),
+        chances=np.zeros(n_blocks * LANES),
+        slopes=np.zeros(n_blocks * LANES),
+    )
+
+
 def _new_tree(n_taxa: int) -> state.Tree:
     shape = 2 * n_taxa - 2, 3
     tree = state.Tree(
@@ -265,6 +284,9 @@ def _new_process(patterns: Patterns, categories: int, n_matrices: int) -> state.
         spectrum=aligned_zeros((n_matrices, width * width * (width - 1)), float),
         projector=np.zeros((n_matrices, patterns.n_codes * width)),
         frequencies=np.zeros((n_matrices, width)),
+        basis=np.zeros((n_matrices, width * width)),
+        inverse_basis=np.zeros((n_matrices, width * width)),
+        exact_frequencies=np.zeros((n_matrices, width)),
         decays=np.zeros(categories * (width - 1) + LANES),
         term_weights=np.zeros(categories * (width - 1) + LANES),
         single_weights=np.zeros(categories),

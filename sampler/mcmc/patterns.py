@@ -7,6 +7,7 @@ import numpy as np
 from sampler.alignment import MISSING, Alignment
 from sampler.kernels.likelihood.vectors import QUAD
 from sampler.kernels.lowlevel.simd import LANES
+from sampler.models.model import Substitution
 
 SITES_PER_WORD = 32 * LANES
 
@@ -77,6 +78,29 @@ def _encode(masks: np.ndarray, tip_table: np.ndarray) -> tuple[np.ndarray, np.nd
     numbers: dict[tuple[bool, ...], int] = {}
     codes = np.array([numbers.setdefault(tuple(row), len(numbers)) for row in rows.tolist()], np.int32)
     return codes[width + 1 :][place.reshape(masks.shape)], np.array(list(numbers))
+
+
+@dataclass(frozen=True)
+class ExcludedPatterns:
+    """The fields are those of `kernels.state.Excluded`."""
+
+    n_blocks: int
+    per_group: int
+    counts: np.ndarray
+    tips: np.ndarray
+
+
+def pack_excluded(masks: np.ndarray, counts: np.ndarray, substitution: Substitution) -> ExcludedPatterns | None:
+    """For a class's (taxa, patterns) masks; None if no condition bears on them."""
+    if substitution.condition is None:
+        return None
+    space = substitution.states
+    excluded, group_of = substitution.condition.exclusions(masks, space.n_observed)
+    if not excluded.size:
+        return None
+    padded = np.pad(excluded.reshape(len(masks), -1), ((0, 0), (0, -excluded[0].size % LANES)))
+    tips = np.array([space.tip_vectors(row).reshape(space.n_states, -1, LANES).swapaxes(0, 1) for row in padded])
+    return ExcludedPatterns(tips.shape[1], excluded.shape[2], np.bincount(group_of + 1, counts)[1:], tips)
 
 
 def fitch_sets(masks: np.ndarray, n_observed: int) -> np.ndarray:

@@ -7,12 +7,14 @@ from sampler.mcmc.chain import Draws, Problem
 from sampler.mcmc.runs import Run
 from sampler.models.model import Model
 from sampler.models.parameters import ClassParameters
+from sampler.models.parts.modifier import Condition
 
 
 class UnrootedEngine(Problem):
     @staticmethod
     def handles(model: Model) -> bool:
-        return all(modifier.symbol in BRANCHES for one in model.classes for modifier in one.substitution.modifiers)
+        modifiers = (modifier for one in model.classes for modifier in one.substitution.modifiers)
+        return all(modifier.symbol in BRANCHES or isinstance(modifier, Condition) for modifier in modifiers)
 
     def new_run(self, n_chains: int, seed: int, start_tree_length: float | None) -> Run:
         return Run(self, n_chains, seed, start_tree_length)

@@ -47,11 +47,11 @@ class Gradient:
             [self._add(self._prune(data.patterns[:, at]), data.counts[at]) for at in parts]
         )
         if condition := data.substitution.condition:
-            pruning = self._prune(condition.excluded_patterns(len(data.patterns), data.substitution.states.n_observed))
-            excluded = mixed(self._components, pruning.by_component)
-            # The gradient is that of data which also hold the expected number of each excluded pattern.
-            self._add(pruning, data.counts.sum() * np.exp(excluded - log_chance_kept(excluded)))
-            self.by_pattern -= log_chance_kept(excluded)
+            excluded, group_of = condition.exclusions(data.patterns, data.substitution.states.n_observed)
+            sizes, step = np.bincount(group_of + 1, data.counts)[1:], max(block // excluded.shape[2], 1)
+            groups = [slice(start, start + step) for start in range(0, len(sizes), step)]
+            log_kept = [self._add_excluded(excluded[:, at], sizes[at]) for at in groups]
+            self.by_pattern -= np.concatenate([*log_kept, [0]])[group_of]
         self.log_likelihood = float(data.counts @ self.by_pattern)
 
     def by_length(self) -> np.ndarray:
@@ -69,6 +69,14 @@ class Gradient:
     def _prune(self, patterns: np.ndarray) -> Pruning:
         space, frequencies = self._substitution.states, self._components.base_frequencies
         return Pruning(patterns, space, self._parents, self._matrices, frequencies, kept=True)
+
+    def _add_excluded(self, patterns: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The gradient is that of data which also hold the expected number of each excluded pattern."""
+        pruning = self._prune(patterns.reshape(len(patterns), -1))
+        excluded = mixed(self._components, pruning.by_component).reshape(patterns.shape[1:])
+        log_kept = log_chance_kept(excluded)
+        self._add(pruning, (sizes[:, None] * np.exp(excluded - log_kept[:, None])).ravel())
+        return log_kept
 
     def _add(self, pruning: Pruning, counts: np.ndarray) -> np.ndarray:
         total = np.maximum(mixed(self._components, pruning.by_component), _LOWEST_LOG_LIKELIHOOD)

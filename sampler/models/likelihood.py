@@ -9,6 +9,9 @@ from sampler.models.parameters import ClassParameters
 from sampler.models.pruning import MAX_HELD_VALUES, Pruning
 from sampler.trees.arrays import Trees
 
+# Below this the chance is lost in rounding. The floor makes such short trees less likely, never more.
+SMALLEST_CHANCE_KEPT = 1e-12
+
 
 def pattern_log_likelihoods(
     patterns: np.ndarray, substitution: Substitution, trees: Trees, parameters: ClassParameters, sample: int = 0
@@ -28,8 +31,9 @@ def pattern_log_likelihoods(
 
     if substitution.condition is None:
         return unconditional(patterns)
-    excluded = substitution.condition.excluded_patterns(len(patterns), space.n_observed)
-    return unconditional(patterns) - log_chance_kept(unconditional(excluded))
+    excluded, group_of = substitution.condition.exclusions(patterns, space.n_observed)
+    log_kept = log_chance_kept(unconditional(excluded.reshape(len(patterns), -1)).reshape(excluded.shape[1:]))
+    return unconditional(patterns) - np.append(log_kept, 0)[group_of]
 
 
 def mixed(components: Components, by_component: np.ndarray) -> np.ndarray:
@@ -38,9 +42,9 @@ def mixed(components: Components, by_component: np.ndarray) -> np.ndarray:
         return np.logaddexp.reduce(by_component + np.log(components.weights)[:, None])
 
 
-def log_chance_kept(excluded: np.ndarray) -> float:
-    """From the log-likelihoods of a condition's excluded patterns."""
-    return float(np.log(-np.expm1(np.logaddexp.reduce(excluded))))
+def log_chance_kept(excluded: np.ndarray) -> np.ndarray:
+    """(groups,) from the (groups, patterns) log-likelihoods of a condition's excluded patterns."""
+    return np.log(np.maximum(-np.expm1(np.logaddexp.reduce(excluded, axis=1)), SMALLEST_CHANCE_KEPT))
 
 
 class Likelihood:

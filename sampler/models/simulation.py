@@ -5,14 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sampler.alignment import Alignment
-from sampler.errors import NumericalError
 from sampler.models.components import Components
-from sampler.models.model import Model, SiteClass
+from sampler.models.conditioned_simulation import simulate_kept
+from sampler.models.model import Model
 from sampler.models.parameters import ClassParameters
 from sampler.trees.arrays import Trees
-
-# Under a condition, sites are drawn until enough are kept: at most this many at a time, and this many times over.
-_LARGEST_BATCH, _MOST_DRAWS_PER_SITE = 100_000, 100_000
 
 
 def simulate_alignment(
@@ -22,26 +19,25 @@ def simulate_alignment(
     classes: Sequence[ClassParameters],
     rng: np.random.Generator,
     row: int = 0,
+    *,
+    observed: Alignment | None = None,
 ) -> Alignment:
-    """A complete alignment under one sample of the trees and of each class's parameters."""
+    """A complete alignment under one sample of the trees and of each class's parameters.
+
+    A replicate that is to take the missing cells of `observed` meets any condition on the cells that will be left.
+    """
     cells = np.empty((len(taxa), sum(len(site_class.sites) for site_class in model.classes)), np.uint32)
+    tree = trees.take([row])
     for site_class, parameters in zip(model.classes, classes, strict=True):
-        components = site_class.substitution.components(parameters.at(row))
-        cells[:, site_class.sites] = _simulate_class(site_class, components, trees.take([row]), rng)
+        substitution, sites = site_class.substitution, site_class.sites
+        components, space = substitution.components(parameters.at(row)), substitution.states
+        if condition := substitution.condition:
+            everything = np.ones((len(taxa), len(sites)), bool)
+            seen = everything if observed is None else condition.seen(observed.take_sites(sites).masks())
+            cells[:, sites] = simulate_kept(condition, seen, space, components, tree.parents[0], tree.lengths[0], rng)
+        else:
+            cells[:, sites] = np.uint32(1) << space.observe(_evolve_sites(components, tree, len(sites), rng))
     return Alignment(taxa, cells, model.classes[0].substitution.datatype)
-
-
-def _simulate_class(site_class: SiteClass, components: Components, tree: Trees, rng: np.random.Generator) -> np.ndarray:
-    space, condition, wanted = site_class.substitution.states, site_class.substitution.condition, len(site_class.sites)
-    parts, n_kept, n_drawn = [np.empty((tree.n_taxa, 0), np.uint32)], 0, 0
-    while n_kept < wanted:
-        if n_drawn > _MOST_DRAWS_PER_SITE * wanted:
-            raise NumericalError(f"Under {condition} almost no simulated site is kept: the branches are too short.")
-        count = max(wanted, min(n_drawn, _LARGEST_BATCH))
-        cells = np.uint32(1) << space.observe(_evolve_sites(components, tree, count, rng))
-        parts.append(cells if condition is None else cells[:, condition.keeps(cells, space.n_observed)])
-        n_kept, n_drawn = n_kept + parts[-1].shape[1], n_drawn + count
-    return np.hstack(parts)[:, :wanted]
 
 
 def _evolve_sites(components: Components, tree: Trees, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -10,9 +10,10 @@ from sampler.errors import InputError
 from sampler.models.model import Substitution, group_numbers
 from sampler.models.parts import MODIFIERS
 from sampler.models.parts.matrix import KAPPA_GROUPS, Frequencies
-from sampler.models.parts.modifier import DEFAULT_CATEGORIES, braces
+from sampler.models.parts.modifier import DEFAULT_CATEGORIES, Stage, braces
 from sampler.models.protein import MATRICES, N_PAIRS
 
+DEFAULT_MODELS = {"dna": "GTR+G", "protein": "LG+G", "binary": "GTR2+G"}
 # Frequencies are usually copied with few digits; a larger gap from 1 is a typing mistake.
 FREQUENCY_SUM_TOLERANCE = 0.02
 
@@ -65,7 +66,6 @@ _RAXML_NG_SPELLINGS = (
     (r"^BIN(\{[^}]*\})?(?=\+|$)", "GTR2"),
     (r"\+I[UO]", "+I"),
     (r"\+B[UO]?(\{[^}]*\})?(?=\+|$)", ""),
-    (r"\+ASC_LEWIS", "+ASC"),
 )
 
 _TERM = re.compile(r"([^+{}]+)(?:\{([^{}]*)\})?")
@@ -118,6 +118,11 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
             raise InputError("+F is given twice; keep one")
         for word, values in modifiers:
             model = _modified(model, word, values)
+        if model.condition and model.at_stage(Stage.INVARIABLE):
+            raise InputError(
+                "+ASC says that no constant site was kept, so +I has nothing to describe. Leave out +I if the data "
+                "hold variable sites only, and otherwise +ASC"
+            )
     except InputError as error:
         raise InputError(f"Model '{text}': {error}.") from None
     return replace(model, name=format_model(model))

@@ -63,15 +63,20 @@ def site_log_likelihoods(alignment, model, trees, classes, sample=0):
         frequencies = np.asarray(parameters.frequencies[sample], float)
         q = rate_matrix(parameters.exchangeabilities[sample], frequencies) * parameters.rate[sample]
         mixture = rates_and_weights(substitution, parameters, sample)
-        cells = alignment.cells[:, site_class.sites]
-        with np.errstate(divide="ignore"):
-            terms = [
-                np.log(weight)
-                + _at_one_rate(cells, trees.parents[sample], trees.lengths[sample], q * rate, frequencies)
-                for rate, weight in mixture
-            ]
-            result[site_class.sites] = logsumexp(terms, axis=0)
+        cells, tree = alignment.cells[:, site_class.sites], (trees.parents[sample], trees.lengths[sample])
+        result[site_class.sites] = _mixed(cells, tree, q, frequencies, mixture)
+        if condition := substitution.condition:
+            known = np.isin(cells, 2 ** np.arange(len(frequencies)))
+            columns = (np.where(known | condition.whole_columns, 2**state, 2**20 - 1) for state in range(len(q)))
+            constant = sum(np.exp(_mixed(column, tree, q, frequencies, mixture)) for column in columns)
+            result[site_class.sites] -= np.log1p(-np.where(known.sum(axis=0) > 1, constant, 0))
     return result
+
+
+def _mixed(cells, tree, q, frequencies, mixture):
+    with np.errstate(divide="ignore"):
+        terms = [np.log(weight) + _at_one_rate(cells, *tree, q * rate, frequencies) for rate, weight in mixture]
+        return logsumexp(terms, axis=0)
 
 
 def log_likelihood(alignment, model, trees, classes, sample=0):

@@ -1,31 +1,31 @@
 """What to do about each verdict."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
+from cladecheck._commands.check.better_models import better_model, excess_of_constant_sites
 from cladecheck._commands.check.invocation import Invocation
 from cladecheck._inputs.arguments import as_list
 from cladecheck._report import Step
 from ppc.check import PredictiveCheck
-from ppc.interpretation import blames_coverage, drifts_in_composition, is_borderline, is_nearly_certain
+from ppc.interpretation import blames_coverage, drifts_in_composition, is_above, is_borderline, is_nearly_certain
 from ppc.verdicts import replicates_needed
 from sampler.dataset.loading import MIN_TAXA
+from sampler.dataset.premises import classes_short_of_constant_sites, for_variable_sites
 from sampler.formats.scheme_names import BY_CODON
-from sampler.models.model import Model, Substitution
-from sampler.models.parts.free_rates import FreeRates
-from sampler.models.parts.gamma import Gamma
-from sampler.models.parts.invariable import Invariable
-from sampler.models.parts.modifier import DEFAULT_CATEGORIES, Stage
-from sampler.models.syntax import format_model, parse_model
+from sampler.models.priors import TreePriors
 from sampler.names import join_names
+from sampler.words import listing
 
+_DEFAULT_MEAN_LENGTH = 10
 _NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version"))
 
 
 def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
     failed = {family for family, verdict in check.verdicts.items() if verdict.outcome == "inadequate"}
     steps = list(_complete_the_check(check, invocation))
+    if filtered := _allow_for_removed_sites(check, invocation):
+        return [filtered, *steps]
     if blames_coverage(check):  # Its diagnosis has the remedy.
         failed.remove("composition")
     if failed & {"patterns", "topology"} or ("composition" in failed and not drifts_in_composition(check)):
@@ -64,9 +64,13 @@ def _complete_the_check(check: PredictiveCheck, invocation: Invocation) -> Itera
 
 
 def _enrich_the_model(check: PredictiveCheck, invocation: Invocation) -> Iterator[Step]:
-    model = check.plan.model
-    if richer := _richer_model(model):
+    model, excess = check.plan.model, excess_of_constant_sites(check)
+    if richer := better_model(model, excess):
         yield Step(f"Try {richer}, and check that.", invocation.anew("check", "richer", model=richer))
+    if excess < 0:
+        offered = for_variable_sites(model.classes[0].substitution)
+        text = f"If some constant sites were removed, put them back, or leave out the rest too with {offered}."
+        yield Step(text, invocation.anew("check", "variable", model=offered))
     if len(model.classes) > 1:
         classes = [name for verdict in check.verdicts.values() for name in verdict.classes]
         worst = f", starting with {classes[0]}" if classes else ""
@@ -82,33 +86,20 @@ def _enrich_the_model(check: PredictiveCheck, invocation: Invocation) -> Iterato
         yield Step("Split the alignment into classes with --partitions, or use a site-heterogeneous model such as CAT.")
 
 
-def _richer_model(model: Model) -> str | None:
-    """The next model to try for all classes, one assumption at a time; None if nothing here is richer."""
-    used = [site_class.substitution for site_class in model.classes]
-    general = _general_form(used[0])
-    is_general = all(_general_form(one) == _without_rates(one) for one in used)
-    variation = [one.at_stage(Stage.RATES) for one in used]
-    is_varied = is_general and all(variation)
-    if is_varied and all(one.find(Invariable) for one in used):
+def _allow_for_removed_sites(check: PredictiveCheck, invocation: Invocation) -> Step | None:
+    """For data that were filtered in a way that the model does not know of. No other change of model can help then."""
+    alignment, model = invocation.source.alignment, check.plan.model
+    short = [name for names in classes_short_of_constant_sites(alignment, model) for name in names]
+    text = "The constant sites seem to have been removed. Give the whole alignment if you have it. If not, use"
+    if not short and excess_of_constant_sites(check) < 0:
+        short = [one.name for one in model.classes if one.substitution.condition]
+        text = "Sites were kept only if the cells that are present differ. Allow for that with"
+    if not short:
         return None
-    if is_varied or any(one.find(Invariable) for one in used):
-        general = general.with_modifier(Invariable())
-    categories = max([DEFAULT_CATEGORIES, *(one.n_categories for one in variation if one)])
-    kind = FreeRates if any(one.find(FreeRates) for one in used) else Gamma
-    return format_model(general.with_modifier(kind(categories)))
-
-
-def _general_form(substitution: Substitution) -> Substitution:
-    if substitution.mixed:
-        return _without_rates(substitution)
-    if substitution.datatype == "protein":
-        return replace(_without_rates(substitution), frequencies="empirical")
-    return _without_rates(parse_model("GTR" if substitution.datatype == "dna" else "GTR2"))
-
-
-def _without_rates(substitution: Substitution) -> Substitution:
-    """Only the rate matrix and the frequencies."""
-    return replace(substitution, name="", modifiers=())
+    offered = for_variable_sites(next(one.substitution for one in model.classes if one.name in short))
+    if len(short) < len(model.classes):
+        return Step(f"{text} {offered} for {listing(short)}, in the partition file.")
+    return Step(f"{text} {offered}.", invocation.anew("check", "variable", model=offered))
 
 
 def _handle_composition(check: PredictiveCheck, invocation: Invocation) -> Step:
@@ -124,7 +115,13 @@ def _handle_composition(check: PredictiveCheck, invocation: Invocation) -> Step:
 
 
 def _change_the_length_prior(check: PredictiveCheck, invocation: Invocation) -> Step:
-    spec = "hierarchical" if check.plan.model.priors.brlens.family == "gammadir" else "gammadir(1,0.1,1,1)"
+    spec, length = "gammadir(1,0.1,1,1)", float(check.posterior.trees.tree_lengths().mean())
+    if check.plan.model.priors.brlens == TreePriors().brlens:
+        # Replicates come from the posterior, and their own analyses are pulled once more the way that it was.
+        means = (one for one in check.verdicts["tree_length"].culprits if one.statistic.name == "tree_length_mean")
+        if all(is_above(check, one) == (length < _DEFAULT_MEAN_LENGTH) for one in means):
+            return Step("The prior does not pull the tree's length this way. Mend the substitution model first.")
+        spec = f"gammadir(1,{1 / length:.2g},1,1)"
     priors = [text for text in _prior_texts(invocation.model_options.get("prior")) if not _is_on_lengths(text)]
     return Step(
         "Use a branch-length prior that lets the data set the scale of the tree.",

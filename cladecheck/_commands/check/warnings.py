@@ -7,6 +7,7 @@ from cladecheck._inputs.sources import Source
 from ppc.check import PredictiveCheck
 from ppc.plan import WHOLE
 from ppc.verdicts import replicates_needed
+from sampler.messages import Note
 from sampler.words import counted, listed
 
 _LONGER = "Raise --reanalysis-effort, or add --chains 4."
@@ -56,6 +57,8 @@ def _thin_evidence(check: PredictiveCheck) -> list[str]:
         warnings.append(f"No test can reject with {count} replicates. Give --replicates 100 or more.")
     if len(check.posterior) < count:
         warnings.append(f"The posterior has only {counted(len(check.posterior), 'sample')}, so replicates share them.")
+    if held := sorted({column.statistic.name for column in plan.untestable}):
+        warnings.append(Note(f"Not tested where +ASC leaves no room to vary: {listed(held)}."))
     kept, n_sites = len(plan.parts[WHOLE]), plan.alignment.n_sites
     if kept < n_sites / 2:
         warnings.append(f"--missing drop leaves the data statistics only {kept:,} of {n_sites:,} sites.")

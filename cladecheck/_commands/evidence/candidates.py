@@ -15,9 +15,10 @@ from cladecheck._output.settings import model_settings
 from cladecheck._report import option_words
 from cladecheck._report.methods import describe_data
 from sampler.alignment import Alignment
-from sampler.dataset.loading import build_dataset, needs_blocks, read_selection, require_enough_taxa
+from sampler.dataset.loading import Dataset, build_dataset, needs_blocks, read_selection, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.scheme_names import UNDIVIDED
+from sampler.formats.selection import Selection
 from sampler.formats.site_sets import ranges
 from sampler.models.model import LINKABLE, PROCESS_LINKS, Model
 from sampler.models.syntax import format_model
@@ -102,16 +103,32 @@ def _from_options(
     require_enough_taxa(selection)
     found: dict[str, Candidate] = {}
     notes: list[str] = []
-    for model, scheme, unlink in product(models or [None], schemes or [None], unlinks or [None]):
-        dataset = build_dataset(selection, model=model, scheme=scheme, unlink=unlink, priors=shared["prior"])
-        words = option_words(model=model, scheme=scheme, unlink=unlink, **shared)
-        if len(selection.uncovered) and not needs_blocks([scheme]):
+    combinations = [
+        {"model": model, "scheme": scheme, "unlink": unlink}
+        for model, scheme, unlink in product(models or [None], schemes or [None], unlinks or [None])
+    ]
+    for options, dataset in zip(combinations, _on_shared_sites(selection, combinations, shared["prior"]), strict=True):
+        words = option_words(**options, **shared)
+        if len(selection.uncovered) and not needs_blocks([options["scheme"]]):
             words += option_words(exclude=",".join(ranges(selection.uncovered)))
         found.setdefault(_identity(dataset.model), Candidate(dataset.model, dataset.scheme, words))
         notes += dataset.notes
-    return Candidates(
-        selection.alignment, _named(list(found.values())), list(dataset.files), list(dict.fromkeys(notes))
-    )
+    return Candidates(dataset.alignment, _named(list(found.values())), list(dataset.files), list(dict.fromkeys(notes)))
+
+
+def _on_shared_sites(selection: Selection, combinations: Sequence[dict[str, Any]], priors: Any) -> list[Dataset]:
+    """A class without data that one scheme leaves out is left out of all."""
+    datasets = [build_dataset(selection, priors=priors, **options) for options in combinations]
+    left_out = [np.setdiff1d(selection.sites, one.selection.sites) for one in datasets]
+    if all(np.array_equal(sites, left_out[0]) for sites in left_out):
+        return datasets
+    if len({any(one.substitution.condition for one in each.model.classes) for each in datasets}) > 1:
+        raise InputError(
+            f"{selection.data.path} has sites that are not variable, which +ASC leaves out, and marginal likelihoods "
+            "of different data cannot be compared. Give +ASC to every --model or to none."
+        )
+    without = np.unique(np.concatenate(left_out))
+    return [build_dataset(selection, priors=priors, without=without, **options) for options in combinations]
 
 
 def _identity(model: Model) -> str:

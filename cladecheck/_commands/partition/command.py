@@ -187,6 +187,11 @@ def _substitutions(dataset: Dataset, blocks: Blocks, models: Sequence[str]) -> l
     """The models that a class may take: those asked for, or else those that the file gives its blocks."""
     given = [parse_model(name, dataset.alignment.datatype) for name in models]
     distinct = {format_model(one): one for one in given or [block.substitution for block in dataset.model.classes]}
+    if len({one.condition for one in distinct.values()}) > 1:
+        raise InputError(
+            f"+ASC says how the sites were chosen, so no search can choose it ({', '.join(distinct)}). Give it to "
+            "every --model or to none, or compare the schemes of a partition file with `cladecheck evidence`."
+        )
     if len(distinct) > 1 and (shared := [name for name in blocks.shared if name != "rate"]):
         raise InputError(
             f"A model for each class ({', '.join(distinct)}) cannot be chosen while the classes share "

@@ -6,6 +6,7 @@ from typing import Any
 
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
+from cladecheck._commands.run.findings import length_doubts
 from cladecheck._commands.run.result import RunBasis, RunResult
 from cladecheck._inputs.arguments import (
     PathLike,
@@ -101,6 +102,8 @@ def run(
         remedy = "Try --chains 4" if samples is None else "Leave out --samples or raise it"
         unconverged = convergence_warnings(posterior.convergence, f"Do not use these results. {remedy}.")
         warnings = [*dataset.notes, *prior_warnings(dataset.model.priors)]
+        doubts = length_doubts(stored)
+        warnings += [f"{one.headline}. {one.detail}" for one in doubts]
         if root is not None:
             names = [name for name, chosen in zip(taxa, root, strict=True) if chosen]
             analysis.settings["outgroup"] = join_names(names)
@@ -122,6 +125,7 @@ def run(
             _basis=RunBasis(
                 run=stored,
                 topologies=topologies,
+                length_doubts=doubts,
                 alignment_path=Path(alignment),
                 model_words=option_words(**describing, prior=prior),
             ),

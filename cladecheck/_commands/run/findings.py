@@ -9,6 +9,8 @@ from cladecheck._inputs.folders import StoredRun
 from cladecheck._output.tables import display
 from cladecheck._report import Finding, Step
 from cladecheck._report.methods import describe_diagnostics
+from cladecheck._report.tree_length import runaway_findings, unseen_sites_findings
+from modelchoice.support.tree_length import runaway_multipliers
 from sampler.models.model import Model
 from sampler.posterior.intervals import CREDIBLE_LEVEL
 from sampler.trees.splits import Topologies
@@ -69,6 +71,14 @@ def run_findings(
             f"Its 95% interval is {display(length['hpd_low'])} to {display(length['hpd_high'])}.",
         ),
     ]
+
+
+def length_doubts(run: StoredRun) -> list[Finding]:
+    """Reasons not to take the tree length at face value."""
+    if run.settings.prior_only:
+        return []
+    runaways = runaway_findings(runaway_multipliers(run.alignment, run.posterior))
+    return [*runaways, *unseen_sites_findings(run.posterior.model)]
 
 
 def run_steps(run: StoredRun, alignment_path: Path, model_words: Sequence[str], output: Path | None) -> list[Step]:

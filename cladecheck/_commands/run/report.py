@@ -62,6 +62,6 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
         "Trees were summarised by their majority-rule consensus, with mean branch lengths."
     )
     title = "Prior sample" if run.settings.prior_only else "Posterior sample"
-    findings = run_findings(run, parameters, splits, basis.topologies)
+    findings = [*run_findings(run, parameters, splits, basis.topologies), *basis.length_doubts]
     steps = run_steps(run, basis.alignment_path, basis.model_words, result.output)
     return Report(title, basis.subject(), findings, steps, sections, methods, SAMPLING_CITATIONS)

@@ -11,6 +11,7 @@ from cladecheck._inputs.folders import StoredRun
 from cladecheck._output.result import Result
 from cladecheck._output.settings import model_name
 from cladecheck._output.tables import to_text
+from cladecheck._report import Finding
 from cladecheck._report.methods import describe_data, describe_diagnostics
 from sampler.posterior.intervals import CREDIBLE_LEVEL
 from sampler.trees.splits import Topologies
@@ -27,6 +28,7 @@ class RunBasis:
 
     run: StoredRun
     topologies: Topologies
+    length_doubts: list[Finding]
     alignment_path: Path
     model_words: list[str]
 

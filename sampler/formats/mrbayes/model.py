@@ -12,6 +12,7 @@ from sampler.models.model import ProcessPriors, Substitution
 from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.invariable import Invariable
 from sampler.models.parts.modifier import MAX_CATEGORIES
+from sampler.models.parts.variable_sites import VariableSites
 from sampler.models.prior_syntax import parse_prior
 from sampler.models.priors import Prior, TreePriors
 from sampler.models.syntax import equal_frequencies, format_model, parse_model
@@ -65,9 +66,11 @@ def unsupported(division: Division, datatype: Datatype) -> list[str]:
         for option, setting in division.settings.items()
         if (option, setting.choice) in _UNSUPPORTED and (option != "nucmodel" or datatype == "dna")
     ]
-    if datatype == "binary" and division.choice("coding", "all") != "all":
+    if datatype == "binary" and division.choice("coding", "all") not in ("all", "variable"):
         coding = division.settings["coding"]
-        found.append(f"{coding.where}: coding={coding} asks for a correction for ascertainment bias")
+        found.append(
+            f"{coding.where}: coding={coding} asks for a correction for ascertainment bias other than `variable`"
+        )
     hyperprior = division.settings.get("symdirihyperpr")
     if datatype == "binary" and hyperprior and not "".join(hyperprior.arguments).lower().startswith("inf"):
         found.append(f"{hyperprior.where}: symdirihyperpr={hyperprior} asks for frequencies that vary among sites")
@@ -89,7 +92,10 @@ def substitution(division: Division, datatype: Datatype, *, standard: bool = Fal
     rates = division.choice("rates", "equal")
     if rates in ("gamma", "invgamma"):
         model = _with_gamma(model, division)
-    if rates in ("propinv", "invgamma"):
+    if datatype == "binary" and division.choice("coding", "all") == "variable":
+        # Invariable sites would not have been kept.
+        model = model.with_modifier(VariableSites())
+    elif rates in ("propinv", "invgamma"):
         pinvar = _fixed(division, "pinvarpr")
         model = model.with_modifier(Invariable(_numbers(pinvar, 1, below=1)[0] if pinvar else None))
     return replace(model, name=format_model(model))

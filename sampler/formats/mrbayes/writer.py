@@ -90,7 +90,7 @@ def _from_zero(name: str, prior: Prior, notes: list[str]) -> Prior:
 
 
 def _model_settings(model: Substitution, notes: list[str]) -> dict[str, Setting]:
-    by_datatype = {"dna": _dna_settings, "protein": _protein_settings, "binary": lambda *_: {"coding": Setting("all")}}
+    by_datatype = {"dna": _dna_settings, "protein": _protein_settings, "binary": _binary_settings}
     settings = by_datatype[model.datatype](model, notes)
     # Gamma rates stand in for other kinds of rate variation.
     gamma = model.find(Gamma) or (Gamma() if model.at_stage(Stage.RATES) else None)
@@ -110,6 +110,10 @@ def _model_settings(model: Substitution, notes: list[str]) -> dict[str, Setting]
     elif isinstance(model.frequencies, tuple):
         settings["statefreqpr"] = _fixed(model.frequencies)
     return settings
+
+
+def _binary_settings(model: Substitution, notes: list[str]) -> dict[str, Setting]:
+    return {"coding": Setting("variable" if model.condition else "all")}
 
 
 def _dna_settings(model: Substitution, notes: list[str]) -> dict[str, Setting]:

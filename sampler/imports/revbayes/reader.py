@@ -73,6 +73,7 @@ class RevBayesReader:
             scheme=request.scheme,
             datatype=request.datatype,
             exclude=request.exclude,
+            as_given=True,
         )
         self.alignment, self.notes, self.files = dataset.alignment, list(dataset.notes), dataset.files
         self.left_out = listed(dataset.selection.other_data) or None
@@ -91,6 +92,7 @@ class RevBayesReader:
                 read_selection(path, datatype=request.datatype, models=[request.model]),
                 model=request.model,
                 scheme=request.scheme or UNDIVIDED,
+                as_given=True,
             )
             for path in self.files
         ]

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from sampler.kernels.likelihood.excluded import apply_condition, project_excluded
 from sampler.kernels.likelihood.process import decay_changes
 from sampler.kernels.likelihood.vectors import (
     ANY_TIP,
@@ -122,6 +123,8 @@ def _project(sites: ClassState, buffer: int, ends: Any, first: int, last: int, k
 def project(sites: ClassState, buffer: int, one: int, other: int, first: int, last: int) -> None:
     """For the edge between two vectors, write each pattern's likelihood as
     terms[0] + sum of the category's weight x expm1(decay x length) x terms."""
+    if sites.n_groups and first == 0:
+        project_excluded(sites, buffer, one, other)
     ends = min(one, other), max(one, other)
     kind = kind_of(sites, ends[0])
     if sites.n_states == 20:
@@ -207,8 +210,11 @@ def evaluate(sites: ClassState, buffer: int, length: float) -> float:
             total += widen(weights[block]) * _log(mantissa, exponent)
             total += widen(weights[block + 1]) * _log(next_mantissa, next_exponent)
     sites.slope, sites.information = sum_lanes(slope), sum_lanes(information)
+    result = sum_lanes(total + _log(product, product_exponent))
+    if sites.n_groups:
+        result += apply_condition(sites, buffer, length)
     # Taking the bits apart would turn a NaN into a number; the slope keeps it.
-    return math.nan if math.isnan(sites.slope) else sum_lanes(total + _log(product, product_exponent))
+    return math.nan if math.isnan(sites.slope) else result
 
 
 @kernel

@@ -93,7 +93,7 @@ def _decompose(sites: ClassState, process: Process, index: int) -> None:
     _diagonalise(matrix, vectors, n)
     stationary = 0
     for state in range(n):
-        process.frequencies[index][state] = roots[state] * roots[state]
+        process.frequencies[index][state] = process.exact_frequencies[index][state] = roots[state] * roots[state]
         if matrix[state * (n + 1)] > matrix[stationary * (n + 1)]:
             stationary = state
     for mode in range(n - 1):
@@ -101,7 +101,8 @@ def _decompose(sites: ClassState, process: Process, index: int) -> None:
         process.eigenvalues[index][mode] = matrix[column * (n + 1)]
         for below in range(n):
             weight = vectors[below * n + column] * roots[below]
-            process.projector[index][below * width + mode] = weight
+            process.projector[index][below * width + mode] = process.basis[index][below * width + mode] = weight
+            process.inverse_basis[index][below * width + mode] = vectors[below * n + column] / roots[below]
             for above in range(n):
                 entry = below * width + above
                 place = (entry // LANES * (width - 1) + mode) * LANES + entry % LANES
@@ -178,12 +179,17 @@ def _expm1(x: Any) -> Any:
 
 
 @kernel
-def decay_changes(sites: ClassState, length: float) -> Floats:
-    """expm1(decay x length) for each category and eigenvalue, in the work array."""
-    distance, decays, work = all_doubles(length * sites.values[sites.rate_value]), sites.process.decays, sites.work
+def changes_over(sites: ClassState, distance: float) -> Floats:
+    """expm1(decay x distance) for each category and eigenvalue, in the work array."""
+    distances, decays, work = all_doubles(distance), sites.process.decays, sites.work
     for first in range(0, sites.n_categories * (sites.n_states - 1), LANES):
-        store_lanes(work, first, _expm1(load_lanes(decays, first) * distance))
+        store_lanes(work, first, _expm1(load_lanes(decays, first) * distances))
     return work
+
+
+@inlined
+def decay_changes(sites: ClassState, length: float) -> Floats:
+    return changes_over(sites, length * sites.values[sites.rate_value])
 
 
 @unrolled

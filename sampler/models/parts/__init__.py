@@ -5,8 +5,9 @@ from sampler.models.parts.free_rates import FreeRates
 from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.invariable import Invariable
 from sampler.models.parts.modifier import Modifier
+from sampler.models.parts.variable_sites import VariableSites
 
-MODIFIERS: tuple[type[Modifier], ...] = (Gamma, FreeRates, Invariable)
+MODIFIERS: tuple[type[Modifier], ...] = (Gamma, FreeRates, Invariable, VariableSites)
 
 # By name, in the order of a `.p` file's columns.
 KINDS = {kind.name: kind for kind in (*matrix.KINDS, *(kind for one in MODIFIERS for kind in one.kinds))}

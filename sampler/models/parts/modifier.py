@@ -70,18 +70,30 @@ class Modifier(ABC):
 
 @dataclass(frozen=True)
 class Condition(Modifier):
-    """Only some kinds of site were kept. The likelihood and the simulator both condition on that."""
+    """Only some kinds of site were kept, and no constant one. The likelihood and the simulator condition on that."""
 
     stage = Stage.CONDITION
 
     @abstractmethod
-    def excluded_patterns(self, n_taxa: int, n_observed: int) -> np.ndarray:
-        """(taxa, patterns) masks that do not overlap, and together cover every column that would not be kept."""
+    def seen(self, masks: np.ndarray) -> np.ndarray:
+        """Which of these (taxa, sites) cells decided whether their site was kept. With none, it is not conditioned."""
 
-    def keeps(self, cells: np.ndarray, n_observed: int) -> np.ndarray:
-        """(sites,) for the (taxa, sites) masks of complete columns."""
-        excluded = self.excluded_patterns(len(cells), n_observed)
-        return ~np.any([(cells & pattern[:, None]).all(axis=0) for pattern in excluded.T], axis=0)
+    @abstractmethod
+    def excluded_patterns(self, seen: np.ndarray, n_observed: int) -> np.ndarray:
+        """(taxa, sites, patterns) masks that do not overlap, and cover every column that would not be kept."""
+
+    @abstractmethod
+    def keeps(self, masks: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """(sites,): whether no excluded pattern agrees with the column."""
+
+    def exclusions(self, masks: np.ndarray, n_observed: int) -> tuple[np.ndarray, np.ndarray]:
+        """(taxa, groups, patterns) for the groups of sites with the same cells seen, and each site's group, or -1."""
+        seen = self.seen(masks)
+        conditioned, group_of = seen.any(axis=0), np.full(masks.shape[1], -1)
+        packed = np.ascontiguousarray(np.packbits(seen[:, conditioned], axis=0).T)
+        keys = packed.view(f"V{packed.shape[1]}").ravel()
+        _, first, group_of[conditioned] = np.unique(keys, return_index=True, return_inverse=True)
+        return self.excluded_patterns(seen[:, conditioned][:, first], n_observed), group_of
 
 
 def category_count(symbol: str, digits: str) -> int:

@@ -185,6 +185,17 @@ def test_protein_models(tmp_path, setting, model, bare):
 
 
 @needs_mrbayes
+@pytest.mark.parametrize(("missing", "model"), [(0, "GTR2+ASC+G"), (0.1, "GTR2+ASC_LEWIS+G")])
+def test_variable_binary_sites(tmp_path, missing, model):
+    """Some of the sites are constant, with or without missing cells."""
+    cells = np.where(SMALL.cells & 5, 1, 2).astype(np.uint32)
+    cells[np.random.default_rng(1).random(cells.shape) < missing] = 3
+    data = Alignment(SMALL.taxa, cells, "binary")
+    imported = import_run(run_mrbayes(tmp_path, "lset coding=variable rates=gamma", data))
+    assert imported.check.verified and imported.posterior.model.classes[0].substitution.name == model
+
+
+@needs_mrbayes
 def test_the_protein_invariable_sites_bug(tmp_path):
     commands = "prset aamodelpr=fixed(wag) pinvarpr=fixed(0.3); lset rates=invgamma"
     imported = import_run(run_mrbayes(tmp_path, commands, protein(), beagle=True))

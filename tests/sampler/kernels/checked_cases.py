@@ -100,6 +100,8 @@ ANALYSES = {
     "partitions": (make_model("GTR+I", 40, class_sizes=[20, 1, 19], links={"revmat": (0, 0, 1)}), 6),
     "protein": (make_model("LG+I+G2", 16), 4),
     "mixed protein": (unpartitioned(parse_model("MIXED", "protein"), 16), 4),
+    "variable sites": (make_model("HKY+ASC+G2", 20, class_sizes=[12, 8]), 6),
+    "variable binary sites": (make_model("GTR2+ASC", 20), 5),
     "binary": (make_model("GTR2+G", 40), 6),
     "fixed topology": (make_model("K80", 40, fixed_tree=TREE), 6),
     "fixed lengths": (make_model("F81", 40, fixed_tree=TREE, fixed_lengths=True), 6),

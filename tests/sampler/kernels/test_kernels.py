@@ -26,6 +26,9 @@ DNA = ["JC", "F81", "K80", "HKY", "TN93", "TIM", "TVM", "SYM", "GTR", "GTR+I", "
 DNA += ["GTR+R4", "HKY+I+R3", "JC+R2{2,0,1,3}"]
 PROTEIN = [*(f"{name}+G" for name in MATRICES), "LG", "WAG+I+G+F", "JTT+FO+I", "GTR20", "LG+R5"]
 BINARY = ["JC2", "GTR2+I+G"]
+DNA += ["JC+ASC", "GTR+ASC+G", "HKY+ASC_LEWIS+R3"]
+PROTEIN += ["LG+ASC"]
+BINARY += ["GTR2+ASC+G"]
 
 
 def gap_to_oracle(alignment, model, trees, classes):
@@ -73,6 +76,15 @@ def test_a_category_that_is_negligible_in_one_subtree_can_dominate_the_tree():
     assert gap < 1e-6 * size
 
 
+@pytest.mark.parametrize("text", ["GTR+ASC+G", "GTR2+ASC", "WAG+ASC_LEWIS"])
+@pytest.mark.parametrize("mean_length", [1e-4, 1e-8])
+def test_likelihood_when_nearly_all_the_chance_lies_on_constant_sites(text, mean_length):
+    model = make_model(text, 300)
+    alignment, trees, classes = simulated(12, model, np.random.default_rng(8), mean_length=mean_length)
+    alignment.cells[:3, ::2] = alignment.any_state
+    assert gap_to_oracle(alignment, model, trees, classes)[0] < 0.001
+
+
 @pytest.mark.parametrize("length", [0.0, 1e-7, 30.0])
 def test_likelihood_with_extreme_inner_branches(length):
     model = make_model("GTR+I+G", 300)
@@ -92,6 +104,7 @@ def test_likelihood_with_extreme_inner_branches(length):
         ("MIXED+G", 14, {"priors": ["topology=polytomy(1)"]}),
         ("WAG+I+G", 9, {}),
         ("GTR2+G", 14, {}),
+        ("HKY+ASC+G2", 14, {"class_sizes": [40, 20]}),
         ("GTR+G", 150, {}),
     ],
 )
@@ -132,6 +145,23 @@ def test_slope_and_information_of_the_focus_length():
     slopes = (sites_at(0.2001) - sites_at(0.1999)) / 0.0002
     assert chain.classes[0].slope == pytest.approx(slopes.sum(), rel=1e-4)
     assert chain.classes[0].information == pytest.approx((slopes**2).sum(), rel=1e-4)
+
+
+def test_slope_and_curvature_under_a_condition():
+    model = make_model("GTR+ASC+G", 200)
+    alignment, trees, _ = simulated(8, model, np.random.default_rng(6), mean_length=0.001, ambiguous=0.1)
+    problem = Problem(alignment, model)
+    chain = started_chain(problem, 6, trees=trees)
+    problem.draw([chain], 0)
+    examine_focus(chain)
+    evaluate(chain.classes[0], 0, 0.002)
+    classes = problem.layout.class_parameters(chain.values[None])
+    lengths = [np.append(length, trees.lengths[0, 1:])[None] for length in (0.00199, 0.002, 0.00201)]
+    low, middle, high = (
+        oracle.log_likelihood(alignment, model, replace(trees, lengths=one), classes) for one in lengths
+    )
+    assert chain.classes[0].slope == pytest.approx((high - low) / 2e-5, rel=1e-3)
+    assert chain.classes[0].information == pytest.approx(max((2 * middle - low - high) / 1e-10, 0), rel=0.02)
 
 
 @pytest.mark.parametrize(("text", "count", "median"), [("JC+G", 4, False), ("JC+G8", 8, False), ("JC+G4a", 4, True)])

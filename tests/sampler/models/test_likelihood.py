@@ -9,6 +9,7 @@ import oracle
 import pytest
 
 from sampler.alignment import GAP_FLAG, STATES, Alignment
+from sampler.formats.iqtree_models import iqtree_model
 from sampler.models import likelihood
 from sampler.models.model import Model, SiteClass, unpartitioned
 from sampler.models.parameters import ClassParameters
@@ -114,6 +115,29 @@ def test_oracle_matches_iqtree(text, tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     reported = re.search(r"Log-likelihood of the tree: (\S+)", (tmp_path / "data.iqtree").read_text())[1]
     assert expected == pytest.approx(float(reported), abs=2e-3)
+
+
+@pytest.mark.skipif(not shutil.which("iqtree2"), reason="needs IQ-TREE")
+@pytest.mark.parametrize("has_missing", [False, True])
+@pytest.mark.parametrize(
+    "text", ["JC+ASC", "JC+ASC_LEWIS", "GTR{2,5,3,7,4}" + UNEQUAL + "+ASC+G{0.5}", "LG+ASC", "GTR2+F{0.3,0.7}+ASC"]
+)
+def test_variable_sites_match_iqtree(text, has_missing, tmp_path):
+    substitution, (alignment, trees, _) = parse_model(text), small_case(text)
+    missing = alignment.states() < 0
+    varies = np.bitwise_and.reduce(alignment.masks(), axis=0) == 0
+    alignment = alignment.take_sites(np.flatnonzero(varies & (has_missing | ~missing.any(axis=0))))
+    (tmp_path / "data").write_text(f"7 {alignment.n_sites}\n{rows(alignment)}")
+    (tmp_path / "tree").write_text(newick(trees, 11) + ";")
+    kind = {"dna": "DNA", "protein": "AA", "binary": "BIN"}[alignment.datatype]
+    told = iqtree_model(substitution, [])
+    told = told.replace("+ASC", "+ASC_MIS") if has_missing and "LEWIS" not in text else told
+    command = ["iqtree2", "-s", "data", "-st", kind, "-te", "tree", "-m", told, "-blfix", "-nt", "1"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    reported = re.search(r"Log-likelihood of the tree: (\S+)", (tmp_path / "data.iqtree").read_text())[1]
+    arguments = alignment, unpartitioned(substitution, alignment.n_sites), trees, (fixed_parameters(substitution),)
+    assert likelihood.log_likelihood(*arguments) == pytest.approx(float(reported), abs=2e-3)
+    assert oracle.log_likelihood(*arguments) == pytest.approx(float(reported), abs=2e-3)
 
 
 @pytest.mark.skipif(not shutil.which("iqtree2"), reason="needs IQ-TREE")

@@ -1,4 +1,4 @@
-"""Modifiers that the product does not have work in the plain likelihood, its derivatives and the simulator."""
+"""The plain likelihood, its derivatives and the simulator honour conditions, and modifiers that the product lacks."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -14,7 +14,8 @@ from sampler.models.derivatives import Gradient, class_data
 from sampler.models.likelihood import Likelihood
 from sampler.models.model import unpartitioned
 from sampler.models.parameters import ClassParameters
-from sampler.models.parts.modifier import Condition, Modifier, Stage
+from sampler.models.parts.modifier import Modifier, Stage
+from sampler.models.parts.variable_sites import VariableSites
 from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
 from sampler.trees.arrays import random_trees
@@ -61,12 +62,6 @@ class Switching(Unnamed, Modifier):
         )
 
 
-@dataclass(frozen=True)
-class NoneConstant(Unnamed, Condition):
-    def excluded_patterns(self, n_taxa, n_observed):
-        return np.tile(np.uint32(1) << np.arange(n_observed, dtype=np.uint32), (n_taxa, 1))
-
-
 def enumerated(substitution, values=VALUES, lengths=TREE.lengths[0]):
     """The chance of each pattern, by summing over the state of every node."""
     processes = [(1.0, np.ones(1), values["frequencies"])]
@@ -92,7 +87,7 @@ def enumerated(substitution, values=VALUES, lengths=TREE.lengths[0]):
 
 
 @pytest.fixture(
-    params=[(), (TwoProfiles(),), (Switching(),), (NoneConstant(),), (Switching(), NoneConstant())], ids=str
+    params=[(), (TwoProfiles(),), (Switching(),), (VariableSites(),), (Switching(), VariableSites())], ids=str
 )
 def substitution(request):
     model = parse_model("GTR2+I+R2")
