@@ -46,6 +46,11 @@ class Draws:
     def trees(self) -> Trees:
         return Trees(self.parents, self.lengths)
 
+    @property
+    def log_posteriors(self) -> np.ndarray:
+        """Up to a constant."""
+        return self.densities[:, :2].sum(axis=1)
+
     def take(self, rows: slice | np.ndarray) -> "Draws":
         return Draws(*(values[rows] for values in vars(self).values()))
 

@@ -1,6 +1,7 @@
 """What a checkpoint says besides its chains: whose it is, and the warm-up that its runs follow."""
 
 import ast
+import math
 import re
 from dataclasses import asdict, dataclass, fields, replace
 
@@ -11,6 +12,9 @@ from sampler.runtime.records import Record
 
 CHECKPOINT_FORMAT = 2
 SEARCH_CYCLES = 24
+SCANS_PER_SEARCH, MOST_SCANS = 8, 32
+# On a larger tree every scan finds new splits somewhere and must be probed, so fewer are made.
+TAXA_SCANNED_IN_FULL = 50
 TUNING_CYCLES, LONGEST_TUNING = (30, 60, 120), 2000
 
 
@@ -21,6 +25,7 @@ class Warmup:
     searches: int
     search_cycles: int
     tuning_cycles: tuple[int, ...]
+    scans: int = 0  # per run. Without any, the runs keep no peaks and share none
 
     @property
     def stages(self) -> int:
@@ -31,11 +36,15 @@ class Warmup:
         return self.searches * self.search_cycles + sum(self.tuning_cycles)
 
 
-def plan_warmup(settings: Settings, *, free_topology: bool) -> Warmup:
+def plan_warmup(settings: Settings, n_taxa: int, *, free_topology: bool) -> Warmup:
     # A run of fixed length cannot go back to warm-up, so a long one tunes for longer at the outset.
     extra = min((settings.samples or 0) // 5, LONGEST_TUNING)
     tuning_cycles = (*TUNING_CYCLES, extra) if extra > TUNING_CYCLES[-1] else TUNING_CYCLES
-    return Warmup(settings.starts if free_topology else 1, SEARCH_CYCLES, tuning_cycles)
+    # Runs from chosen lengths are there to show where each gets on its own.
+    seeks_peaks = free_topology and not settings.prior_only and not settings.start_tree_lengths
+    per_search = SCANS_PER_SEARCH * min(math.sqrt(TAXA_SCANNED_IN_FULL / n_taxa), 1)
+    scans = min(math.ceil(per_search * settings.starts), MOST_SCANS) if seeks_peaks else 0
+    return Warmup(settings.starts if free_topology else 1, SEARCH_CYCLES, tuning_cycles, scans)
 
 
 def header(seed: int, settings: Settings, warmup: Warmup) -> Record:

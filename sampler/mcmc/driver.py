@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sampler.kernels.lowlevel.linking import load_all
 from sampler.mcmc.chain import Draws
 from sampler.mcmc.checkpoints import header, plan_warmup, stored_warmup
 from sampler.mcmc.engine import Engine, EngineRun
+from sampler.mcmc.peaks import Coverage
 from sampler.mcmc.unrooted import UnrootedEngine
 from sampler.models.model import Model
 from sampler.posterior.diagnostics import assess
@@ -28,16 +30,29 @@ CHECKPOINT_SECONDS = 10.0
 KEPT_SAMPLES = 5000
 ENGINES: tuple[type[Engine], ...] = (UnrootedEngine,)
 LABEL = "Sampling the posterior"
+UNVISITED_PEAK = (
+    "the search found a peak of the posterior that the runs have hardly visited, and it may hold much of the "
+    "probability, so clades that look certain may be wrong"
+)
+# Against the sample that missed them, the weight that unvisited peaks get when the jumps are refitted.
+UNVISITED_SHARE = 0.5
+
+Outcome = TypeVar("Outcome")
 
 
 @dataclass
 class _Position:
-    """How far the runs have got. Stages are the searches, then the tuning stages, then sampling."""
+    """How far the runs have got. Stages are the searches, then the tuning stages, then sampling.
+
+    The scans end the first tuning stage. `missed_peak` is None until the present sample has been probed.
+    """
 
     stage: int = -1
     samples_wanted: int = 0
     thinning: int = 1
     earlier_cycles: int = 0
+    scans: int = 0
+    missed_peak: bool | None = None
 
 
 def sample_posterior(
@@ -67,7 +82,7 @@ class _Driver:
             for index in range(settings.runs)
         ]
         self.seed, self.free_topology = seed, engine.model.fixed_tree is None
-        self.warmup = plan_warmup(settings, free_topology=self.free_topology)
+        self.warmup = plan_warmup(settings, engine.alignment.n_taxa, free_topology=self.free_topology)
         self.position = _Position()
         self.saved_at, self.save_interval = time.monotonic(), CHECKPOINT_SECONDS
         self.threads = ThreadPoolExecutor(min(context.jobs, settings.runs)) if context.jobs > 1 else None
@@ -77,25 +92,35 @@ class _Driver:
         try:
             while self.position.stage < self.warmup.stages:
                 self._fill_stage()
+                if self.position.stage == self.warmup.searches:
+                    self._scan()
                 self._next_warmup_stage()
             while True:
                 self._fill_stage()
                 posterior = self._posterior()
-                if not self._extend(posterior.convergence):
+                if posterior.convergence.converged and self.position.missed_peak is None and self._seek_missed_peaks():
+                    continue
+                if self.position.missed_peak or not self._extend(posterior.convergence):
                     break
         finally:
             if self.threads:
                 self.threads.shutdown()
         self._save()
         self.context.progress.finish(LABEL)
+        if self.position.missed_peak:
+            return replace(posterior, convergence=replace(posterior.convergence, problems=(UNVISITED_PEAK,)))
         return posterior
 
-    def _each_run(self, action: Callable[[EngineRun], None]) -> None:
-        list(self.threads.map(action, self.runs) if self.threads else map(action, self.runs))
+    def _each_run(self, action: Callable[[EngineRun], Outcome]) -> list[Outcome]:
+        return list(self.threads.map(action, self.runs) if self.threads else map(action, self.runs))
 
     @property
     def _stage_cycles(self) -> int:
         return len(self.runs[0].draws) * self.position.thinning
+
+    @property
+    def _cycles_allowed(self) -> int:
+        return self.settings.max_cycles - self.position.earlier_cycles - self._stage_cycles
 
     def _fill_stage(self) -> None:
         position, done = self.position, len(self.runs[0].draws)
@@ -106,8 +131,26 @@ class _Driver:
             self._each_run(lambda run: run.advance(count, position.thinning, adapting=adapting))  # noqa: B023
             done += count
             self._report(done)
-            if self._is_time_to_save():
-                self._save()
+            self._save_if_due()
+
+    def _scan(self) -> None:
+        position = self.position
+        while position.scans < self.warmup.scans:
+            self._each_run(lambda run: self._keep_peak(run, run.scan(position.scans)))
+            position.scans += 1
+            self._report(position.samples_wanted)
+            self._save_if_due()
+
+    def _keep_peak(self, run: EngineRun, found: Draws) -> None:
+        run.training = Draws.concatenate([run.training, found])
+        if self.warmup.scans:
+            run.peaks = Draws.concatenate([run.peaks, found.take(slice(-1, None))])
+
+    def _share_peaks(self) -> None:
+        training = Draws.concatenate([run.training for run in self.runs])
+        peaks = Draws.concatenate([run.peaks for run in self.runs])
+        for run in self.runs:
+            run.training, run.peaks = training, peaks
 
     def _report(self, done: int) -> None:
         position, first_sample = self.position, self.settings.samples or self.settings.min_samples
@@ -123,6 +166,8 @@ class _Driver:
             run.keep(slice(0))
 
     def _next_warmup_stage(self) -> None:
+        if self.warmup.scans and self.position.stage == self.warmup.searches:
+            self._share_peaks()
         self._each_run(self._learn_from_stage)
         self.position.stage += 1
         stage = self.position.stage
@@ -140,29 +185,59 @@ class _Driver:
             return
         if stage < self.warmup.searches:
             run.keep(slice(self.warmup.search_cycles // 2, None))
-            run.training = Draws.concatenate([run.training, run.draws])
+            self._keep_peak(run, run.draws)
         if stage == self.warmup.searches - 1:
             run.return_to_best_search(self.warmup.searches)
         if stage >= min(1, self.warmup.searches):
             run.refit_parameter_proposals()
         if stage >= self.warmup.searches:
-            run.refit_jumps(Draws.concatenate([run.training, run.draws]), is_final=stage + 1 == self.warmup.stages)
+            seen = [one.draws for one in self.runs] if self.warmup.scans else [run.draws]
+            run.refit_jumps(Draws.concatenate([run.training, *seen]), is_final=stage + 1 == self.warmup.stages)
+
+    def _seek_missed_peaks(self) -> bool:
+        """Probe every peak. If one was missed, aim the jumps at it and sample again; returns whether that was done."""
+        position, cycles, n_runs = self.position, self._stage_cycles, len(self.runs)
+        if not self.warmup.scans:
+            return False
+        sample = Draws.concatenate([run.draws for run in self.runs])
+        coverage = Coverage.of(sample, cycles * n_runs, self.settings.max_split_error)
+        unvisited = coverage.unvisited(self.runs[0].peaks)
+
+        def probe_share(run: EngineRun) -> Draws:
+            rows = unvisited[self.runs.index(run) :: n_runs].tolist()
+            stays = (run.probe(row, coverage, position.earlier_cycles) for row in rows)
+            return Draws.concatenate([sample.take(slice(0)), *stays])
+
+        missed = Draws.concatenate(self._each_run(probe_share))
+        # If aiming at it was not enough before, a longer run has more chances to enter, and allows a longer stay.
+        growth = 1 if cycles > position.earlier_cycles else 2
+        if not len(missed) or self.settings.samples or self._cycles_allowed < growth * cycles:
+            position.missed_peak = bool(len(missed))
+            return False
+        self.context.progress.note(
+            "The runs have missed a peak that the search found. Sampling again, with jumps to it."
+        )
+        repeated = np.linspace(0, len(missed), math.ceil(UNVISITED_SHARE * len(sample)), endpoint=False).astype(int)
+        self._sample_again(Draws.concatenate([sample, missed.take(repeated)]), growth * position.thinning)
+        return True
+
+    def _sample_again(self, seen: Draws, thinning: int) -> None:
+        """Call everything so far warm-up, and refit the proposals to it."""
+        for run in self.runs:
+            run.refit_parameter_proposals()
+            run.refit_jumps(Draws.concatenate([run.training, seen]), is_final=True)
+        self._begin_stage(self.position.samples_wanted, thinning)
 
     def _extend(self, convergence: Convergence) -> bool:
         """Plan more cycles if they are needed and allowed."""
         position, settings = self.position, self.settings
-        cycles = self._stage_cycles
-        allowed = settings.max_cycles - position.earlier_cycles - cycles
+        cycles, allowed = self._stage_cycles, self._cycles_allowed
         if convergence.converged or settings.samples or allowed < position.thinning:
             return False
         growth = _shortfall(convergence, settings)
         if growth > 2.5 and cycles > position.earlier_cycles and allowed > 2 * cycles:
-            # Far from done, with more to learn from than the proposals had: call it all warm-up and start again.
-            everything = Draws.concatenate([run.draws for run in self.runs])
-            for run in self.runs:
-                run.refit_parameter_proposals()
-                run.refit_jumps(Draws.concatenate([run.training, everything]), is_final=True)
-            self._begin_stage(position.samples_wanted, position.thinning)
+            # Far from done, with more to learn from than the proposals had.
+            self._sample_again(Draws.concatenate([run.draws for run in self.runs]), position.thinning)
             return True
         wanted = min(math.ceil(cycles * min(max(1.1 * growth, 1.25), 2)), cycles + allowed)
         if wanted / position.thinning > max(KEPT_SAMPLES, 4 * settings.min_ess):
@@ -202,6 +277,10 @@ class _Driver:
 
     def _is_time_to_save(self) -> bool:
         return time.monotonic() - self.saved_at > self.save_interval
+
+    def _save_if_due(self) -> None:
+        if self._is_time_to_save():
+            self._save()
 
     def _save(self) -> None:
         if path := self.context.path("checkpoint"):

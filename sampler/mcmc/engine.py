@@ -6,15 +6,20 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.mcmc.chain import Draws
+from sampler.mcmc.peaks import Coverage
 from sampler.models.model import Model
 from sampler.models.parameters import ClassParameters
 from sampler.runtime.records import Record
 
 
 class EngineRun(Protocol):
-    """One independent run. `draws` are the present stage's samples, and `training` what its jumps were fitted to."""
+    """One independent run. `draws` are the present stage's samples, and `training` what its jumps were fitted to.
+
+    `peaks` has the last state of every search and scan, which the jumps can always reach.
+    """
 
     training: Draws
+    peaks: Draws
 
     @property
     def draws(self) -> Draws: ...
@@ -26,6 +31,10 @@ class EngineRun(Protocol):
     def restart(self, attempt: int) -> None: ...
 
     def return_to_best_search(self, n_searches: int) -> None: ...
+
+    def scan(self, attempt: int) -> Draws: ...
+
+    def probe(self, row: int, coverage: Coverage, attempt: int) -> Draws: ...
 
     def refit_parameter_proposals(self) -> None: ...
 

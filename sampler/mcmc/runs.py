@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sampler.mcmc import reference
+from sampler.mcmc import peaks, reference
 from sampler.mcmc.chain import Draws, Problem, restore_chain, save_chain, set_tree
-from sampler.mcmc.tuning import clear_counts, follow_cold_chain, plan_jumps, refit_blocks, start_tree
+from sampler.mcmc.tuning import clear_counts, follow_cold_chain, plan_jumps, refit_blocks, settle_greedily, start_tree
 from sampler.runtime.jobs import derive_seed
 from sampler.runtime.records import Record
 
@@ -28,7 +28,7 @@ class Run:
             problem.new_chain(derive_seed(seed, "chain", level), power) for level, power in enumerate(powers)
         ]
         self._parts = [problem.no_draws()]
-        self.training = problem.no_draws()
+        self.training = self.peaks = problem.no_draws()
 
     @property
     def draws(self) -> Draws:
@@ -54,16 +54,26 @@ class Run:
             start_tree(self._problem, chain, rng, self._start_tree_length)
             # A chosen starting length is there to show how the sampler itself leaves it.
             if self._start_tree_length is None:
-                chain.greedy = chain.adapting = True
-                self._problem.draw([chain], 1, GREEDY_CYCLES)
-                chain.greedy = False
+                chain.adapting = True
+                settle_greedily(self._problem, chain, GREEDY_CYCLES)
 
     def return_to_best_search(self, n_searches: int) -> None:
         """Large trees cannot jump between the searches' peaks, so the run must carry on from the highest."""
-        densities = self.training.densities[:, :2].sum(axis=1).reshape(n_searches, -1)
+        densities = self.training.log_posteriors.reshape(n_searches, -1)
         row = (densities.mean(axis=1).argmax() + 1) * densities.shape[1] - 1
         set_tree(self.chains[0], self.training.trees, row)
         self.chains[0].coordinates[:] = self.training.coordinates[row]
+
+    def scan(self, attempt: int) -> Draws:
+        """Samples of a peak near the present stage's trees, or nothing if the scan led to no new split."""
+        known = Draws.concatenate([self.training, self.draws]).trees.split_keys()
+        seed = derive_seed(self._seed, "scan", attempt)
+        return peaks.scan(self._problem, self.chains[0], self.draws, known, attempt, seed)
+
+    def probe(self, row: int, coverage: peaks.Coverage, attempt: int) -> Draws:
+        """Samples of one of the `peaks` if it is unvisited and may have weight, or else nothing."""
+        seed = derive_seed(self._seed, "probe", row, attempt)
+        return peaks.probe(self._problem, self.chains[0], self.peaks.take(slice(row, row + 1)), coverage, seed)
 
     def refit_parameter_proposals(self) -> None:
         cold, *heated = self.chains
@@ -81,15 +91,19 @@ class Run:
 
     def _load_reference(self) -> None:
         if len(self.training) and self._problem.model.fixed_tree is None:
-            fitted = reference.fit(self._problem.layout, self.training.trees, self.training.coordinates)
+            # Thinning the training must not put a peak out of reach.
+            sample = Draws.concatenate([self.training, self.peaks])
+            fitted = reference.fit(self._problem.layout, sample.trees, sample.coordinates)
             self.chains[0].reference = fitted.for_kernels()
 
     def save(self) -> Record:
         chains = [save_chain(chain) for chain in self.chains]
-        return {"chains": chains, "draws": vars(self.draws), "training": vars(self.training)}
+        return {"chains": chains, "draws": vars(self.draws), "training": vars(self.training), "peaks": vars(self.peaks)}
 
     def restore(self, record: Record) -> None:
         for chain, saved in zip(self.chains, record["chains"], strict=True):
             restore_chain(chain, saved)
         self._parts, self.training = [Draws(**record["draws"])], Draws(**record["training"])
+        if "peaks" in record:
+            self.peaks = Draws(**record["peaks"])
         self._load_reference()

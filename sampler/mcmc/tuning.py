@@ -1,17 +1,18 @@
 """What warm-up does to a chain: starting it, and refitting its proposals."""
 
+import math
+
 import numpy as np
 
 from sampler.kernels import state
 from sampler.kernels.cycle import evaluate_state
 from sampler.kernels.moves.topology import climb_by_parsimony
-from sampler.kernels.parameters import decode_all
 from sampler.mcmc.chain import Problem, set_tree
 from sampler.mcmc.coordinates.block_fitting import block_positions, fit_block
 from sampler.mcmc.patterns import rough_tree_length
 from sampler.trees.arrays import Trees, random_trees
 
-CLIMB_TOURS, CLIMB_GUIDANCE = 3, 1.5
+CLIMB_TOURS, CLIMB_STEPS, CLIMB_GUIDANCE = 3, 40, 1.5
 # Per inner edge and tour. Clade jumps make the known interchanges, and two swaps at one edge tend to undo each other.
 INTERCHANGES_BESIDE_JUMPS = 0.4
 # Whole-tree jumps per cycle: for each unit of acceptance, and at most. Keeping lengths is accepted more often, but only
@@ -28,15 +29,35 @@ def start_tree(problem: Problem, chain: state.Chain, rng: np.random.Generator, t
     model, tree = problem.model, chain.tree
     set_tree(chain, model.fixed_tree or random_trees(problem.n_taxa, 1, rng))
     if model.fixed_tree is None:
-        decode_all(chain, 1.0)
-        evaluate_state(chain)
-        climb_by_parsimony(chain, CLIMB_TOURS * (4 * problem.n_taxa - 6), CLIMB_GUIDANCE * chain.likelihood_weight)
+        climb(problem, chain, rng, CLIMB_TOURS)
     if not model.fixed_lengths:
         mean = (tree_length or rough_tree_length(problem.alignment) * rng.lognormal(0, 0.3)) / (problem.n_nodes - 1)
         shortest, longest = problem.tree_prior.shortest, problem.tree_prior.longest
         tree.lengths[tree.lengths > 0] = min(
             max(mean, shortest + min(shortest, (longest - shortest) / 4)), (shortest + longest) / 2
         )
+
+
+def climb(problem: Problem, chain: state.Chain, rng: np.random.Generator, tours: int, strictness: float = 1.0) -> None:
+    """Regraft subtree after subtree where parsimony likes it, or nearly so. The likelihood is left out of date.
+
+    Each regraft turns the focus aside, so one long walk would linger in a part of a large tree and miss the rest.
+    """
+    steps, guidance = tours * (4 * problem.n_taxa - 6), strictness * CLIMB_GUIDANCE * chain.likelihood_weight
+    n_walks = math.ceil(steps / CLIMB_STEPS)
+    for taxon in np.resize(rng.permutation(problem.n_taxa), n_walks):
+        chain.tree.focus[:] = taxon, 0
+        n_classes, chain.n_classes = chain.n_classes, 0
+        evaluate_state(chain)
+        chain.n_classes = n_classes
+        climb_by_parsimony(chain, steps // n_walks, guidance)
+
+
+def settle_greedily(problem: Problem, chain: state.Chain, cycles: int) -> None:
+    """Take every proposal that is better, which soon brings lengths that are far out to their peak."""
+    chain.greedy = True
+    problem.draw([chain], 1, cycles)
+    chain.greedy = False
 
 
 def refit_blocks(problem: Problem, chain: state.Chain, trees: Trees, coordinates: np.ndarray) -> None:
