@@ -93,7 +93,8 @@ def scan(problem: Problem, chain: state.Chain, starts: Draws, known: np.ndarray,
 
 def probe(problem: Problem, chain: state.Chain, peak: Draws, coverage: Coverage, seed: int) -> Draws:
     """Start the chain on a peak. If it stays on splits that the sample lacks, return that stay; otherwise nothing."""
-    held, parts = np.setdiff1d(peak.trees.split_keys(), coverage.splits), []
+    held = np.setdiff1d(peak.trees.split_keys(), coverage.splits)
+    parts: list[Draws] = []
     with _borrowed(chain, peak, 0, seed):
         while len(held) and len(parts) * PROBE_CYCLES < coverage.longest_stay:
             parts.append(problem.draw([chain], PROBE_CYCLES))
