@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cladecheck._commands.support.untested import ADVICE
 from cladecheck._inputs.sources import Source
 from cladecheck._report import Finding
 from cladecheck._report.tree_length import length_findings
@@ -89,7 +90,7 @@ def _survival_finding(table: pd.DataFrame, corrections: Corrections, other_prior
     rule = f"A split fails if its support falls by {MIN_DROP:g} or more under {' or '.join(checks)}."
     if table["pbf_floor"].notna().any():
         rule += " As pbf is flatter than a probability even without bias, it must also fall below pbf_floor."
-    details = [rule, *details, "These checks take the substitution model as right."]
+    details = [rule, *details, "A split that survives is still no surer than its probability and the model."]
     return Finding(
         "bad" if lost else "good" if counts.get("survives") == total else "caution", headline, " ".join(details)
     )
@@ -97,12 +98,14 @@ def _survival_finding(table: pd.DataFrame, corrections: Corrections, other_prior
 
 def _untested_findings(table: pd.DataFrame, taxa: tuple[str, ...]) -> list[Finding]:
     findings = []
-    for (verdict, reason, remedy), group in table.groupby(["verdict", "reason", "remedy"], sort=False):
+    by_reason = {advice.reason: advice for advice in ADVICE.values()}
+    for (verdict, reason), group in table.groupby(["verdict", "reason"], sort=False):
+        advice = by_reason[reason]
         names = [f"({short_split(label, taxa)})" for label in group["split"]]
         rest = f", and {len(names) - MAX_LISTED_SPLITS} more in support.tsv" if len(names) > MAX_LISTED_SPLITS else ""
         headline = "Untested" if verdict == "untested" else "Untested for long-branch attraction"
-        detail = f"{', '.join(names[:MAX_LISTED_SPLITS])}{rest}. {reason} {remedy}"
-        findings.append(Finding("caution", f"{headline}: {counted(len(names), 'split')}", detail))
+        detail = f"{', '.join(names[:MAX_LISTED_SPLITS])}{rest}. {reason} {advice.remedy}"
+        findings.append(Finding("caution", f"{headline}: {counted(len(names), 'split')} {advice.label}", detail))
     return findings
 
 

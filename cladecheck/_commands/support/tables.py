@@ -43,7 +43,8 @@ def _survival_columns(judged: Mapping[int, Survival]) -> pd.DataFrame:
             "; ".join(one.lowered_by) or None,
             one.verdict,
             "; ".join(one.tested_by) or None,
-            *(ADVICE[one.obstacle] if one.obstacle else (None, None)),
+            one.obstacle and ADVICE[one.obstacle].reason,
+            one.obstacle and ADVICE[one.obstacle].remedy,
         )
         for one in judged.values()
     ]
