@@ -12,8 +12,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
-from joblib import cpu_count
-
 from cladecheck._inputs.arguments import PathLike, whole_number
 from cladecheck._output.folder import OutputFolder, new_seed
 from cladecheck._output.identity import FORMAT_VERSION, Identity
@@ -22,6 +20,7 @@ from cladecheck._output.progress import ConsoleProgress, make_progress
 from cladecheck._output.result import ConvergenceWarning, Result
 from cladecheck._output.tables import to_tsv
 from cladecheck._version import __version__
+from sampler.machine import available_cores
 from sampler.messages import warnings_and_notes
 from sampler.runtime.jobs import Context
 from sampler.runtime.progress import Progress
@@ -101,7 +100,7 @@ def open_analysis(
     analysis, so they are everything that can change stored work. The paths in `inputs` are only recorded and protected.
     """
     seed = None if seed is None else whole_number("--seed", seed, minimum=0)
-    jobs = cpu_count() if jobs is None else whole_number("--jobs", jobs)
+    jobs = available_cores() if jobs is None else whole_number("--jobs", jobs)
     paths = [Path(path) for path in inputs]
     folder = None if output is None else OutputFolder(Path(output).expanduser())
     progress = make_progress(progress)
@@ -112,7 +111,7 @@ def open_analysis(
             stack.callback(progress.close)
         if folder:
             identity = Identity(command, dict(settings), data, seed)
-            seed = stack.enter_context(folder.claimed(identity, force=force, inputs=paths))["seed"]
+            seed = stack.enter_context(folder.claimed(identity, force=force, inputs=paths, progress=progress))["seed"]
             if folder.store.exists():
                 progress.note(f"Resuming the analysis in {folder.path}")
         seed = new_seed() if seed is None else seed

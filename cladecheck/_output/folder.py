@@ -1,24 +1,24 @@
 """An output folder: who may write there, what it holds, and how files get into it whole or not at all.
 
 `.cladecheck/` inside it holds `analysis.json` (which analysis this is), `written` (a JSON line per file of ours),
-`store/` (finished pieces of work) and `lock`.
+`store/` (finished pieces of work) and `lock`, with the claim of the command that holds it.
 """
 
 import json
 import secrets
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
-
-from filelock import FileLock, Timeout
 
 from cladecheck._inputs.folders import STATE
 from cladecheck._output.identity import Identity
 from cladecheck._output.json_values import to_json
 from sampler.errors import InputError
+from sampler.runtime.locks import LockHeldError, confirm_held, guarding
+from sampler.runtime.progress import Progress
 from sampler.runtime.records import write_atomically
 
 _PROBE = ".cladecheck.partial"
@@ -38,37 +38,39 @@ class OutputFolder:
         self._renewed: set[str] = set()
 
     @contextmanager
-    def claimed(self, identity: Identity, *, force: bool, inputs: Sequence[Path]) -> Iterator[dict[str, Any]]:
+    def claimed(
+        self, identity: Identity, *, force: bool, inputs: Sequence[Path], progress: Progress
+    ) -> Iterator[dict[str, Any]]:
         """Hold the folder for the analysis with this identity; yields the record that the folder then has.
 
         A `seed` of None matches any recorded seed, and a new one is drawn if there is none.
         """
-        lock = FileLock(self._state / "lock", timeout=0)
-        try:
+        with ExitStack() as stack:
             try:
                 self._refuse_foreign(force)
                 self._state.mkdir(parents=True, exist_ok=True)
-                lock.acquire()
+                stack.enter_context(guarding(self.path, self._state / "lock", progress.note))
                 recorded = self._adopt(identity, force, inputs)
-            except Timeout:
+            except LockHeldError as held:
+                if_dead = "" if held.expires else " If that process has ended, delete the lock's file."
                 raise InputError(
-                    f"{self.path}: another cladecheck command is writing to this folder. "
-                    "Wait for it to finish, or give -o another folder."
+                    f"{self.path}: another cladecheck command is writing to this folder ({held}). "
+                    f"Wait for it to finish, or give -o another folder.{if_dead}"
                 ) from None
             except OSError as error:
                 raise InputError(
                     f"{self.path}: cannot write to the folder ({error.strerror}). Give -o one that you can write to."
                 ) from None
             yield recorded
-        finally:
-            lock.release()
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
         """A scratch path, which becomes the file `name` (it may be in a subfolder) when the block ends."""
         target, scratch = self.path / name, self._state / "scratch" / Path(name).name
+        confirm_held(target)
         scratch.parent.mkdir(exist_ok=True)
         yield scratch
+        confirm_held(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         if name not in self._written:
             if target.exists():
@@ -81,6 +83,7 @@ class OutputFolder:
 
     def discard_outdated(self) -> None:
         """Remove our files from earlier commands that this one has not written, since they may contradict it."""
+        confirm_held(self.path)
         for name in self._written - self._renewed:
             (self.path / name).unlink(missing_ok=True)
         self._written &= self._renewed

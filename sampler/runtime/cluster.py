@@ -7,6 +7,7 @@ import pickle
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,24 @@ def disconnect() -> None:
 
 
 def run_on_cluster(names: Sequence[str], make_job: Callable[[str], Job], address: str, progress: Progress) -> Outcomes:
+    """Dask counts a worker's death against every job assigned to it, even one that had not started.
+
+    So a job that the scheduler gives up on is tried again when the rest are done, with none of ours beside it.
+    """
+    suspects = []
+    with closing(_run_together(names, make_job, address, progress)) as outcomes:
+        for name, content in outcomes:
+            if content is None:
+                suspects.append(name)
+            else:
+                yield name, content
+    if suspects:
+        progress.note("Workers died. The jobs that the scheduler gave up on are being run again, one at a time.")
+    for name in suspects:
+        yield from _run_together([name], make_job, address, progress)
+
+
+def _run_together(names: Sequence[str], make_job: Callable[[str], Job], address: str, progress: Progress) -> Outcomes:
     client = connect(address)
     try:
         threads = sum(client.nthreads().values())

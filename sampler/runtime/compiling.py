@@ -9,7 +9,6 @@ calls only into it.
 import hashlib
 import os
 import sys
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -17,11 +16,11 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-from filelock import FileLock
 from numba.core import caching, event
-from platformdirs import user_cache_path
+from numba.core.compiler_lock import global_compiler_lock
 
 from sampler.runtime import progress
+from sampler.runtime.cache import locked, writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +41,7 @@ def with_disk_cache(function: Function, **options: Any) -> Function:
     compile_unlocked = dispatcher.compile
 
     def compile_locked(signature: Any) -> Any:
-        with _lock(_cache_folder(_kernels_folder(function.__code__.co_filename))):
+        with global_compiler_lock, locked(_cache_folder(_kernels_folder(function.__code__.co_filename))):
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked
@@ -60,20 +59,7 @@ def _cache_folder(sources: Path) -> Path:
         digest.update(path.read_bytes())
     machine = llvmlite.binding.get_host_cpu_name(), numba.config.CPU_NAME, numba.config.CPU_FEATURES
     digest.update(repr((machine, numba.__version__, sys.version_info[:2], CHECK_BOUNDS)).encode())
-    folder = Path(os.environ.get("CLADECHECK_CACHE") or user_cache_path("cladecheck")) / digest.hexdigest()[:20]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        # A private folder: machine code from a shared, predictable place could be anybody's.
-        folder = Path(tempfile.mkdtemp(prefix="cladecheck-"))
-        os.environ["CLADECHECK_CACHE"] = str(folder)
-    return folder
-
-
-@cache
-def _lock(folder: Path) -> FileLock:
-    return FileLock(folder / "lock")
+    return writable_folder(digest.hexdigest()[:20])
 
 
 class _FolderLocator(caching._CacheLocator):

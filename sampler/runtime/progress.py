@@ -1,5 +1,8 @@
 """How library code tells its caller what is going on. The base class is silent."""
 
+import logging
+from collections.abc import Callable
+
 
 class Progress:
     def note(self, message: str) -> None:
@@ -13,13 +16,22 @@ class Progress:
 
 
 _compilation_listeners: list[Progress] = []
+_waiting_listeners: list[Progress] = []
 
 
 def note_next_compilation(progress: Progress) -> None:
-    """Have `progress` told, once, if this process has to compile."""
-    _compilation_listeners[:] = [progress]
+    """Have `progress` told, once, if this process has to compile, and whenever it waits long for another that does."""
+    _compilation_listeners[:] = _waiting_listeners[:] = [progress]
 
 
 def announce_compilation() -> None:
     if _compilation_listeners:
         _compilation_listeners.pop().note("Compiling for this machine, for up to a minute. Later runs skip this.")
+
+
+def note_of_waiting() -> tuple[Callable[[str], None], float]:
+    """Whom to tell of a wait for the compile cache, and after how many seconds.
+
+    A worker has only its log, and as a rule it is waiting for its neighbour, which is no news for a minute or two.
+    """
+    return (_waiting_listeners[0].note, 5) if _waiting_listeners else (logging.getLogger(__name__).warning, 120)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sampler.errors import CladecheckError
+from sampler.runtime.locks import confirm_held
 
 Record = dict[str, Any]
 
@@ -68,6 +69,7 @@ def decode_record(content: bytes) -> Record:
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Leave either the old file or the whole new one, whatever happens."""
+    confirm_held(path)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

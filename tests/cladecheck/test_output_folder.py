@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import signal
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -151,8 +153,13 @@ def test_a_read_only_folder_is_found_before_any_work(tmp_path):
         complete(name)
 
 
-def test_a_second_command_is_refused_until_the_first_dies(tmp_path):
-    script = (
+@pytest.mark.parametrize("flock_error", [None, pytest.param(errno.ENOLCK, marks=pytest.mark.slow)])
+def test_a_second_command_is_refused_until_the_first_dies(tmp_path, monkeypatch, flock_error):
+    script = ""
+    if flock_error:
+        monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(flock_error, "no flock")))
+        script = f"import fcntl, unittest.mock as m; fcntl.flock = m.Mock(side_effect=OSError({flock_error}, ''))\n"
+    script += (
         "import sys; from test_output_folder import analysis\n"
         "with analysis(sys.argv[1]) as held: print(held.seed, flush=True); input()"
     )
@@ -164,10 +171,25 @@ def test_a_second_command_is_refused_until_the_first_dies(tmp_path):
         stdout=subprocess.PIPE,
     ) as first:
         seed = int(first.stdout.readline())
-        with pytest.raises(InputError, match="another cladecheck command"):
+        with pytest.raises(InputError, match=r"another cladecheck command .*\.cladecheck.lock"):
             complete(tmp_path, force=True)
         first.send_signal(signal.SIGKILL)
     assert complete(tmp_path).seed == seed
+
+
+def test_a_lock_that_cannot_expire_comes_with_its_remedy(tmp_path):
+    first = complete(tmp_path)
+    (lock := tmp_path / ".cladecheck/lock").write_text("1234\nsome-other-node\n")
+    with pytest.raises(InputError, match=r"process 1234 on some-other-node.*delete"):
+        complete(tmp_path, force=True)
+    lock.unlink()
+    assert complete(tmp_path).seed == first.seed
+
+
+def test_slurm_sets_the_default_jobs_only(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    with analysis(None) as default, analysis(None, jobs=3) as given:
+        assert (default.context.jobs, given.context.jobs) == (1, 3)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

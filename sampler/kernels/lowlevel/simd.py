@@ -223,11 +223,13 @@ def exchange_denormal_mode(_: Any, mode: Any) -> Any:
         if not binding.get_process_triple().startswith("x86_64"):
             return args[0]
         word = cgutils.alloca_once(builder, _INT32)
-        kind = ir.FunctionType(ir.VoidType(), [word.type])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [word])
+        # Up to numba 0.61 pointers have types, and these two take a pointer to bytes.
+        address = builder.bitcast(word, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [address])
         old = builder.load(word)
         builder.store(builder.or_(builder.and_(old, _INT32(~FLUSH_DENORMALS)), args[0]), word)
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [word])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [address])
         return builder.and_(old, _INT32(FLUSH_DENORMALS))
 
     return types.int32(types.int32), lower

@@ -1,5 +1,6 @@
 import os
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import job_functions
 import numpy as np
@@ -78,8 +79,11 @@ def test_a_job_that_the_scheduler_gives_up_on_and_a_lost_scheduler_are_reported(
     with dask.config.set({"distributed.comm.timeouts.connect": "3s"}), Cluster(tmp_path) as cluster:
         context = Context(scheduler=cluster.address)
         cluster.add_worker()
+        cluster.add_worker()
         with pytest.raises(CladecheckError, match="job huge failed"):
             run_jobs(job_functions.die, {"huge": (9, tally)}, context, label="")
+
+        assert len(list(tally.iterdir())) == 2
 
         def kill_scheduler_then_give_arguments(name):
             if name == "b":
@@ -90,6 +94,23 @@ def test_a_job_that_the_scheduler_gives_up_on_and_a_lost_scheduler_are_reported(
             list(
                 stream_jobs(job_functions.draw, ["a", "b", "c"], kill_scheduler_then_give_arguments, context, label="")
             )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_a_job_that_waited_behind_a_fatal_one_is_not_blamed(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    (tally := tmp_path / "tally").mkdir()
+    tasks = {"fatal": (9, tally), "healthy": (0, tally), "sound": (0, tally)}
+    notes = []
+    with Cluster(tmp_path) as cluster, ThreadPoolExecutor(1) as nanny:
+        for _ in range(2):
+            nanny.submit(lambda: cluster.add_worker().wait(120))
+        nanny.submit(cluster.add_worker)
+        context = Context(scheduler=cluster.address, progress=OnNote(notes.append))
+        results = dict(stream_jobs(job_functions.die, list(tasks), tasks.get, context, label="", if_worker_dies={}))
+    assert results == {"fatal": {}, "healthy": {"survived": True}, "sound": {"survived": True}}
+    assert sum("one at a time" in note for note in notes) == 1
+    assert len(list(tally.iterdir())) == 2
 
 
 def test_a_wrong_address_is_bad_input():
