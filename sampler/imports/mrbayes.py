@@ -278,7 +278,7 @@ class MrBayesReader:
             lacks_invariable_term=is_protein_with_pinvar
             and guesses.choose("invariable sites", {"counted": False, "left out": True}, settled=True),
             files=dataset.files,
-            notes=[*dataset.notes, *map(Note, [*self.notes, *self._notes_on_priors(analysis)])],
+            notes=[*self._remarks_on_files(clock), *map(Note, [*self.notes, *self._notes_on_priors(analysis)])],
             warnings=warnings,
             causes=[*shared.causes, *self._causes(analysis)],
             unless_verified=shared.unless_verified,
@@ -308,6 +308,15 @@ class MrBayesReader:
             site_class = replace(site_class, substitution=fixed)
             warnings.append(_MISCOUNT_WARNING)
         return ClassReading(site_class, reading.logged | {"frequencies": counted})
+
+    def _remarks_on_files(self, clock: bool) -> list[str]:
+        """That a clock's priors are not applied is no loss here: its trees are, and only re-analyses do without."""
+        selection = self.dataset.selection
+        expected: list[str] = []
+        if clock:
+            molecular = [one for one in selection.analysis.divisions if len(selection.columns(one.sites))]
+            mrbayes_model.tree_priors(molecular, self.dataset.model.priors, expected)
+        return [Note(remark) if remark in expected else remark for remark in self.dataset.notes]
 
     def _notes_on_priors(self, analysis: MrBayesState) -> list[str]:
         if self.is_our_own:

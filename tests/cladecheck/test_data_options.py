@@ -44,6 +44,7 @@ def test_a_model_settles_only_what_is_in_doubt(tmp_path):
     silk = fasta(tmp_path, "GAGAGAGAGAGAGAGAGLQE")
     assert "--datatype protein" in refusal(cladecheck.inspect, silk)
     assert cladecheck.inspect(silk, model="WAG").datatype == "protein"
+    assert "--datatype" not in refusal(cladecheck.inspect, fasta(tmp_path, "ACGTACGTAC0"))
 
 
 def test_a_slip_does_not_make_heterozygous_dna_a_protein(tmp_path):

@@ -25,6 +25,8 @@ TREES = {
 ANOTHER_COMMAND = re.compile(r"`cladecheck (\w+)([^`]*)`")
 # A message that starts with a flag is about a value that was given for it.
 ABOUT_A_GIVEN_FLAG = re.compile(rf"^(?:Leave out |With )?{FLAG.pattern}")
+# Our options are never written with `=`, but RAxML's are.
+OF_ANOTHER_PROGRAM = re.compile(rf"{FLAG.pattern}=")
 
 
 @cache
@@ -83,6 +85,7 @@ def messages(node):
 
 
 def lacking(command, text):
+    text = OF_ANOTHER_PROGRAM.sub("", text)
     found = {flag for other, words in ANOTHER_COMMAND.findall(text) for flag in set(FLAG.findall(words)) - flags(other)}
     return found | set(FLAG.findall(ABOUT_A_GIVEN_FLAG.sub("", ANOTHER_COMMAND.sub("", text)))) - flags(command)
 

@@ -20,6 +20,7 @@ from sampler.errors import InputError
 from sampler.formats.scheme_names import UNDIVIDED
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import ranges
+from sampler.messages import without_flags
 from sampler.models.model import LINKABLE, PROCESS_LINKS, Model
 from sampler.models.syntax import format_model
 from sampler.posterior.samples import Posterior
@@ -78,7 +79,8 @@ def load_candidates(
     imported = _from_posterior(path, posteriors, reading, shared)
     if not (models or schemes or unlinks):
         return imported
-    own = _from_options(path, models, schemes, unlinks, shared)
+    with without_flags("--posterior"):
+        own = _from_options(path, models, schemes, unlinks, shared)
     candidate = imported.by_name[IMPORTED]
     moved = replace(candidate, model=_on_same_data(candidate.model, imported.alignment, own.alignment))
     return replace(

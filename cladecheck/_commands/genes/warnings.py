@@ -49,8 +49,10 @@ def gene_warnings(outcomes: Sequence[GeneCheck | Failure], taxa: Taxa) -> list[s
         warnings.append(f"Names that differ only in case, blanks or underscores are one taxon: {listing(respelt, 3)}.")
     if renamed := [f"{name} as {plain}" for name, plain in taxa.plain.items() if name.replace(" ", "_") != plain]:
         warnings.append(
-            f"MrBayes and ASTRAL allow few characters in names, so their files have {listing(renamed, 3)}. "
-            "taxa.tsv lists every name."
+            Note(
+                f"MrBayes and ASTRAL allow few characters in names, so their files have {listing(renamed, 3)}. "
+                "taxa.tsv lists every name."
+            )
         )
     return warnings
 

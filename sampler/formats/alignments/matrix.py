@@ -97,7 +97,8 @@ def build_matrix(path: Path, rows: list[Row], coding: SymbolCoding | None = None
                 cells[number, columns] = found = table[codes[number, columns]]
                 if not found.all():
                     site = int(sites[found.argmin()])
-                    raise _unknown_symbol(path, row, site, chr(codes[number, site]), datatype, equates)
+                    fault = _unknown_symbol(path, row, site, chr(codes[number, site]), datatype, equates)
+                    raise InputError(fault + (_other_datatype(counts, equates) if len(datatypes) == 1 else ""))
     lost = "*" if len(datatypes) > 1 else _LOST_SYMBOLS.get(next(iter(datatypes)), "")
     if odd := [letter for letter in lost if letter in counts and letter not in equates]:
         found_in = counted(sum(map(counts.__getitem__, odd)), "cell")
@@ -203,13 +204,18 @@ def _cell_table(datatype: str, counts: dict[str, int], equates: dict[str, str]) 
     return table
 
 
-def _unknown_symbol(path: Path, row: Row, site: int, symbol: str, datatype: str, equates: dict[str, str]) -> InputError:
+def _unknown_symbol(path: Path, row: Row, site: int, symbol: str, datatype: str, equates: dict[str, str]) -> str:
     shown = "{" + equates[symbol] + "}" if symbol in equates else symbol
     allowed = "".join(letter for letter in masks_by_letter(datatype) if letter.isalnum())
-    others = [name for name in STATES if name != datatype and symbol in masks_by_letter(name)]
-    return InputError(
+    return (
         f"{path}, line {row.line_of(site)}: unknown character {shown!r} at site {site + 1} of {row.name}. "
         f"The data were read as {DESCRIPTIONS[datatype]}, which allows {allowed}, - and ?. "
         "Correct it, or write ? for an unknown state."
-        + (offer(f" If they are {DESCRIPTIONS[others[0]]}, give --datatype {others[0]}.") if others else "")
     )
+
+
+def _other_datatype(counts: dict[str, int], equates: dict[str, str]) -> str:
+    """The remedy, if some data type allows every symbol."""
+    letters = {letter for symbol in counts for letter in equates.get(symbol, symbol)}
+    fitting = next((name for name in STATES if letters <= masks_by_letter(name).keys()), None)
+    return offer(f" If they are {DESCRIPTIONS[fitting]}, give --datatype {fitting}.") if fitting else ""

@@ -165,6 +165,13 @@ def test_a_log_of_a_traits_rates_is_no_second_analysis(tmp_path):
     assert read_posterior(xml, [extra, xml]).check.verified
 
 
+def test_a_clock_in_the_block_is_only_a_note(tmp_path):
+    source = copy_mrbayes(tmp_path)
+    edit(source, r"(?i)begin mrbayes;", "begin mrbayes; prset brlenspr=clock:uniform;")
+    notes = read_beside(source).notes
+    assert any("brlenspr=clock" in note for note in notes) and all(isinstance(note, Note) for note in notes)
+
+
 def test_the_old_name_of_the_igr_clock(tmp_path):
     source = copy_mrbayes(tmp_path)
     edit(source, r"(?i)begin mrbayes;", "begin mrbayes; unlink ibrvar=(all) bmvar=(all);")
