@@ -122,7 +122,7 @@ def _too_few_constant_sites(alignment: Alignment, model: Model) -> list[str]:
     constant, sites = sum(one.constant for one in shortages), sum(one.sites for one in shortages)
     offered = for_variable_sites(next(one.substitution for one in model.classes if one.name in short))
     if len(short) == len(model.classes):
-        where, remedy = "", f"use --model {offered}"
+        where, remedy = "", f"analyse this one anew with --model {offered}"
     else:
         where, remedy = f" in {listing(short)}", f"give those the model {offered} in the partition file"
     return [
