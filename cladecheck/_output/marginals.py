@@ -84,10 +84,16 @@ def power_table(marginals: Mapping[str, Marginal], key: str) -> pd.DataFrame:
 
 
 def side_by_side(estimates: pd.DataFrame, key: str, method: str) -> pd.DataFrame:
-    """For people to read: a row per model, best first, and a column per estimator."""
+    """For people to read: a row per model, best first, and a column per estimator.
+
+    If the estimates have a column `log_prior`, the posterior odds are given too, and settle the order.
+    """
     deciding = estimates[estimates["method"] == method].set_index(key).sort_values("log_marginal", ascending=False)
     table = deciding[["parameters"]].copy()
     table["2 ln BF behind"] = (2 * (deciding["log_marginal"].max() - deciding["log_marginal"])).round(1)
+    if "log_prior" in deciding:
+        behind = -2 * (deciding["log_marginal"] + deciding["log_prior"])
+        table = table.assign(**{"2 ln odds behind": (behind - behind.min()).round(1)}).iloc[behind.argsort().to_numpy()]
     for name in METHODS[::-1]:
         rows = estimates[estimates["method"] == name].set_index(key)
         text = rows["log_marginal"].map("{:.2f}".format) + rows["std_error"].map(" ({:.2f})".format)

@@ -43,7 +43,8 @@ def estimates_section(estimates: pd.DataFrame, key: str, method: str, threshold:
     table = side_by_side(estimates, key, method)
     caption = (
         f"Log marginal likelihoods, with standard errors in brackets. 2 ln BF is against the best, by {method}. "
-        f"Parameters are those of the substitution process and the rate multipliers. {UNSTABLE}"
+        + ("2 ln odds adds the prior over schemes to it, and decides. " if "log_prior" in estimates else "")
+        + f"Parameters are those of the substitution process and the rate multipliers. {UNSTABLE}"
     )
     levels: list[Level | None] = ["good" if name == chosen else None for name in table[key]]
     plots = [_ranking_plot(estimates, key, list(table[key]), threshold, chosen)] if len(table) > 1 else []
@@ -82,8 +83,8 @@ def paths_section(
     return Section("Paths and independent runs", [plot, Table(by_run, "Each run's own estimates.")])
 
 
-def describe_estimation(effort: Effort, method: str, threshold: float) -> str:
-    """Sentences that cite `CITATIONS`."""
+def describe_estimation(effort: Effort, method: str, threshold: float, scale: str = "BF") -> str:
+    """Sentences that cite `CITATIONS`. The rule was applied to twice the log of the `scale`."""
     end = "the prior" if effort.path == "prior" else "a reference distribution fitted to that run, topologies included"
     return (
         f"Marginal likelihoods were estimated with {PROGRAM} by stepping-stone sampling (Xie et al. 2011) and "
@@ -92,7 +93,7 @@ def describe_estimation(effort: Effort, method: str, threshold: float) -> str:
         f"{effort.target_error:g} log units, allowing for autocorrelation, discretisation and the spread among runs. "
         "The harmonic mean (Newton and Raftery 1994) was also computed. Bayes factors were graded after Kass and "
         f"Raftery (1995). By the {method} estimates, we chose the model with fewest parameters among those within "
-        f"2 ln BF = {threshold:g} of the best (Brown and Lemmon 2007)."
+        f"2 ln {scale} = {threshold:g} of the best (Brown and Lemmon 2007)."
     )
 
 
@@ -101,7 +102,8 @@ def _ranking_plot(estimates: pd.DataFrame, key: str, names: list[str], threshold
         axes = figure.subplots()
         for shift, (method, colour) in zip((-0.22, 0, 0.22), _COLOURS.items(), strict=True):
             rows = estimates[estimates["method"] == method].set_index(key).loc[names]
-            behind = 2 * (rows["log_marginal"] - rows["log_marginal"].max())
+            heights = rows["log_marginal"] + rows.get("log_prior", 0)
+            behind = 2 * (heights - heights.max())
             label = f"{method} (unstable)" if method == HARMONIC_MEAN else method
             places, errors = np.arange(len(names)) + shift, 2 * Z95 * rows["std_error"]
             axes.errorbar(behind, places, xerr=errors, fmt="o", markersize=3.5, color=colour, label=label)
@@ -112,7 +114,8 @@ def _ranking_plot(estimates: pd.DataFrame, key: str, names: list[str], threshold
             axes.set_xlim(left=1.2 * axes.dataLim.x0, right=max(axes.dataLim.x1, 0) + 1)
         axes.set_yticks(range(len(names)), [_shortened(name, 60) for name in names], fontsize=8)
         axes.get_yticklabels()[names.index(chosen)].set_fontweight("bold")
-        axes.set(ylim=(len(names) - 0.5, -0.5), xlabel="2 ln BF against the best")
+        scale = "posterior odds" if "log_prior" in estimates else "BF"
+        axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"2 ln {scale} against the best")
         figure.legend(loc="outside upper right", ncols=3, frameon=False)
 
     caption = (

@@ -1,6 +1,6 @@
 """The greedy merge through schemes, and the choice of finalists among those that it meets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from itertools import combinations
 from typing import Protocol
@@ -23,20 +23,26 @@ class Scorer(Protocol):
     def likeness(self, first: Group, second: Group) -> float: ...
 
 
-def merge_greedily(screen: Scorer, n_blocks: int, threshold: float) -> dict[Scheme, Estimate]:
+def merge_greedily(
+    screen: Scorer, n_blocks: int, threshold: float, log_prior: Callable[[Scheme], float] = lambda _: 0.0
+) -> dict[Scheme, Estimate]:
     """From a class per block, keep making the best merge. Returns the score of every scheme that was tried."""
     current: Scheme = tuple((block,) for block in range(n_blocks))
     together = (tuple(range(n_blocks)),)
     screen.evaluate([*current, *together], "Screening blocks")
     scores = {scheme: screen.score(scheme) for scheme in (current, together)}
-    highest, likeness = scores[current].value, cache(screen.likeness)
-    while len(current) > 1 and 2 * (highest - scores[current].value) <= threshold + MARGIN:
+
+    def height(scheme: Scheme) -> float:
+        return scores[scheme].value + log_prior(scheme)
+
+    highest, likeness = height(current), cache(screen.likeness)
+    while len(current) > 1 and 2 * (highest - height(current)) <= threshold + MARGIN:
         pairs = sorted(combinations(current, 2), key=lambda pair: -likeness(*pair))[:PAIRS_TRIED]
         options = [merged(current, *pair) for pair in pairs]
         screen.evaluate([group for option in options for group in option], f"Screening {len(current) - 1} classes")
         scores |= {option: screen.score(option) for option in options}
-        current = max(options, key=lambda option: scores[option].value)
-        highest = max(highest, scores[current].value)
+        current = max(options, key=height)
+        highest = max(highest, height(current))
     return scores
 
 

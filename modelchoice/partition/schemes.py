@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from sampler.errors import InputError
 from sampler.formats.scheme_names import grouping_name, scheme_groups
 from sampler.names import NameIndex
@@ -15,6 +17,24 @@ Scheme = tuple[Group, ...]
 
 def as_scheme(groups: Iterable[Iterable[int]]) -> Scheme:
     return tuple(sorted(tuple(sorted(group)) for group in groups))
+
+
+def from_labels(labels: np.ndarray) -> Scheme:
+    return as_scheme(np.flatnonzero(labels == label).tolist() for label in np.unique(labels))
+
+
+def to_labels(scheme: Scheme) -> np.ndarray:
+    """Each block's class."""
+    labels = np.empty(sum(map(len, scheme)), int)
+    for label, group in enumerate(scheme):
+        labels[list(group)] = label
+    return labels
+
+
+def same_class(scheme: Scheme) -> np.ndarray:
+    """(blocks, blocks)."""
+    labels = to_labels(scheme)
+    return labels[:, None] == labels
 
 
 def all_schemes(n_blocks: int) -> Iterator[Scheme]:

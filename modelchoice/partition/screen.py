@@ -8,6 +8,7 @@ by its density there leaves a score that is comparable between schemes with diff
 """
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lgamma, log, sqrt
@@ -17,15 +18,15 @@ import numpy as np
 from modelchoice.evidence.estimators import Estimate, stepping_stone
 from modelchoice.evidence.pilots import sample_pilots, split_runs
 from modelchoice.partition.blocks import Blocks
-from modelchoice.partition.schemes import Group, Scheme
+from modelchoice.partition.schemes import Group, Scheme, as_scheme
 from sampler.alignment import Alignment
 from sampler.mcmc import fit_reference, sample_posterior, sample_power
-from sampler.models.model import Model, Substitution
+from sampler.models.model import LINKABLE, Model, Substitution
 from sampler.models.parameters import ClassParameters, Origin, Transform, Values
 from sampler.models.priors import Prior
 from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import Settings
-from sampler.runtime.jobs import Context, derive_seed, run_jobs
+from sampler.runtime.jobs import Context, derive_seed, stream_jobs
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 from sampler.trees.splits import count_topologies
@@ -33,18 +34,36 @@ from sampler.trees.splits import count_topologies
 TREE_SETTINGS = Settings(runs=2, starts=2, samples=100)
 CLASS_SETTINGS = Settings(runs=1, samples=250)
 IMPORTANCE_SAMPLES = 300
+MOST_CLASSES_FOR_TREE, POOLS = 32, 12
 # A short run cannot give the covariance of a longer vector, such as GTR20's rates.
 _MOST_FEATURES = 32
 
 
 @dataclass(frozen=True, eq=False)
 class ClassFit:
-    """One class under one substitution model: its log evidence, and the moments of its `_features`."""
+    """One class under one substitution model: its log evidence, and the moments of its `_features`.
+
+    `coordinates` are posterior samples. Release 0.1 stored none.
+    """
 
     substitution: Substitution
     evidence: Estimate
+    coordinates: np.ndarray | None
     mean: np.ndarray
     covariance: np.ndarray
+
+
+@dataclass(frozen=True)
+class RatePrior:
+    """The gamma prior on a class's share of the sites x its multiplier. Both are 0 where classes share their rate."""
+
+    shape: float
+    rate: float
+
+    def correction(self, n_classes: int) -> float:
+        """Minus the log density of the sum over classes, at 1."""
+        shape = n_classes * self.shape
+        return lgamma(shape) + self.rate - shape * log(self.rate) if shape else 0.0
 
 
 class Screen:
@@ -53,55 +72,87 @@ class Screen:
     def __init__(
         self, alignment: Alignment, blocks: Blocks, substitutions: Sequence[Substitution], seed: int, context: Context
     ) -> None:
-        self._alignment, self._blocks, self._substitutions = alignment, blocks, substitutions
+        self.alignment, self.blocks, self.substitutions = alignment, blocks, substitutions
         self._seed, self._context = seed, context
         self.fits: dict[Group, list[ClassFit]] = {}
-        models = {"tree": blocks.separate}
+        # A folder of release 0.1 goes on with the tree that it began.
+        earlier = context.within("tree").store
+        pooling = (
+            len(blocks) > MOST_CLASSES_FOR_TREE and not (earlier and earlier.exists()) and not context.load("tree")
+        )
+        name, model = ("pooled-tree", _pooled(alignment, blocks)) if pooling else ("tree", blocks.separate)
+        models = {name: model}
         pilot = sample_pilots(alignment, models, TREE_SETTINGS, seed=seed, context=context, label="Screening tree")
         # A run that is stuck on a lower peak must not spoil the tree.
-        run = max(split_runs(pilot["tree"]), key=lambda run: run.columns["LnL"].mean())
+        run = max(split_runs(pilot[name]), key=lambda run: run.columns["LnL"].mean())
         self._tree, self._shared_values = _typical_tree(run.trees), run.classes[0]
-        self._concentration = blocks.separate.priors.ratemult.arguments[0]
-        # Any value gives the same scores in the limit. This one keeps a block with little signal near a rate of 1.
-        self._gamma_rate = self._concentration * sqrt(len(blocks))
+        shape = 0.0 if "rate" in blocks.shared else blocks.separate.priors.ratemult.arguments[0]
+        # Any rate gives the same scores in the limit. This one keeps a block with little signal near a multiplier of 1.
+        self.rate_prior = RatePrior(shape, shape * sqrt(len(blocks)))
 
-    def evaluate(self, groups: Iterable[Group], label: str) -> None:
+    def without_counted_frequencies(self) -> "Screen":
+        """The screen on the same tree with +FO for +F, under which a block's likelihood is the same in any class."""
+        changed = [
+            replace(one, frequencies="estimated") if one.frequencies == "empirical" else one
+            for one in self.substitutions
+        ]
+        if changed == list(self.substitutions):
+            return self
+        other = copy(self)
+        other.substitutions, other.fits, other._context = changed, {}, self._context.within("estimated-frequencies")
+        return other
+
+    def evaluate(self, groups: Iterable[Group], label: str, *, with_samples: bool = False) -> None:
         """Compute the classes that are not known yet, the longest first."""
-        new = [group for group in dict.fromkeys(groups) if group not in self.fits]
+        new = [
+            group
+            for group in dict.fromkeys(groups)
+            if group not in self.fits or (with_samples and any(fit.coordinates is None for fit in self.fits[group]))
+        ]
+        if not new:
+            return
         names = {
-            group: [f"{'-'.join(map(str, group))}-model{number}" for number in range(len(self._substitutions))]
-            for group in sorted(new, key=lambda group: -len(self._blocks.sites(group)))
+            group: [f"{'-'.join(map(str, group))}-model{number}" for number in range(len(self.substitutions))]
+            for group in sorted(new, key=lambda group: -len(self.blocks.sites(group)))
         }
         tasks = {
             name: (
-                self._alignment.take_sites(self._blocks.sites(group)),
+                self.alignment.take_sites(self.blocks.sites(group)),
                 self._class_model(group, substitution),
                 derive_seed(self._seed, name),
             )
             for group in names
-            for name, substitution in zip(names[group], self._substitutions, strict=True)
+            for name, substitution in zip(names[group], self.substitutions, strict=True)
         }
-        results = run_jobs(_fit_class, tasks, self._context, label=label) if tasks else {}
+        is_complete = (lambda _, record: "coordinates" in record) if with_samples else None
+        results = dict(
+            stream_jobs(_fit_class, list(tasks), tasks.__getitem__, self._context, label=label, is_complete=is_complete)
+        )
         for group in new:
             self.fits[group] = [
-                ClassFit(substitution, Estimate(*results[name]["evidence"]), *results[name]["moments"])
-                for name, substitution in zip(names[group], self._substitutions, strict=True)
+                ClassFit(substitution, Estimate(*one["evidence"]), one.get("coordinates"), *one["moments"])
+                for one, substitution in zip(map(results.__getitem__, names[group]), self.substitutions, strict=True)
             ]
 
     def best_fit(self, group: Group) -> ClassFit:
         return max(self.fits[group], key=lambda fit: fit.evidence.value)
 
     def model(self, scheme: Scheme) -> Model:
-        return self._blocks.model(scheme, [self.best_fit(group).substitution for group in scheme])
+        return self.blocks.model(scheme, [self.best_fit(group).substitution for group in scheme])
 
     def score(self, scheme: Scheme) -> Estimate:
         """The log marginal likelihood, up to a constant that all schemes share."""
         parts = [self.best_fit(group).evidence for group in scheme]
-        total = sum(part.value for part in parts)
-        if "rate" not in self._blocks.shared:
-            shape = len(scheme) * self._concentration
-            total -= shape * log(self._gamma_rate) - lgamma(shape) - self._gamma_rate
+        total = sum(part.value for part in parts) + self.rate_prior.correction(len(scheme))
         return Estimate(total, float(np.linalg.norm([part.std_error for part in parts])))
+
+    def linked_model(self, substitution: Substitution) -> Model:
+        """All sites under one set of parameters, but with a likelihood for each block."""
+        whole = self._class_model(tuple(range(len(self.blocks))), substitution)
+        classes = tuple(
+            replace(whole.classes[0], name=one.name, sites=one.sites) for one in self.blocks.separate.classes
+        )
+        return replace(whole, classes=classes, links=dict.fromkeys(LINKABLE, (0,) * len(classes)))
 
     def likeness(self, first: Group, second: Group) -> float:
         """The log density of no difference in the parameters of two classes, which ranks the gain from merging them.
@@ -117,21 +168,29 @@ class Screen:
 
     @cached_property
     def _common_model(self) -> int:
-        singles = [self.fits[(block,)] for block in range(len(self._blocks))]
+        singles = [self.fits[(block,)] for block in range(len(self.blocks))]
         return int(np.sum([[fit.evidence.value for fit in fits] for fits in singles], axis=0).argmax())
 
     def _class_model(self, group: Group, substitution: Substitution) -> Model:
-        whole, shared = self._blocks.separate, self._blocks.shared
-        n_sites = len(self._blocks.sites(group))
+        whole, shared = self.blocks.separate, self.blocks.shared
+        n_sites = len(self.blocks.sites(group))
         substitution = _with_fixed(substitution, shared, self._shared_values)
         only = replace(whole.classes[0], name="all", sites=np.arange(n_sites), substitution=substitution)
-        weight = n_sites / self._alignment.n_sites
+        weight = n_sites / self.alignment.n_sites
         # A Dirichlet prior on a single class holds its multiplier at 1.
-        free_rate = Prior("gamma", (self._concentration, self._gamma_rate * weight))
+        free_rate = Prior("gamma", (self.rate_prior.shape, self.rate_prior.rate * weight))
         ratemult = Prior("dirichlet", (1.0,)) if "rate" in shared else free_rate
         return Model(
             (only,), priors=replace(whole.priors, ratemult=ratemult), fixed_tree=self._tree, fixed_lengths=True
         )
+
+
+def _pooled(alignment: Alignment, blocks: Blocks) -> Model:
+    """A few classes, of blocks with like shares of variable sites, give nearly the tree of a class per block."""
+    varies = np.bitwise_and.reduce(alignment.masks(), axis=0) == 0
+    order = np.argsort([varies[block.sites].mean() for block in blocks.separate.classes], kind="stable")
+    scheme = as_scheme(pool.tolist() for pool in np.array_split(order, POOLS))
+    return blocks.model(scheme, [blocks.separate.classes[group[0]].substitution for group in scheme])
 
 
 def _typical_tree(trees: Trees) -> Trees:
@@ -164,7 +223,11 @@ def _fit_class(alignment: Alignment, model: Model, seed: int) -> Record:
     )["log_ratio"]
     evidence = stepping_stone(np.array([0.0, 1.0]), [draws, draws[:0]]).estimate
     features = _features(posterior)
-    return {"evidence": [evidence.value, evidence.std_error], "moments": [features.mean(axis=0), np.cov(features.T)]}
+    return {
+        "evidence": [evidence.value, evidence.std_error],
+        "moments": [features.mean(axis=0), np.cov(features.T)],
+        "coordinates": posterior.coordinates,
+    }
 
 
 def _features(posterior: Posterior) -> np.ndarray:

@@ -4,13 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from modelchoice.evidence.bayes_factors import Choice, choose
+from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, Choice, choose
 from modelchoice.evidence.estimators import Estimate
 from modelchoice.evidence.marginal import Effort, Marginal, estimate_marginals
 from modelchoice.partition.blocks import Blocks
+from modelchoice.partition.draws import SharedDraws
+from modelchoice.partition.explore import cover_blocks, explore_schemes
 from modelchoice.partition.greedy import merge_greedily, pick_finalists
-from modelchoice.partition.schemes import Scheme
+from modelchoice.partition.prior import MOST_BLOCKS_WITHOUT_PRIOR, log_prior, with_priors
+from modelchoice.partition.schemes import Scheme, all_schemes, as_scheme
 from modelchoice.partition.screen import Screen
+from modelchoice.partition.sharing import Sharing, sample_sharing, sum_over
 from sampler.alignment import Alignment
 from sampler.mcmc import count_parameters
 from sampler.models.model import Model, Substitution
@@ -19,17 +23,36 @@ from sampler.runtime.jobs import Context, derive_seed
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Everything is keyed by the schemes' labels. `scores` is empty when nothing was screened."""
+    """Everything is keyed by the schemes' labels. `scores` is empty when nothing was screened.
+
+    `log_priors` is None where the schemes count as equally likely. `screened_sharing` is None where the confirmed
+    schemes are all that there are.
+    """
 
     schemes: dict[str, Scheme]
     models: dict[str, Model]
     parameters: dict[str, int]
+    log_priors: dict[str, float] | None
     scores: dict[str, Estimate]
     confirmed: dict[str, Marginal]
+    screened_sharing: Sharing | None
+
+    def marginals(self, method: str) -> dict[str, Estimate]:
+        return {label: marginal.estimates[method] for label, marginal in self.confirmed.items()}
+
+    def highest_marginal(self, method: str) -> str:
+        return max(self.confirmed, key=lambda label: self.confirmed[label].estimates[method].value)
+
+    def posteriors(self, method: str) -> dict[str, Estimate]:
+        """The confirmed schemes' log probabilities, but for a constant."""
+        return with_priors(self.marginals(method), self.log_priors)
 
     def choice(self, method: str, threshold: float) -> Choice:
-        estimates = {label: marginal.estimates[method] for label, marginal in self.confirmed.items()}
-        return choose(estimates, self.parameters, threshold)
+        return choose(self.posteriors(method), self.parameters, threshold)
+
+    def sharing(self, method: str) -> Sharing:
+        posteriors = {self.schemes[label]: one for label, one in self.posteriors(method).items()}
+        return self.screened_sharing or sum_over(posteriors, "confirmed")
 
 
 def search_schemes(
@@ -39,47 +62,79 @@ def search_schemes(
     listed: Sequence[Scheme] | None,
     effort: Effort,
     *,
+    are_candidates: bool,
     threshold: float,
     finalists: int,
     seed: int,
     context: Context,
 ) -> Search:
-    """Confirm the `listed` schemes, or else the finalists of a greedy merge.
+    """Confirm the `listed` schemes, or else the finalists of a search.
 
-    With several `substitutions`, each class takes the one with the highest evidence on the screen.
+    Where they `are_candidates` of the user's, no search could have fitted them to noise, so they take no prior. With
+    several `substitutions`, each class takes the one with the highest evidence on the screen.
     """
+    has_prior = len(blocks) > MOST_BLOCKS_WITHOUT_PRIOR and not are_candidates
     scores: dict[Scheme, Estimate] = {}
+    sharing = None
     if listed and len(substitutions) == 1:
         models = {scheme: blocks.model(scheme, [substitutions[0]] * len(scheme)) for scheme in listed}
     else:
         screen = Screen(alignment, blocks, substitutions, derive_seed(seed, "screen"), context.within("screen"))
         if listed:
-            screen.evaluate([group for scheme in listed for group in scheme], "Choosing each class's model")
-            scores = {scheme: screen.score(scheme) for scheme in listed}
+            scores = _screened(screen, listed, "Choosing each class's model")
+        elif has_prior:
+            scores, sharing = _search_many(screen, threshold, derive_seed(seed, "schemes"), context.within("schemes"))
         else:
             scores = merge_greedily(screen, len(blocks), threshold)
+            everything = _screened(screen, list(all_schemes(len(blocks))), "Screening classes")
+            sharing = sum_over(everything, "screened") if len(everything) > min(finalists, len(scores)) else None
         models = {scheme: screen.model(scheme) for scheme in scores}
 
     schemes = {blocks.label(scheme): scheme for scheme in models}
     by_label = {label: models[scheme] for label, scheme in schemes.items()}
     parameters = {label: count_parameters(model) for label, model in by_label.items()}
+    log_priors = {label: log_prior(scheme) for label, scheme in schemes.items()} if has_prior else None
     screened = {blocks.label(scheme): score for scheme, score in scores.items()}
-    wanted = list(schemes) if listed else pick_finalists(screened, parameters, threshold, finalists)
+    wanted = (
+        list(schemes) if listed else pick_finalists(with_priors(screened, log_priors), parameters, threshold, finalists)
+    )
     confirmed = estimate_marginals(
         alignment, {label: by_label[label] for label in wanted}, effort, seed=seed, context=context
     )
-    return Search(schemes, by_label, parameters, screened, confirmed)
+    return Search(schemes, by_label, parameters, log_priors, screened, confirmed, sharing)
+
+
+def _screened(screen: Screen, schemes: Sequence[Scheme], label: str) -> dict[Scheme, Estimate]:
+    screen.evaluate([group for scheme in schemes for group in scheme], label)
+    return {scheme: screen.score(scheme) for scheme in schemes}
+
+
+def _search_many(
+    screen: Screen, threshold: float, seed: int, context: Context
+) -> tuple[dict[Scheme, Estimate], Sharing]:
+    draws = SharedDraws(screen, seed, context)
+    cover_blocks(draws, seed)
+    blocks = range(len(screen.blocks))
+    extremes = [as_scheme([blocks]), as_scheme([block] for block in blocks)]
+    best = explore_schemes(draws, extremes, DEFAULT_THRESHOLD, derive_seed(seed, "first"))[0]
+    sharing, last_visited = sample_sharing(draws, [best, best, *extremes], seed, context)
+    # The chains may have met schemes that the search missed. Only from here on does the user's threshold matter.
+    found = explore_schemes(draws, [best, *last_visited], threshold, derive_seed(seed, "second"))
+    scores = _screened(screen, [*found, extremes[0]], "Screening schemes")
+    if sharing.has_rough_evidence:
+        scores |= merge_greedily(screen, len(screen.blocks), threshold, log_prior)
+    return scores, sharing
 
 
 def may_have_missed_simpler(search: Search, choice: Choice, method: str, threshold: float) -> bool:
     """Whether the screen, given how far off it was for the finalists, may have dropped a simpler scheme unfairly."""
     if search.scores.keys() <= search.confirmed.keys():
         return False
-    offsets = [one.estimates[method].value - search.scores[label].value for label, one in search.confirmed.items()]
+    scores, confirmed = with_priors(search.scores, search.log_priors), search.posteriors(method)
+    offsets = [one.value - scores[label].value for label, one in confirmed.items()]
     simpler = [
         score.value
-        for label, score in search.scores.items()
-        if label not in search.confirmed and search.parameters[label] < search.parameters[choice.chosen]
+        for label, score in scores.items()
+        if label not in confirmed and search.parameters[label] < search.parameters[choice.chosen]
     ]
-    best = search.confirmed[choice.best].estimates[method].value
-    return not 2 * (best - max(simpler, default=-math.inf) - max(offsets)) > threshold
+    return not 2 * (confirmed[choice.best].value - max(simpler, default=-math.inf) - max(offsets)) > threshold

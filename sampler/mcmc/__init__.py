@@ -3,13 +3,14 @@
 from sampler.kernels.lowlevel.linking import load_all as load_kernels
 from sampler.mcmc.coordinates.layout import count_parameters
 from sampler.mcmc.driver import sample_posterior
-from sampler.mcmc.evaluation import log_likelihoods
+from sampler.mcmc.evaluation import evaluate_coordinates, log_likelihoods
 from sampler.mcmc.power import fit_reference, sample_power
 from sampler.mcmc.reference import Reference
 
 __all__ = [
     "Reference",
     "count_parameters",
+    "evaluate_coordinates",
     "fit_reference",
     "load_kernels",
     "log_likelihoods",

@@ -7,10 +7,12 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.kernels.cycle import evaluate_state
+from sampler.kernels.parameters import decode_all
 from sampler.mcmc.chain import Problem, set_tree
 from sampler.models.model import Model
 from sampler.models.parameters import ClassParameters
 from sampler.models.priors import TreePriors
+from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
 
@@ -27,6 +29,25 @@ def log_likelihoods(alignment: Alignment, model: Model, trees: Trees, classes: S
         evaluate_state(chain)
         result[row] = [sites.log_likelihood for sites in chain.classes]
     return result
+
+
+def evaluate_coordinates(alignment: Alignment, model: Model, coordinates: np.ndarray) -> Record:
+    """For a model whose tree and lengths are fixed, at each row of `coordinates`: their `log_prior`, each class's
+    `log_likelihood`, and the first class's `rate`."""
+    assert model.fixed_tree is not None
+    problem = Problem(alignment, model)
+    chain = problem.new_chain(0)
+    set_tree(chain, model.fixed_tree, 0)
+    (priors, rates), likelihoods = np.zeros((2, len(coordinates))), np.zeros((len(coordinates), len(model.classes)))
+    for row, point in enumerate(coordinates):
+        chain.coordinates[:] = point
+        priors[row] = decode_all(chain, 1.0)
+        evaluate_state(chain)
+        likelihoods[row], rates[row] = (
+            [sites.log_likelihood for sites in chain.classes],
+            chain.values[problem.layout.classes[0]["rate"][0]],
+        )
+    return {"coordinates": coordinates, "log_prior": priors, "log_likelihood": likelihoods, "rate": rates}
 
 
 def _with_every_value_its_own(model: Model, classes: Sequence[ClassParameters], trees: Trees) -> Model:

@@ -70,6 +70,7 @@ def partition(
 ) -> None:
     """Which blocks should share a model?
 
-    Chooses the scheme with fewest parameters among those within --threshold of the best.
+    Chooses the scheme with fewest parameters among those within --threshold of the best. A search among more than
+    four blocks allows for the number of groupings.
     """
     execute("partition", locals(), named_after=alignment)

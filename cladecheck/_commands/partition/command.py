@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from cladecheck._commands.documentation import with_shared_keywords
-from cladecheck._commands.partition.findings import screen_warnings, short_names
+from cladecheck._commands.partition.findings import screen_warnings, sharing_warnings, short_names
 from cladecheck._commands.partition.result import PartitionBasis, PartitionResult
-from cladecheck._commands.partition.tables import class_table, scheme_table, screen_table
+from cladecheck._commands.partition.tables import class_table, pair_table, scheme_table, screen_table
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
     PathLike,
@@ -84,6 +84,8 @@ def partition(
 ) -> PartitionResult:
     """Choose how the data blocks of an alignment should be grouped into classes.
 
+    A search among more than four blocks allows for the number of groupings, by a prior over schemes.
+
     Bad input raises `InputError` before sampling starts.
 
     Args:
@@ -142,23 +144,26 @@ def partition(
             substitutions,
             listed,
             effort,
+            are_candidates=kind == "list",
             threshold=threshold,
             finalists=finalists,
             seed=analysis.seed,
             context=analysis.context,
         )
-        choice = found.choice(method, threshold)
+        choice, sharing = found.choice(method, threshold), found.sharing(method)
         files, notes = scheme_files(dataset, found.models[choice.chosen]) if analysis.folder else ({}, [])
         for name, text in files.items():
             analysis.write_text(name, text)
         confirmed_models = [found.models[label] for label in found.confirmed]
         warnings = marginal_warnings(confirmed_models, effort, method, choice)
+        warnings += [*screen_warnings(found, choice, method, threshold), *sharing_warnings(sharing)]
         schemes = scheme_table(found, choice, method)
         result = PartitionResult(
             converged=not any(marginal.problems for marginal in found.confirmed.values()),
-            warnings=[*warnings, *screen_warnings(found, choice, method, threshold), *dataset.notes, *notes],
+            warnings=[*warnings, *dataset.notes, *notes],
             schemes=schemes,
             classes=class_table(found, blocks, choice.chosen),
+            pairs=pair_table(sharing, blocks, found.schemes[choice.chosen]),
             evidence=estimate_table(found.confirmed, "scheme"),
             screen=screen_table(found),
             runs=run_table(found.confirmed, "scheme"),
@@ -174,6 +179,7 @@ def partition(
                 kind=kind,
                 names=short_names(schemes),
                 choice=choice,
+                sharing=sharing,
                 effort=effort,
                 method=method,
                 threshold=threshold,

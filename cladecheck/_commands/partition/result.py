@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from cladecheck._commands.partition.findings import describe_search
+from cladecheck._commands.partition.findings import describe_search, describe_sharing, explain_by_odds
 from cladecheck._output.marginals import side_by_side
 from cladecheck._output.result import Result
 from cladecheck._output.tables import to_text
@@ -15,6 +15,7 @@ from modelchoice.evidence.bayes_factors import Choice, explain_choice
 from modelchoice.evidence.marginal import Effort
 from modelchoice.partition.blocks import Blocks
 from modelchoice.partition.search import Search
+from modelchoice.partition.sharing import Sharing
 from sampler.alignment import Alignment
 from sampler.models.model import Substitution
 
@@ -33,6 +34,7 @@ class PartitionBasis:
     kind: str
     names: dict[str, str]
     choice: Choice
+    sharing: Sharing
     effort: Effort
     method: str
     threshold: float
@@ -43,27 +45,39 @@ class PartitionBasis:
     def renamed(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(scheme=table["scheme"].map(self.names))
 
+    def named_estimates(self, evidence: pd.DataFrame) -> pd.DataFrame:
+        """With each scheme's `log_prior`, if there is a prior over them."""
+        priors = self.search.log_priors
+        return self.renamed(evidence.assign(log_prior=evidence["scheme"].map(priors)) if priors else evidence)
+
     def named_choice(self) -> Choice:
         names, choice = self.names, self.choice
         return Choice(names[choice.chosen], names[choice.best], tuple(names[rival] for rival in choice.rivals))
 
     def explanation(self) -> str:
+        if self.search.log_priors:
+            return explain_by_odds(self.search, self.choice, self.names, self.method, self.threshold)
         estimates = {name: self.search.confirmed[label].estimates[self.method] for label, name in self.names.items()}
         return explain_choice(estimates, self.named_choice(), self.threshold)
 
     def describe_search(self) -> str:
         return describe_search(self.search, self.kind, self.substitutions)
 
+    def describe_sharing(self) -> str:
+        return describe_sharing(self.sharing, self.search.schemes[self.choice.chosen], self.blocks.names, self.kind)
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class PartitionResult(Result):
-    """`schemes`, `classes`, `evidence`, `screen`, `runs` and `powers` are the tables of those names.
+    """`schemes`, `classes`, `pairs`, `evidence`, `screen`, `runs` and `powers` are the tables of those names.
 
     `chosen` is the scheme that the rule picks, and `chosen_by` has the one that it picks with each estimator.
+    `pairs` has the posterior probability that two blocks share a class.
     """
 
     schemes: pd.DataFrame
     classes: pd.DataFrame
+    pairs: pd.DataFrame
     evidence: pd.DataFrame
     screen: pd.DataFrame
     runs: pd.DataFrame
@@ -73,7 +87,7 @@ class PartitionResult(Result):
     _basis: PartitionBasis
 
     def summary(self) -> str:
-        table = side_by_side(self._basis.renamed(self.evidence), "scheme", self._basis.method)
+        table = side_by_side(self._basis.named_estimates(self.evidence), "scheme", self._basis.method)
         lines = [
             self._basis.subject(),
             self._basis.describe_search(),
@@ -81,12 +95,20 @@ class PartitionResult(Result):
             "",
         ]
         lines += [to_text(table.head(MAX_PRINTED_SCHEMES)), "", self._basis.explanation(), "", to_text(self.classes)]
-        return "\n".join(lines)
+        return "\n".join([*lines, "", self._basis.describe_sharing()])
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        names = ("schemes", "classes", "evidence", "screen", "runs", "powers")
+        names = ("schemes", "classes", "pairs", "evidence", "screen", "runs", "powers")
         return {f"{name}.tsv": getattr(self, name) for name in names}
 
     def _details(self) -> dict[str, Any]:
         counts = {"screened": len(self.screen), "confirmed": len(self.schemes)}
-        return asdict(self._basis.choice) | {"chosen_by": self.chosen_by, "search": {"kind": self._basis.kind} | counts}
+        basis, sharing = self._basis, self._basis.sharing
+        return asdict(basis.choice) | {
+            "best": basis.search.highest_marginal(basis.method),
+            "most_probable": basis.choice.best,
+            "chosen_by": self.chosen_by,
+            "search": {"kind": basis.kind} | counts,
+            "scheme_prior": "chinese-restaurant" if basis.search.log_priors else "equal",
+            "pairs": {"basis": sharing.basis, "evidence_error": sharing.evidence_error, "rough": sharing.is_rough},
+        }

@@ -28,6 +28,13 @@ def test_every_scheme_is_compared_and_the_choice_can_be_used(three, tmp_path):
     assert list(table.loc[table["chosen"], "scheme"]) == [truth] == [result["chosen"]]
     assert np.allclose(table["two_ln_bf"], 2 * (table["log_marginal"].max() - table["log_marginal"]), atol=1e-4)
     assert result["search"] == {"kind": "all", "screened": 0, "confirmed": 5}
+    assert (table["log_prior"] == 0).all()
+    assert list(table["two_ln_odds"]) == list(table["two_ln_bf"])
+    pairs = read_tsv(tmp_path / "pairs.tsv").set_index(["block1", "block2"])
+    chances = np.exp(-table["two_ln_bf"] / 2)
+    joined = chances[table["scheme"].isin([truth, f"(a,{HOSTILE},c)"])].sum() / chances.sum()
+    assert pairs.loc[("a", "c"), "probability"] == pytest.approx(joined, abs=1e-4)
+    assert list(pairs["together"]) == [False, True, False]
     assert "All 5 possible schemes" in run.stdout
     assert HOSTILE not in (tmp_path / "report.html").read_text()
     for name in ("best_scheme.nex", "best_scheme.txt"):
@@ -50,6 +57,53 @@ def test_a_greedy_search_finds_the_classes_and_their_models(tmp_path):
     assert set(result.screen.loc[result.screen["confirmed"], "scheme"]) == set(result.schemes["scheme"])
     assert len(result.screen) > len(result.schemes) == 3
     assert "3 finalists were confirmed" in result.summary()
+    assert ((result.pairs["probability"] > 0.5) == result.pairs["together"]).all()
+
+    stored = set(tmp_path.rglob("*.npz"))
+    again = cladecheck.partition(genes, model=["JC", "HKY"], finalists=3, output=tmp_path / "out", **QUICK)
+    assert again.pairs.equals(result.pairs)
+    assert set(tmp_path.rglob("*.npz")) == stored
+
+
+@pytest.fixture(scope="module")
+def one_process(tmp_path_factory):
+    """Forty blocks of one process, and the scheme that parts those with more variable sites from the rest."""
+    names = np.array([f"g{number}" for number in range(40)])
+    genes = write_genes(tmp_path_factory.mktemp("one") / "genes.nex", dict.fromkeys(names, "plain"))
+    varying = (np.ptp(load_dataset(genes).alignment.cells, axis=0) > 0).reshape(40, -1).sum(axis=1)
+    fast = varying > np.median(varying)
+    return genes, "".join(f"({','.join(names[side])})" for side in (fast, ~fast))
+
+
+@pytest.mark.statistical
+def test_one_process_in_many_blocks_is_one_class(one_process, tmp_path):
+    """By Bayes factors alone these blocks are split at this threshold, as the next test shows."""
+    result = cladecheck.partition(one_process[0], model="JC", threshold=2, runs=1, output=tmp_path, **QUICK)
+    assert len(result.classes) == 1
+    assert result.schemes.set_index("scheme").loc[result.chosen, "log_prior"] == pytest.approx(-np.log(40))
+    assert len(result.pairs) == 40 * 39 / 2
+    assert result.pairs["probability"].median() > 0.5
+    recorded = read_result(tmp_path)
+    assert (recorded["scheme_prior"], recorded["pairs"]["basis"]) == ("chinese-restaurant", "sampled")
+    assert "posterior probability that two blocks share a class" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.statistical
+def test_listed_schemes_take_no_prior_even_if_they_were_fitted_to_noise(one_process):
+    genes, by_noise = one_process
+    result = cladecheck.partition(genes, model="JC", candidate=["none", by_noise], threshold=2, runs=1, **QUICK)
+    assert (result.schemes["log_prior"] == 0).all()
+    assert len(result.classes) == 2
+
+
+@pytest.mark.statistical
+def test_rough_evidence_is_reported_and_brings_in_the_greedy_merge(tmp_path, monkeypatch):
+    monkeypatch.setattr("modelchoice.partition.sharing.evidence_gaps", lambda *_: np.array([3.0]))
+    genes = write_genes(tmp_path / "genes.nex", {"a": "slow", "b": "fast", "c": "slow", "d": "fast", "e": "slow"})
+    result = cladecheck.partition(genes, model="JC", finalists=2, runs=1, **QUICK)
+    assert any("are rough" in warning for warning in result.warnings)
+    assert set(result.screen["classes"]) == {1, 2, 3, 4, 5}
+    assert result.chosen == "(a,c,e)(b,d)"
 
 
 @pytest.mark.statistical
