@@ -8,7 +8,6 @@ import pandas as pd
 from cladecheck._report import BLUE, GREY, ORANGE, Finding, Plot, Section, Step, Table
 from modelchoice.support.tree_length import Interval, LengthCheck, Multiplier
 from sampler.models.model import Model
-from sampler.models.parts.modifier import Stage
 from sampler.words import listed
 
 if TYPE_CHECKING:
@@ -47,19 +46,18 @@ def runaway_findings(runaways: Sequence[Multiplier]) -> list[Finding]:
     return [Finding("bad", "Runaway rate multipliers", detail)] if runaways else []
 
 
+def as_warnings(findings: Sequence[Finding]) -> list[str]:
+    return [f"{one.headline}. {one.detail}" for one in findings if one.level != "good"]
+
+
 def unseen_sites_findings(model: Model) -> list[Finding]:
-    conditioned = [one.substitution for one in model.classes if one.substitution.condition]
-    if len(conditioned) < len(model.classes) or model.fixed_lengths:
+    if model.fixed_lengths or not all(one.substitution.condition for one in model.classes):
         return []
     detail = (
         "Under +ASC, lengths are per site of the whole sequence, with the constant sites that are not here. Only "
-        "sites that changed more than once say how many those were, so the prior has a say."
+        "sites that changed more than once say how many those were, so the length depends on the prior and on how "
+        "rates are taken to vary among sites, and can lie well outside its 95% interval."
     )
-    if any(one.at_stage(Stage.RATES) for one in conditioned):
-        detail += (
-            " With +G or +R any number of sites could be too slow to be seen, and even the 95% interval can miss by "
-            "a wide margin."
-        )
     remedy = "For absolute lengths, put the constant sites back and leave out +ASC."
     return [Finding("caution", "Variable sites say little about the tree's length", f"{detail} {remedy}")]
 
@@ -86,7 +84,7 @@ def _length_finding(check: LengthCheck) -> Finding:
 
 
 def length_warnings(check: LengthCheck) -> list[str]:
-    return [f"{one.headline}. {one.detail}" for one in length_findings(check) if one.level != "good"]
+    return as_warnings(length_findings(check))
 
 
 def length_steps(check: LengthCheck, source_words: Sequence[object]) -> list[Step]:

@@ -10,6 +10,10 @@ from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.invariable import Invariable
 from sampler.models.parts.modifier import DEFAULT_CATEGORIES, Modifier, Stage
 from sampler.models.syntax import format_model, parse_model
+from sampler.posterior.samples import Posterior
+
+# About that of a gamma shape of 4.
+EVEN_RATE_VARIANCE = 0.25
 
 
 def excess_of_constant_sites(check: PredictiveCheck) -> int:
@@ -17,6 +21,15 @@ def excess_of_constant_sites(check: PredictiveCheck) -> int:
     verdict = check.verdicts.get("patterns")
     culprits = [one for one in verdict.culprits if one.statistic.name == "invariant_sites"] if verdict else []
     return (1 if is_above(check, culprits[0]) else -1) if culprits else 0
+
+
+def has_even_rates(posterior: Posterior) -> bool:
+    """Whether sites hardly differ in rate, so that no other rates could give fewer constant sites."""
+    for site_class, parameters in zip(posterior.model.classes, posterior.classes, strict=True):
+        components = site_class.substitution.components(parameters.mean() | {"rate": 1.0})
+        if components.weights @ (components.rates - 1) ** 2 > EVEN_RATE_VARIANCE:
+            return False
+    return True
 
 
 def better_model(model: Model, excess_constant: int) -> str | None:

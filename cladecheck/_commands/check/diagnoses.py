@@ -10,7 +10,7 @@ from cladecheck._commands.check.invocation import Invocation
 from cladecheck._output.tables import display
 from cladecheck._report import Finding, Step
 from cladecheck._report.methods import describe_diagnostics
-from cladecheck._report.tree_length import length_findings, length_steps, length_warnings
+from cladecheck._report.tree_length import length_findings, length_steps, length_warnings, unseen_sites_findings
 from modelchoice.support.tree_length import check_tree_length, is_quick
 from ppc.agreement import Agreement
 from ppc.check import PredictiveCheck
@@ -113,6 +113,10 @@ def composition_along_sites(check: PredictiveCheck, invocation: Invocation, cont
     return Diagnosis(finding, {"uneven_coverage": details}, [step])
 
 
+def unseen_sites(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
+    return next(map(Diagnosis, unseen_sites_findings(check.posterior.model)), None)
+
+
 def tree_length(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
     """Replicates inherit a tree length that the prior has inflated, so the likelihood is asked directly."""
     alignment, posterior = invocation.source.alignment, check.posterior
@@ -138,4 +142,5 @@ DIAGNOSES: tuple[Callable[[PredictiveCheck, Invocation, Context], Diagnosis | No
     reanalysis_agreement,
     composition_along_sites,
     tree_length,
+    unseen_sites,
 )

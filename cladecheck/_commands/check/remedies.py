@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cladecheck._commands.check.better_models import better_model, excess_of_constant_sites
+from cladecheck._commands.check.better_models import better_model, excess_of_constant_sites, has_even_rates
 from cladecheck._commands.check.invocation import Invocation
 from cladecheck._inputs.arguments import as_list
 from cladecheck._report import Step
@@ -65,11 +65,12 @@ def _complete_the_check(check: PredictiveCheck, invocation: Invocation) -> Itera
 
 def _enrich_the_model(check: PredictiveCheck, invocation: Invocation) -> Iterator[Step]:
     model, excess = check.plan.model, excess_of_constant_sites(check)
-    if richer := better_model(model, excess):
+    richer = None if excess < 0 and has_even_rates(check.posterior) else better_model(model, excess)
+    if richer:
         yield Step(f"Try {richer}, and check that.", invocation.anew("check", "richer", model=richer))
-    if excess < 0:
+    elif excess < 0:
         offered = for_variable_sites(model.classes[0].substitution)
-        text = f"If some constant sites were removed, put them back, or leave out the rest too with {offered}."
+        text = f"Some constant sites may have been removed. If so, put them back, or drop the rest too with {offered}."
         yield Step(text, invocation.anew("check", "variable", model=offered))
     if len(model.classes) > 1:
         classes = [name for verdict in check.verdicts.values() for name in verdict.classes]

@@ -29,6 +29,7 @@ from cladecheck._output.posterior_tables import (
 from cladecheck._output.run_folder import save_run
 from cladecheck._output.settings import model_settings, sampling_settings
 from cladecheck._report import option_words
+from cladecheck._report.tree_length import as_warnings
 from sampler.dataset.loading import load_dataset
 from sampler.models.prior_syntax import prior_warnings
 from sampler.names import find_taxa, join_names
@@ -103,7 +104,7 @@ def run(
         unconverged = convergence_warnings(posterior.convergence, f"Do not use these results. {remedy}.")
         warnings = [*dataset.notes, *prior_warnings(dataset.model.priors)]
         doubts = length_doubts(stored)
-        warnings += [f"{one.headline}. {one.detail}" for one in doubts]
+        warnings += as_warnings(doubts)
         if root is not None:
             names = [name for name, chosen in zip(taxa, root, strict=True) if chosen]
             analysis.settings["outgroup"] = join_names(names)

@@ -26,7 +26,7 @@ from cladecheck._output.posterior_tables import MAX_SPLITS
 from cladecheck._output.settings import model_name, model_settings, sampling_settings
 from cladecheck._report import option_words
 from cladecheck._report.methods import describe_data
-from cladecheck._report.tree_length import length_warnings
+from cladecheck._report.tree_length import as_warnings, length_warnings, unseen_sites_findings
 from modelchoice.support.corrections import PbfMethod, correct, with_enough_samples
 from modelchoice.support.sensitivity import STANDARD_ALTERNATIVES, alternative_models, rerun, summarise
 from modelchoice.support.tree_length import check_tree_length
@@ -158,7 +158,7 @@ def support(
         priors, prior_splits = prior_tables(reruns, table["split"].tolist())
         problems = {"the doubled data": corrections.problems} | {one.prior: one.problems for one in reruns[1:]}
         unconverged = opened.convergence_warnings(sample) + rerun_warnings(problems)
-        warnings = length_warnings(length)
+        warnings = length_warnings(length) + as_warnings(unseen_sites_findings(sample.model))
         warnings += [*opened.warnings, *opened.notes, *assumption_warnings(opened, bool(clades), bool(alternatives))]
         warnings += [warning for one in alternatives.values() for warning in prior_warnings(one.priors)]
         result = SupportResult(
