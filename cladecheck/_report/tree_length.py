@@ -39,7 +39,7 @@ def length_findings(check: LengthCheck) -> list[Finding]:
 def runaway_findings(runaways: Sequence[Multiplier]) -> list[Finding]:
     named = [f"{one.name} ({one.interval}, against {one.maximum_likelihood:.3g})" for one in runaways]
     detail = (
-        f"The 95% interval reaches far above the maximum-likelihood value, or above any plausible one, for "
+        f"The 95% interval reaches far above the maximum-likelihood value, or is too wide to be of use, for "
         f"{listed(named)}. Such a class soaks up tree length. Merge it with another, or narrow the prior with "
         "--prior 'ratemult=dirichlet(10)'."
     )

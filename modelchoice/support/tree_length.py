@@ -179,10 +179,9 @@ def runaway_multipliers(alignment: Alignment, posterior: Posterior) -> list[Mult
     """The likelihood is maximised only if some class is both fast and in doubt, since that takes longer than a run."""
     if not has_free_rates(posterior.model) or posterior.model.fixed_lengths:
         return []
-    intervals = (Interval.of(rate) for rate in _against_the_rest(_relative_rates(posterior), posterior.model))
-    if not any(
+    if not any(_soaks_up_length(alignment, posterior)) and not any(
         one.high > max(RUNAWAY_FACTOR, WIDE_FACTOR * one.low) or one.median > IMPLAUSIBLE_MULTIPLIER
-        for one in intervals
+        for one in map(Interval.of, _relative_rates(posterior))
     ):
         return []
     return [one for one in _multipliers(alignment, posterior, fit_best_topology(alignment, posterior)) if one.runaway]
@@ -193,27 +192,23 @@ def _relative_rates(posterior: Posterior) -> np.ndarray:
     return np.array([parameters.rate for parameters in posterior.classes]) / mean_rates(posterior)
 
 
-def _against_the_rest(rates: np.ndarray, model: Model) -> np.ndarray:
-    """Each class's rate over the mean rate of all other sites, for (classes, samples) with a mean of 1."""
-    shares = site_shares(model)[:, None]
-    return rates * (1 - shares) / np.maximum(1 - shares * rates, 1e-12)
+def _soaks_up_length(alignment: Alignment, posterior: Posterior) -> list[bool]:
+    """For each class, whether its part of the tree length is in doubt by more than the length per cell with data.
+
+    Only a class with many gaps can be. Its multiplier need not be large: with a third of the sites it cannot pass 3.
+    """
+    known, rates = (alignment.masks() != alignment.any_state).sum(axis=0), _relative_rates(posterior)
+    cells = np.array([known[one.sites].sum() for one in posterior.model.classes]) + 1
+    parts = site_shares(posterior.model)[:, None] * rates / (cells @ rates / cells.sum())
+    return [one.high - one.low > 1 for one in map(Interval.of, parts)]
 
 
 def _multipliers(alignment: Alignment, posterior: Posterior, fit: Fit) -> tuple[Multiplier, ...]:
-    model = posterior.model
-    if not has_free_rates(model):
+    if not has_free_rates(posterior.model):
         return ()
-    rates, lengths, multipliers = _relative_rates(posterior), tree_lengths(posterior), []
-    ratios, best_ratios = _against_the_rest(rates, model), _against_the_rest(fit.rates[:, None], model)[:, 0]
-    # The length per cell that has data, in which a class that is nearly all gaps counts for little.
-    known = (alignment.masks() != alignment.any_state).sum(axis=0)
-    cells = np.array([known[one.sites].sum() for one in model.classes])
-    best_length = fit.tree_length * (fit.rates @ cells) / max(cells.sum(), 1)
-    for place, (site_class, share) in enumerate(zip(model.classes, site_shares(model), strict=True)):
-        interval, best = Interval.of(rates[place]), float(fit.rates[place])
+    multipliers, rates, soaking = [], _relative_rates(posterior), _soaks_up_length(alignment, posterior)
+    for site_class, rate, best, soaks in zip(posterior.model.classes, rates, fit.rates.tolist(), soaking, strict=True):
+        interval = Interval.of(rate)
         runaway = interval.high > RUNAWAY_FACTOR * max(best, 1.0) or interval.median > IMPLAUSIBLE_MULTIPLIER
-        # The multiplier of a class with a third of the sites cannot pass 3, however much length it soaks up.
-        soaks = Interval.of(share * rates[place] * lengths).high > RUNAWAY_FACTOR * best_length
-        runaway |= soaks and Interval.of(ratios[place]).high > RUNAWAY_FACTOR * max(best_ratios[place], 1.0)
-        multipliers.append(Multiplier(site_class.name, interval, best, bool(runaway)))
+        multipliers.append(Multiplier(site_class.name, interval, best, runaway or soaks))
     return tuple(multipliers)

@@ -231,7 +231,7 @@ def _unusable_sites(selection: Selection, model: Model, notes: list[str], *, kee
         raise InputError(f"{path} has no variable site, and +ASC describes no others. Give a model without +ASC.")
     if empty and not keep_empty:
         names = listing([one.name for one in empty])
-        notes.append(f"{path}: no site of {names} has data for two taxa, so those sites are left out.")
+        notes.append(f"{path}: a class is left out if none of its sites has data for two taxa: {names}.")
     if len(constant):
         lost = [one.name for one in model.classes if np.isin(one.sites, constant).all()]
         notes.append(

@@ -103,8 +103,8 @@ def premise_warnings(alignment: Alignment, model: Model) -> list[str]:
     warnings = _too_few_constant_sites(alignment, model)
     if empty := [one.name for one in empty_classes(alignment, model)]:
         warnings.append(
-            f"No site of {listing(empty)} has data for two taxa. A rate multiplier that no data hold distorts every "
-            "branch length, so run the analysis again without those sites."
+            f"No site has data for two taxa in these classes: {listing(empty)}. A rate multiplier that no data hold "
+            "distorts every branch length, so run the analysis again without them."
         )
     whole = [one for one in model.classes if one.substitution.condition == VariableSites(whole_columns=True)]
     if any((alignment.take_sites(one.sites).states() == MISSING).any() for one in whole):

@@ -30,7 +30,7 @@ def write(folder, taxa_with_data=0, last_class=None):
 @pytest.mark.parametrize("taxa_with_data", [0, 1])
 def test_run_leaves_it_out(tmp_path, taxa_with_data):
     result = cladecheck.run(**write(tmp_path, taxa_with_data), **QUICK)
-    assert any("no site of lost" in warning for warning in result.warnings)
+    assert any("two taxa: lost" in warning for warning in result.warnings)
     assert "m{2}" in result.samples and "m{3}" not in result.samples
     assert 0.5 < result.samples["TL"].mean() < 0.95
 
@@ -50,7 +50,7 @@ def test_the_other_commands(tmp_path):
         cladecheck.check(path, partitions=partitions, statistics="data", replicates=20, **QUICK),
         cladecheck.support(path, partitions=partitions, **QUICK),
     ):
-        assert any("no site of lost" in warning for warning in result.warnings)
+        assert any("two taxa: lost" in warning for warning in result.warnings)
     assert load_dataset(tmp_path / "scheme/best_scheme.nex").alignment.n_sites == 600
     genes = cladecheck.genes(path, partitions=partitions, model="JC", statistics="data", seed=1, jobs=1).genes
     assert genes.set_index("gene")["verdict"]["lost"] == "failed"
