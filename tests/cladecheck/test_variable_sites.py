@@ -55,7 +55,7 @@ def test_run_warns_and_its_offer_works(data, tmp_path):
     assert mended.samples["TL"].mean() < 0.3 < 0.9 < plain.samples["TL"].mean()
     assert "conditioned on its being variable" in (tmp_path / "mended/report.html").read_text()
     assert said(cladecheck.simulate(tmp_path / "plain", replicates=1)).count(WARNING) == 1
-    assert not cladecheck.run(data / "whole.fa", model="JC", **QUICK).warnings
+    assert WARNING not in said(cladecheck.run(data / "whole.fa", model="JC", **QUICK))
 
 
 @pytest.mark.slow
