@@ -70,6 +70,7 @@ def test_a_taxon_that_lacks_a_gene_is_not_blamed_and_the_remedy_is_to_partition(
     summary = " ".join(found.result.summary().split())
     assert found.result.verdicts == {"composition": verdict}
     assert "t1 lacks 600 sites (601-1200)" in summary
+    assert "The model does not fit" in summary
     assert "--drop-taxa" not in summary
     assert "all lineages share one composition fails" not in summary
     after = found.after(scheme=found.advised("--scheme", "blocks"))

@@ -108,7 +108,7 @@ def composition_along_sites(check: PredictiveCheck, invocation: Invocation, cont
         f"Partition {place} with --partitions, so that each gene or region has its own frequencies.",
         invocation.anew("check", "blocks", scheme=BY_BLOCK) if has_blocks else (),
     )
-    finding = Finding("bad", f"Composition changes along {place} (p = {found.p_value:.2g})", detail)
+    finding = Finding("caution", f"Composition changes along {place} (p = {found.p_value:.2g})", detail)
     details = {"taxon": found.taxon, "partition": found.partition, "p_value": found.p_value}
     return Diagnosis(finding, {"uneven_coverage": details}, [step])
 

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from cladecheck._output.tables import display
 from cladecheck._report import Finding, Level
 from ppc.check import PredictiveCheck
-from ppc.interpretation import blames_coverage, drifts_in_composition, is_above, is_borderline, is_nearly_certain
+from ppc.interpretation import (
+    blames_coverage,
+    drifts_in_composition,
+    is_above,
+    is_borderline,
+    is_nearly_certain,
+    uneven_coverage,
+)
 from ppc.plan import WHOLE, Column
 from ppc.verdicts import Verdict, replicates_needed
 from sampler.words import counted, listed
@@ -66,6 +73,9 @@ def _overall_fit(check: PredictiveCheck) -> Finding:
         for outcome in ("inadequate", "adequate", "uninformative")
     )
     gap = [f"The effect on {' and on '.join(untested)} was not tested."] if untested else []
+    if not failed and uneven_coverage(check):
+        detail = ["There is no evidence that it differs among lineages.", *gap]
+        return Finding("bad", "The model does not fit: composition changes along the sites", " ".join(detail))
     if not failed and "adequate" not in outcomes.values():
         return Finding("caution", "Nothing could be tested", "This is no evidence that the model fits.")
     if not failed:
