@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from sampler.alignment import MISSING, Alignment
-from sampler.models.model import Model, unpartitioned
+from sampler.models.model import Model, SiteClass, unpartitioned
 from sampler.models.simulation import simulate_alignment
 from sampler.posterior.samples import Posterior
 
@@ -36,14 +36,21 @@ def gaps_follow_rates(alignment: Alignment, model: Model) -> bool:
         return False
     from scipy.special import chdtrc
 
-    plain = [one for one in model.classes if not one.substitution.condition]
-    tests = np.array([test for one in plain for test in _link_tests(states[:, one.sites])])
+    tests = np.array([test for one in model.classes if _can_link(one) for test in _link_tests(states[:, one.sites])])
     if not len(tests):
         return False
     # One more row for all the classes together, in which links too weak to show in any one add up.
     between, freedom, trend, variance = np.vstack([tests, tests.sum(axis=0)]).T
     p_values = np.minimum(chdtrc(freedom, between), chdtrc(1, trend**2 / np.maximum(variance, 1e-9)))
     return bool(p_values[-1] <= LINK_LEVEL or p_values.min() <= LINK_LEVEL / len(tests))
+
+
+def _can_link(site_class: SiteClass) -> bool:
+    """Where the model gives all sites one rate, a link is itself a misfit, and copying it would hide that.
+
+    Under a condition each column is drawn for its own site's gaps, and may not be kept with another's.
+    """
+    return bool(site_class.substitution.modifiers) and not site_class.substitution.condition
 
 
 def _link_tests(states: np.ndarray) -> Iterator[tuple[float, int, float, float]]:
@@ -87,8 +94,7 @@ def link_to_gaps(observed: Alignment, simulated: Alignment, draw: Posterior, rng
     for site_class, parameters in zip(draw.model.classes, draw.classes, strict=True):
         sites = rng.permutation(site_class.sites[_comparable(states[:, site_class.sites])])
         present = np.ascontiguousarray(states[:, sites].T != MISSING)
-        # Under a condition each column was drawn for its own site's gaps, and may not be kept with another's.
-        if (present != present[:1]).any() and not site_class.substitution.condition:
+        if (present != present[:1]).any() and _can_link(site_class):
             model = unpartitioned(site_class.substitution, POOL_PER_SITE * len(sites) + CANDIDATES)
             pool = simulate_alignment(observed.taxa, model, draw.trees, [parameters], rng).cells
             cells[:, sites] = _ranked_like(observed.take_sites(sites).cells, present, pool, draw.trees.parents[0], rng)

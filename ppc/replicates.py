@@ -81,7 +81,7 @@ def measure_replicates(
         context = replace(context, jobs=1)
     draws = predictive_draws(len(posterior), numbers, plan.seed)
     tasks = {
-        f"replicate{number + 1}": ((known or {}).get(number), posterior.take([row]), number)
+        f"replicate{number + 1}": ((known or {}).get(number), posterior.take([row]), number, plan.linked_gaps)
         for number, row in zip(numbers, draws, strict=True)
     }
     label = "Re-analysing replicates" if plan.reanalyses else "Simulating replicates"
@@ -125,10 +125,10 @@ def _observed_job(plan: Plan, known: Record | None) -> Record:
     return record
 
 
-def _replicate_job(plan: Plan, known: Record | None, draw: Posterior, number: int) -> Record:
-    alignment = simulate_replicate(plan.alignment, draw, number, plan.seed, plan.linked_gaps)
+def _replicate_job(plan: Plan, known: Record | None, draw: Posterior, number: int, linked_gaps: bool) -> Record:
+    alignment = simulate_replicate(plan.alignment, draw, number, plan.seed, linked_gaps)
     known = known if known and is_simulated_alike(plan, known) else None
-    return _measure(plan, alignment, draw, f"replicate {number + 1}", known)[0] | {"linked_gaps": plan.linked_gaps}
+    return _measure(plan, alignment, draw, f"replicate {number + 1}", known)[0] | {"linked_gaps": linked_gaps}
 
 
 def _describes(known: Record, plan: Plan, sites: Sites) -> bool:

@@ -25,7 +25,7 @@ def test_unlinked_replicates_are_replaced_and_the_rest_is_reused(command, table,
     monkeypatch.setattr(f"cladecheck._commands.{command}.command.reanalysis_rule", lambda *_: Settings(samples=10))
     monkeypatch.setattr("ppc.genes.criteria.DATA_RULE", StoppingRule(10, 10, 5))
     monkeypatch.setattr("cladecheck._commands.reporting.CommandReporter.html", lambda *_: "")
-    options = {"model": "JC", "statistics": "multinomial,tree_length_mean", "replicates": 4, "level": 0.5}
+    options = {"model": "JC+G", "statistics": "multinomial,tree_length_mean", "replicates": 4, "level": 0.5}
 
     def analyse(output):
         return getattr(getattr(cladecheck, command)(data, output=output, samples=20, seed=1, jobs=1, **options), table)

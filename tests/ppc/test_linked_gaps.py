@@ -58,10 +58,10 @@ def gapped(n_sites, seed, *, linked=True):
     return as_alignment(evolved(tree, rates, rng), gaps), tree
 
 
-def at_true_values(tree, n_sites, model="HKY+G"):
+def at_true_values(tree, n_sites, shape=SHAPE):
     values = {"exchangeabilities": [1, KAPPA, 1, 1, KAPPA, 1], "frequencies": USUAL, "rate": 1}
-    parameters = ClassParameters.of(**values | ({"shape": SHAPE} if "+G" in model else {}))
-    return posterior_of(tree, unpartitioned(parse_model(model), n_sites), (parameters,))
+    parameters = ClassParameters.of(**values, shape=shape)
+    return posterior_of(tree, unpartitioned(parse_model("HKY+G"), n_sites), (parameters,))
 
 
 def effects(alignment, posterior, missing="keep"):
@@ -84,7 +84,7 @@ def test_the_true_model_fits_data_whose_gaps_lie_in_fast_sites(missing, monkeypa
 @pytest.mark.statistical
 def test_the_link_does_not_hide_unmodelled_rate_variation():
     alignment, tree = gapped(3000, 2)
-    assert np.abs(effects(alignment, at_true_values(tree, 3000, "HKY"))).min() > Z_LIMIT
+    assert np.abs(effects(alignment, at_true_values(tree, 3000, shape=20))).min() > Z_LIMIT
 
 
 @pytest.mark.statistical
@@ -106,7 +106,7 @@ def test_with_unrelated_gaps_a_linked_replicate_varies_as_the_model_does():
 
 @pytest.mark.statistical
 def test_a_link_is_assumed_only_where_the_data_show_one():
-    model = unpartitioned(parse_model("JC"), 500)
+    model = unpartitioned(parse_model("JC+G"), 500)
     assert all(gaps_follow_rates(gapped(500, seed)[0], model) for seed in range(10))
     assumed = sum(gaps_follow_rates(gapped(500, seed, linked=False)[0], model) for seed in range(100))
     assert assumed <= binom.isf(FALSE_ALARM, 100, 2 * LINK_LEVEL)
@@ -114,12 +114,14 @@ def test_a_link_is_assumed_only_where_the_data_show_one():
 
 @pytest.mark.statistical
 def test_a_fast_gene_that_some_taxa_lack_is_a_link_unless_it_is_a_class():
-    rng, sites, jc = np.random.default_rng(4), np.arange(1000), parse_model("JC")
+    rng, sites, jc = np.random.default_rng(4), np.arange(1000), parse_model("JC+G")
     states = evolved(random_tree(8, rng), np.where(sites < 500, 0.3, 2), rng)
     alignment = as_alignment(states, np.outer(np.arange(8) < 2, sites >= 500))
     assert gaps_follow_rates(alignment, unpartitioned(jc, 1000))
     assert not gaps_follow_rates(alignment, Model((SiteClass("a", sites[:500], jc), SiteClass("b", sites[500:], jc))))
     assert not gaps_follow_rates(as_alignment(states), unpartitioned(jc, 1000))
+    for without_link in ("JC", "JC+G+ASC"):
+        assert not gaps_follow_rates(alignment, unpartitioned(parse_model(without_link), 1000))
 
 
 def test_simulate_gives_the_replicates_that_check_tests():

@@ -149,6 +149,18 @@ def unmodelled_rates_with_gaps(rng: Random) -> Planted:
     return replace(gaps_in_fast_sites(rng, UNMODELLED_SHAPE), model="HKY")
 
 
+def understated_rates(rng: Random) -> Planted:
+    """As `gaps_in_fast_sites`, analysed with the gamma shape fixed at 3."""
+    return replace(gaps_in_fast_sites(rng), model="HKY+G{3}")
+
+
+def understated_rates_gaps_anywhere(rng: Random) -> Planted:
+    """As `understated_rates`, with as many gaps in sites of any rate."""
+    rates = site_rates(SITES, rng)
+    gaps = gaps_by_rate(TAXA, rng.permutation(rates), rng, fastest=0.25, chance=0.25)
+    return Planted(as_alignment(evolved(random_tree(TAXA, rng), rates, rng), gaps), "HKY+G{3}")
+
+
 Kind = Callable[[Random], Planted]
 
 SOUND: tuple[Kind, ...] = (
@@ -163,6 +175,8 @@ SOUND: tuple[Kind, ...] = (
 FAULTY: tuple[Kind, ...] = (
     unmodelled_rates,
     unmodelled_rates_with_gaps,
+    understated_rates,
+    understated_rates_gaps_anywhere,
     drifting_taxon,
     missing_unlike_gene,
     drift_beside_missing_gene,
