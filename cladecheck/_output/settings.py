@@ -4,13 +4,17 @@ from dataclasses import asdict
 from typing import Any
 
 from sampler.models.model import LINKABLE, Model
-from sampler.models.syntax import format_model
+from sampler.models.syntax import abridged, format_model
 from sampler.posterior.settings import Settings
 from sampler.words import listed
 
 
 def model_name(model: Model) -> str:
     """A phrase: `GTR+G`, or `HKY+G and GTR+G in 3 classes`."""
+    return abridged(_full_name(model))
+
+
+def _full_name(model: Model) -> str:
     names = listed(dict.fromkeys(format_model(site_class.substitution) for site_class in model.classes))
     return names if len(model.classes) == 1 else f"{names} in {len(model.classes)} classes"
 
@@ -18,7 +22,7 @@ def model_name(model: Model) -> str:
 def model_settings(model: Model) -> dict[str, Any]:
     """Entries for the settings of an analysis."""
     settings: dict[str, Any] = {
-        "model": model_name(model),
+        "model": _full_name(model),
         "priors": {name: " or ".join(specs) for name, specs in priors_in_use(model).items()},
     }
     if len(model.classes) > 1:

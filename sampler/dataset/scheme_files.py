@@ -24,12 +24,14 @@ from sampler.formats.writers import (
 )
 from sampler.models.model import Model, SiteClass, Substitution, group_numbers
 from sampler.models.parts.variable_sites import VariableSites
-from sampler.models.syntax import format_model
+from sampler.models.protein import IQTREE_SUFFIX
+from sampler.models.syntax import abridged, format_model
 from sampler.runtime.records import write_atomically
 from sampler.words import listing
 
 _RAXML_MATRICES = ("DAYHOFF", "JTT", "MTREV", "WAG", "RTREV", "CPREV", "VT", "BLOSUM62", "MTMAM", "LG")
-_RAXML_OTHER_FIGURES = ("MTREV", "VT")
+_RAXML_MATRICES += ("DCMUT", "JTTDCMUT", "PMB", "MTART", "MTZOA", "HIVB", "HIVW", "FLU")
+_RAXML_OTHER_FIGURES = ("MTREV", "VT", "JTTDCMut", "PMB", "mtZOA")
 _HEADER = """#NEXUS
 
 [MrBayes:    execute best_scheme.nex, then mcmc
@@ -172,17 +174,20 @@ def _raxml(model: Model, notes: list[str]) -> str:
         lines.append(f"{word}, {name} = {', '.join(ranges(one.sites))}\n")
         read_as = named_substitution(word, one.substitution.datatype, raxml=True)
         used = read_as.name if read_as else _RAXML_DEFAULTS[word]
-        if used != format_model(one.substitution):
-            notes.append(f"RAxML runs {used} where the model is {format_model(one.substitution)}.")
-        if (matrix := used.partition("+")[0]) in _RAXML_OTHER_FIGURES:
-            notes.append(f"RAxML's {matrix} has other figures than MrBayes's and ours.")
+        ours = format_model(one.substitution)
+        if used != ours.replace(IQTREE_SUFFIX, ""):
+            notes.append(f"RAxML runs {used} where the model is {abridged(ours)}.")
+        matrix = used.partition("+")[0]
+        # Of MTREV, only the frequencies differ.
+        if matrix in _RAXML_OTHER_FIGURES and IQTREE_SUFFIX not in ours and not used.startswith("MTREV+F"):
+            notes.append(f"RAxML's {matrix} has other figures than ours.")
     return "".join(lines)
 
 
 def _raxml_model(model: Substitution) -> str:
     if model.datatype != "protein":
         return "DNA" if model.datatype == "dna" else "BIN"
-    matrix = re.split(r"[+{]", format_model(model))[0]
+    matrix = re.split(r"[+{]", format_model(model))[0].removesuffix(IQTREE_SUFFIX).upper()
     if matrix not in _RAXML_MATRICES:
         return "GTR" if matrix == "GTR20" else "LG"
     return matrix + ("F" if model.frequencies == "empirical" else "X" if model.frequencies == "estimated" else "")

@@ -8,6 +8,7 @@ from sampler.models.parts.free_rates import FreeRates
 from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.invariable import Invariable
 from sampler.models.parts.modifier import braces
+from sampler.models.protein import IQTREE_SUFFIX
 from sampler.models.syntax import format_model, parse_model
 
 # IQ-TREE has other frequencies for these matrices than MrBayes and we have.
@@ -20,8 +21,8 @@ def iqtree_model(model: Substitution, notes: list[str]) -> str:
     told, reasons = _expressible(model)
     first = re.split(r"\+(?![^{}]*\})", format_model(told))[0]
     if first == "VT":
-        reasons.append("its VT is another matrix than MrBayes's and ours")
-    text = first + _frequencies(told, first) + "".join(map(str, reversed(told.modifiers)))
+        reasons.append("its VT is another matrix than MrBayes's and ours, and is VT_IQTREE here")
+    text = first.removesuffix(IQTREE_SUFFIX) + _frequencies(told, first) + "".join(map(str, reversed(told.modifiers)))
     # Its +ASC_MIS would allow for missing cells, but crashes version 2.0.7 in a partitioned analysis.
     text = text.replace("+ASC_LEWIS", "+ASC")
     if reasons:

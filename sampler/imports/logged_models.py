@@ -11,7 +11,7 @@ from sampler.models.model import Substitution
 from sampler.models.parts import MODIFIERS
 from sampler.models.parts.gamma import SHAPE, Gamma
 from sampler.models.parts.matrix import KAPPA_GROUPS, Frequencies
-from sampler.models.protein import MATRICES
+from sampler.models.protein import MATRICES, MRBAYES_MATRICES
 from sampler.models.syntax import equal_frequencies, format_model
 
 _USUAL_CATEGORIES = (4, 5, 6, 8, 10, 2, 3, 12, 16)
@@ -80,7 +80,7 @@ def _fixed_rates(declared: Declared, guesses: Guesses) -> tuple[tuple[float, ...
         return stated or (1.0,) * (len(equal) * (len(equal) - 1) // 2), equal
     name = next((name for name, (rates, _) in MATRICES.items() if rates == stated), "as given")
     first = {name: MATRICES.get(name, (stated, equal))} if stated else {}
-    return guesses.choose("protein matrix", first | MATRICES, settled=bool(stated))
+    return guesses.choose("protein matrix", first | MRBAYES_MATRICES, settled=bool(stated))
 
 
 def _fixed_frequencies(declared: Declared, usual: Frequencies, guesses: Guesses) -> Frequencies:
@@ -88,7 +88,9 @@ def _fixed_frequencies(declared: Declared, usual: Frequencies, guesses: Guesses)
     label = "equal" if usual == equal_frequencies(model.datatype) else "those of the matrix"
     answers: dict[str, Frequencies] = {label: usual, "empirical": "empirical"}
     stated = declared.stated and model.frequencies != "estimated"
-    if stated and not (model.datatype == "protein" and (model.fixed_rates, model.frequencies) in MATRICES.values()):
+    if stated and not (
+        model.datatype == "protein" and (model.fixed_rates, model.frequencies) in MRBAYES_MATRICES.values()
+    ):
         answers = {"as given": model.frequencies} | answers
     return guesses.choose("state frequencies", answers, settled=stated)
 

@@ -1,9 +1,11 @@
 """Substitution models by name, as IQ-TREE writes them: `GTR+I+G`, `HKY{4}+F{0.3,0.2,0.2,0.3}+G8{0.5}`, `LG+F`."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from sampler.alignment import STATES, Datatype
 from sampler.errors import InputError
@@ -11,7 +13,7 @@ from sampler.models.model import Substitution, group_numbers
 from sampler.models.parts import MODIFIERS
 from sampler.models.parts.matrix import KAPPA_GROUPS, Frequencies
 from sampler.models.parts.modifier import DEFAULT_CATEGORIES, Stage, braces
-from sampler.models.protein import MATRICES, N_PAIRS
+from sampler.models.protein import MATRICES, N_PAIRS, read_paml
 
 DEFAULT_MODELS = {"dna": "GTR+G", "protein": "LG+G", "binary": "GTR2+G"}
 # Frequencies are usually copied with few digits; a larger gap from 1 is a typing mistake.
@@ -51,6 +53,7 @@ _ALIASES = {
     "TVMe": "TVMEF",
     "GTR": "REV",
     "JTT": "JONES",
+    "JTTDCMut": "JTT-DCMUT",
     "MTREV": "MTREV24",
     "BLOSUM62": "BLOSUM",
     "GTR20": "PROTGTR",
@@ -68,6 +71,7 @@ _RAXML_NG_SPELLINGS = (
     (r"\+B[UO]?(\{[^}]*\})?(?=\+|$)", ""),
 )
 
+MIXTURE = re.compile(r"C[1-6]0(?:OPT|TEST)?|CF4|EX[23]|EHO|EX_EHO|UL[23]|LG4[MX]?|F?MIX|EDM\w*|UDM\w*")
 _TERM = re.compile(r"([^+{}]+)(?:\{([^{}]*)\})?")
 _EXAMPLES = (*(text for kind in MODIFIERS for text in kind.examples), "+F", "+FO", "+FQ", "+F{0.3,0.2,0.2,0.3}")
 
@@ -108,8 +112,11 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
     With `datatype`, a model for other data is an error. `MIXED` is for DNA unless `datatype` says protein.
     """
     try:
-        (name, values), *modifiers = _terms(_respelled(text))
-        model = _base_model(name, datatype)
+        from_file, rest = _matrix_file(text.strip(), datatype)
+        (name, values), *modifiers = _terms(_respelled(rest))
+        if mixture := next(filter(MIXTURE.fullmatch, [name, *(word for word, _ in modifiers)]), None):
+            raise InputError(f"{mixture} is a mixture of matrices or profiles, which cladecheck lacks. Try LG+F+R4")
+        model = from_file or _base_model(name, datatype)
         if values is not None:
             if name in EQUAL_IN_RAXML_NG and len(values) == len(set(model.rate_groups or ())):
                 model = replace(model, frequencies=equal_frequencies("dna"))
@@ -126,6 +133,20 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
     except InputError as error:
         raise InputError(f"Model '{text}': {error}.") from None
     return replace(model, name=format_model(model))
+
+
+def _matrix_file(text: str, datatype: Datatype | None) -> tuple[Substitution | None, str]:
+    """The matrix of `FILE+G`, or of RAxML-NG's `PROTGTR{FILE}+G`, and the text with `GTR20` in its place."""
+    if re.split(r"[+{]", text)[0].strip().upper() in {*_SPELLINGS, "MIXED"}:
+        found = re.fullmatch(r"(?i)(?:PROTGTR|GTR20)\{([^}]*)\}(.*)", text)
+        splits = [(found[1], found[2])] if found else []
+    else:
+        splits = [(text[: end.start()], text[end.start() :]) for end in re.finditer(r"\+|$", text)]
+    for name, rest in reversed(splits):
+        if os.path.isfile(name) and datatype in (None, "protein"):  # noqa: PTH113 (Path raises on a long text)
+            rates, shares = read_paml(Path(name))
+            return Substitution("GTR20", "protein", rates, frequencies=shares), f"GTR20{rest}"
+    return None, text
 
 
 def _respelled(text: str) -> str:
@@ -180,7 +201,8 @@ def _base_model(name: str, datatype: Datatype | None) -> Substitution:
         return model
     problem = f"{name} is not known" if model is None else f"{model.name} is for {model.datatype} data"
     scope = f"For {datatype} data choose" if datatype else "Choose"
-    raise InputError(f"{problem}. {scope} from {', '.join(model_names(datatype))}")
+    or_file = ", or name a file that holds a matrix in PAML's format" * (datatype in (None, "protein"))
+    raise InputError(f"{problem}. {scope} from {', '.join(model_names(datatype))}{or_file}")
 
 
 def _free_groups(groups: Sequence[int]) -> list[int]:
@@ -248,6 +270,11 @@ def format_model(model: Substitution) -> str:
     return text + "".join(map(str, reversed(model.modifiers)))
 
 
+def abridged(text: str) -> str:
+    """For a reader: without the 190 rates of a protein matrix, or its 20 frequencies."""
+    return re.sub(r"(GTR20|\+F)\{(?:[^,{}]*,){19,}[^,{}]*\}", r"\1{...}", text)
+
+
 def _format_rates(model: Substitution) -> tuple[str, Frequencies]:
     """The model's first term, and the frequencies that this term implies."""
     if model.mixed:
@@ -257,7 +284,8 @@ def _format_rates(model: Substitution) -> tuple[str, Frequencies]:
     if model.datatype == "binary":
         name = "JC2" if equal else "GTR2"
     elif model.datatype == "protein":
-        name = next((name for name, matrix in MATRICES.items() if rates and _same(rates, matrix[0])), "GTR20")
+        names = [name for name, matrix in MATRICES.items() if rates and _same(rates, matrix[0])] or ["GTR20"]
+        name = next((name for name in names if _same(model.frequencies, _MODELS[name].frequencies)), names[0])
         values = rates if rates and name == "GTR20" else ()
     elif rates is None:
         groups = group_numbers(model.rate_groups or ())

@@ -42,11 +42,11 @@ from sampler.models.parts.invariable import Invariable
 from sampler.models.parts.matrix import KAPPA_GROUPS
 from sampler.models.parts.modifier import MAX_CATEGORIES
 from sampler.models.prior_syntax import parse_prior, parse_priors
-from sampler.models.protein import MATRICES, read_matrices
+from sampler.models.protein import MRBAYES_MATRICES, read_matrices
 from sampler.models.syntax import equal_frequencies
 from sampler.words import some_of
 
-_OWN_MATRICES = MATRICES | read_matrices("imports/beast/matrices.txt")
+_OWN_MATRICES = MRBAYES_MATRICES | read_matrices("imports/beast/matrices.txt")
 _PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
 # BEAST shares ambiguous cells out until the frequencies no longer change.
 _COUNTING_ROUNDS = 1000
@@ -125,7 +125,7 @@ class BeastReader:
             shares = logged["frequencies"].values[0]
             model = replace(model, frequencies=tuple((shares / max(shares.sum(), 1e-300)).tolist()))
         if isinstance(partition.rates, str):
-            rates, usual = MATRICES[partition.rates]
+            rates, usual = MRBAYES_MATRICES[partition.rates]
             frequencies = usual if partition.frequencies == "matrix" else model.frequencies
             model = replace(model, fixed_rates=rates, frequencies=frequencies)
         if partition.shape and partition.categories > 1:
@@ -185,7 +185,7 @@ class BeastReader:
         columns, left_out = self._likelihood_columns()
         notes = ["BEAST's priors on kappa, shape and pinvar carry over where they can; the others are the defaults."]
         for name in (one.rates for one in self.partitions if isinstance(one.rates, str)):
-            if _OWN_MATRICES[name] != MATRICES[name]:
+            if _OWN_MATRICES[name] != MRBAYES_MATRICES[name]:
                 notes.append(f"Data are simulated with BEAST's figures for {name}; re-analyses use MrBayes's.")
         if self.analysis.others:
             warnings.append(f"Traits and morphology were left out: {some_of(self.analysis.others)}.")

@@ -20,7 +20,7 @@ from sampler.mcmc import count_parameters
 from sampler.models.likelihood import log_likelihood
 from sampler.models.model import unpartitioned
 from sampler.models.parameters import ClassParameters, Origin
-from sampler.models.protein import MATRICES
+from sampler.models.protein import MATRICES, MRBAYES_MATRICES
 from sampler.models.syntax import DNA_GROUPINGS, parse_model
 from sampler.trees.newick import from_newick
 
@@ -43,7 +43,7 @@ FIXED = {
         *(with_rates(name) + UNEQUAL * (parse_model(name).frequencies == "estimated") for name in NAMES),
         *("HKY{3}+F+I{0.2}+G8{0.5}", "JC+I{0.3}", "GTR{2000,1,3,1,5}+FQ", "K80{2000}", "JC+G19{2}"),
     ],
-    "protein": [name + suffix for name in MATRICES for suffix in ("", "+F+G{0.7}")],
+    "protein": [*MATRICES, *(f"{name}+F+G{{0.7}}" for name in (*MRBAYES_MATRICES, "Q.pfam", "VT_IQTREE"))],
     "binary": ["JC2+G{0.5}", "GTR2+F{0.3,0.7}"],
 }
 FREE = {
@@ -213,7 +213,8 @@ def test_mrbayes_reads_a_long_alignment(tmp_path):
 @needs_iqtree
 @pytest.mark.parametrize("datatype", FIXED)
 def test_iqtree_computes_our_likelihood_of_fixed_models(tmp_path, datatype):
-    texts = [text for text in FIXED[datatype] if not text.startswith("VT")] + ["JC+R2{2,1,6,3}"] * (datatype == "dna")
+    texts = [text for text in FIXED[datatype] if text.partition("+")[0] != "VT"]
+    texts += ["JC+R2{2,1,6,3}"] * (datatype == "dna")
     dataset, model, notes = written(tmp_path, datatype, texts)
     report = run_iqtree(tmp_path, datatype)
     expected = expected_log_likelihood(dataset, model, (tmp_path / "iq.treefile").read_text())
@@ -255,7 +256,9 @@ def test_what_iqtree_lacks_is_replaced_and_said(tmp_path, datatype, text, said):
 
 @needs_raxml
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["DAYHOFF", "JTT", "MTREV", "WAG", "RTREV", "CPREV", "VT", "BLOSUM62", "MTMAM", "LG"])
+@pytest.mark.parametrize(
+    "name", [name for name in MATRICES if name != "POISSON" and (name[:2] != "Q." or name == "Q.pfam")]
+)
 def test_raxml_has_our_protein_matrices_or_a_note(tmp_path, name):
     dataset, model, notes = written(tmp_path, "protein", [f"{name}+G", f"{name}+F+G"], 60)
     (tmp_path / "tree").write_text(TREE)

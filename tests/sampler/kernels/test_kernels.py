@@ -19,12 +19,19 @@ from sampler.kernels.parsimony import regraft_costs
 from sampler.kernels.tree import root_at
 from sampler.mcmc import log_likelihoods, reference
 from sampler.mcmc.chain import Problem
-from sampler.models.protein import MATRICES
+from sampler.models.protein import MRBAYES_MATRICES
 from sampler.trees.arrays import Trees
 
 DNA = ["JC", "F81", "K80", "HKY", "TN93", "TIM", "TVM", "SYM", "GTR", "GTR+I", "GTR+G", "GTR+I+G8", "HKY+F+G4a"]
 DNA += ["GTR+R4", "HKY+I+R3", "JC+R2{2,0,1,3}"]
-PROTEIN = [*(f"{name}+G" for name in MATRICES), "LG", "WAG+I+G+F", "JTT+FO+I", "GTR20", "LG+R5"]
+PROTEIN = [
+    *(f"{name}+G" for name in (*MRBAYES_MATRICES, "FLU", "Q.plant")),
+    "LG",
+    "WAG+I+G+F",
+    "JTT+FO+I",
+    "GTR20",
+    "LG+R5",
+]
 BINARY = ["JC2", "GTR2+I+G"]
 DNA += ["JC+ASC", "GTR+ASC+G", "HKY+ASC_LEWIS+R3"]
 PROTEIN += ["LG+ASC"]

@@ -14,7 +14,7 @@ from sampler.models import likelihood
 from sampler.models.model import Model, SiteClass, unpartitioned
 from sampler.models.parameters import ClassParameters
 from sampler.models.parts.gamma import gamma_rates
-from sampler.models.protein import MATRICES, MIXED_MATRICES
+from sampler.models.protein import MIXED_MATRICES, MRBAYES_MATRICES
 from sampler.models.syntax import parse_model
 from sampler.trees.arrays import random_trees
 from sampler.trees.newick import from_newick
@@ -161,7 +161,7 @@ def test_invariable_sites_with_free_rates_match_iqtree(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("mb"), reason="needs MrBayes")
-@pytest.mark.parametrize("name", MATRICES)
+@pytest.mark.parametrize("name", MRBAYES_MATRICES)
 def test_protein_matrices_match_mrbayes(name, tmp_path):
     alignment, trees, expected = small_case(name)
     theirs = {"JTT": "jones", "BLOSUM62": "blosum"}.get(name, name)
@@ -178,4 +178,4 @@ def test_protein_matrices_match_mrbayes(name, tmp_path):
 
 
 def test_mixed_matrices_are_all_but_lg():
-    assert set(MATRICES) - set(MIXED_MATRICES) == {"LG"}
+    assert set(MRBAYES_MATRICES) - set(MIXED_MATRICES) == {"LG"}
