@@ -74,7 +74,11 @@ Samples = Annotated[
 ]
 Posterior = Annotated[
     list[Path] | None,
-    option("--posterior", metavar="PATH", help="MrBayes, RevBayes or BEAST output: a file or a prefix. Repeatable."),
+    option(
+        "--posterior",
+        metavar="PATH",
+        help="Output of MrBayes, RevBayes, BEAST, IQ-TREE or RAxML-NG: a file or a prefix. Repeatable.",
+    ),
 ]
 Burnin = Annotated[float, option("--burnin", metavar="SHARE", help="Share of each run in --posterior to discard.")]
 Replicates = Annotated[int, option("--replicates", metavar="N", help="Predictive data sets to simulate.")]

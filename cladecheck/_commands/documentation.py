@@ -26,7 +26,7 @@ SHARED_KEYWORDS = {
     "as a list or joined by commas.",
     "drop_taxa": "Taxa to leave out of the alignment, as a list or joined by commas.",
     "prior_only": "Ignore the data.",
-    "posterior": "The output of MrBayes, RevBayes or BEAST: a file, a prefix, or a list of them.",
+    "posterior": "The output of MrBayes, RevBayes, BEAST, IQ-TREE or RAxML-NG: a file, a prefix, or a list of them.",
     "burnin": "The share of each run in `posterior` to discard.",
     "name": "What RevBayes variables mean, as a mapping from roles to variables or a list such as `['shape=a']`.",
     "alignment": "The further genes of a RevBayes analysis in `posterior`: a file or a list of them.",

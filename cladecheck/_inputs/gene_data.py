@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from cladecheck._inputs.arguments import as_list
 from cladecheck._inputs.gene_files import Entry
-from cladecheck._inputs.sources import open_source
+from cladecheck._inputs.sources import fit_details, open_source
 from ppc.genes.gene import Failure, GeneData, screen
 from sampler.dataset.loading import Dataset, build_dataset, read_selection
 from sampler.dataset.premises import premise_warnings
@@ -44,9 +44,22 @@ class ReadingOptions:
 
 
 def read_genes(
-    entries: Sequence[Entry], options: ReadingOptions, warnings: list[str], *, named_alone: bool
+    entries: Sequence[Entry],
+    options: ReadingOptions,
+    warnings: list[str],
+    *,
+    named_alone: bool,
+    fits: dict[str, Any] | None = None,
 ) -> Iterator[GeneData | Failure]:
-    """A file that was `named_alone` is split into its blocks, if it has any."""
+    """A file that was `named_alone` is split into its blocks, if it has any.
+
+    `fits` gains, by gene, the details of each maximum-likelihood run that gave a model.
+    """
+    own = {"model": options.model, "scheme": options.scheme, "unlink": options.unlink, "exclude": options.exclude}
+    if (flags := [f"--{name}" for name, value in own.items() if value]) and any(entry.report for entry in entries):
+        warnings.append(Note(f"The runs of IQ-TREE or RAxML-NG were not read, since {flags[0]} was given."))
+        entries = [replace(entry, report=None) for entry in entries]
+    named_alone = named_alone and not entries[0].report
     if options.partitions and not named_alone:
         raise InputError(
             "--partitions divides one concatenated matrix into genes. Name just that file, or leave it out."
@@ -61,7 +74,10 @@ def read_genes(
     for entry in entries:
         try:
             with without_flags(*(() if named_alone else ("--partitions",))):
-                gene = screen((_finished if entry.is_finished else _alignment)(entry, options, dropped))
+                if entry.report:
+                    gene = screen(_fitted(entry, options, dropped, {} if fits is None else fits))
+                else:
+                    gene = screen((_finished if entry.is_finished else _alignment)(entry, options, dropped))
         except InputError as error:
             gene = Failure(entry.name, str(error))
         yield gene
@@ -112,6 +128,16 @@ def _notes(notes: Sequence[str]) -> tuple[str, ...]:
 def _alignment(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneData:
     dataset = _dataset(_selection(entry.path, options, dropped), options, options.scheme)
     return GeneData(entry.name, dataset.alignment, dataset.model, notes=_notes(dataset.notes))
+
+
+def _fitted(entry: Entry, options: ReadingOptions, dropped: set[str], fits: dict[str, Any]) -> GeneData:
+    allow_mismatch = options.importing.get("allow_mismatch", False)
+    source = open_source(entry.path, entry.report, priors=options.prior, allow_mismatch=allow_mismatch)
+    assert source.fitted is not None
+    fits[entry.name] = fit_details(source.fitted) | {"likelihood_check": asdict(source.fitted.check)}
+    kept = [row for row, name in enumerate(source.alignment.taxa) if name not in dropped]
+    notes = _notes([*source.warnings, *source.notes])
+    return GeneData(entry.name, source.alignment.take_taxa(kept), source.model, notes=notes)
 
 
 def _finished(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneData:

@@ -11,6 +11,7 @@ from sampler.errors import InputError
 from sampler.formats.file_names import file_stem, is_alignment_name, natural_order
 from sampler.formats.files import detect_format
 from sampler.formats.text import open_text
+from sampler.imports.fits.files import locate, made_from, named_alignment, prefix_of
 from sampler.words import listing
 
 # The prefix that an analysis's files share, and whether this one holds parameters or trees.
@@ -21,11 +22,15 @@ _EXECUTE = re.compile(r"""\bexe(?:c|cu|cut|cute)?\s+["']?([^;"'\0]+?)["']?\s*;""
 
 @dataclass(frozen=True)
 class Entry:
-    """`path` is an alignment, a BEAST XML or a folder from `run`. `posterior` is the prefix of its samples, if any."""
+    """`path` is an alignment, a BEAST XML or a folder from `run`. `posterior` is the prefix of its samples, if any.
+
+    `report` is that of a maximum-likelihood run on the alignment.
+    """
 
     name: str
     path: Path
     posterior: Path | None = None
+    report: Path | None = None
 
     @property
     def is_finished(self) -> bool:
@@ -39,25 +44,71 @@ def find_entries(paths: Sequence[Path], warnings: list[str]) -> list[Entry]:
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: there is no such file or folder. Check the spelling.")
-        found = _in_folder(path, warnings) if path.is_dir() else [Entry(file_stem(path), path)]
+        found = _in_folder(path, warnings) if path.is_dir() else _of_file(path)
         if not found:
             raise InputError(
                 f"{path} holds no alignments and no finished analyses. Alignments in a folder need a usual ending, "
                 "such as .fasta, .phy or .nex; name other files one by one."
             )
         for entry in found:
-            entries.setdefault(entry.path.resolve(), entry)
+            known = entries.setdefault(entry.path.resolve(), entry)
+            if not known.is_finished and not known.report:
+                entries[entry.path.resolve()] = replace(known, report=entry.report)
     return _with_distinct_names(list(entries.values()), warnings)
+
+
+def _of_file(path: Path) -> list[Entry]:
+    if not prefix_of(path):
+        return [Entry(file_stem(path), path)]
+    if found := _with_reports([], [path], []):
+        return found
+    raise InputError(f"{path}: its alignment, {named_alignment(path)!r}, was not found. Put it beside the report.")
+
+
+def _with_reports(entries: list[Entry], reports: list[Path], warnings: list[str]) -> list[Entry]:
+    """Give each run of IQ-TREE or RAxML-NG to the alignment that it names, or else to the one named like it."""
+    if not reports:
+        return entries
+    by_path = {entry.path.resolve(): entry for entry in entries}
+    by_name = {name: path for path, entry in by_path.items() for name in (entry.name, entry.path.name)}
+    unused = []
+    for report in reports:
+        named = named_alignment(report)
+        path = by_name.get(re.split(r"[/\\]", named)[-1]) or by_name.get(prefix_of(report) or "")
+        # Among genes, a run on a file from elsewhere is more likely that of their concatenation.
+        if path is None and (found := locate(named, report)) and (not entries or found.parent == report.parent):
+            path = found
+        if path is None or (entry := by_path.get(path.resolve(), Entry(file_stem(path), path))).report:
+            unused.append(report.name)
+        elif not entry.is_finished:
+            by_path[path.resolve()] = replace(entry, report=report)
+    if unused:
+        warnings.append(
+            f"{reports[0].parent}: {listing(unused)} were not used, since their alignments are missing or have another "
+            "run. Keep one run for each gene, beside its alignment."
+        )
+    # What a run writes is no gene, unless it was analysed in place of the original.
+    prefixes, replaced = set(map(prefix_of, reports)), {made_from(one.path) for one in by_path.values() if one.report}
+    return [
+        entry
+        for entry in by_path.values()
+        if entry.report
+        or entry.is_finished
+        or not (made_from(entry.path) in prefixes | replaced - {None} or entry.path.name in replaced)
+    ]
 
 
 def _in_folder(folder: Path, warnings: list[str]) -> list[Entry]:
     """Subfolders count when they hold finished analyses, or when the folder has no genes of its own."""
     own, unread = _directly_in(folder, warnings)
-    below = []
+    below, places = [], {entry.path.resolve() for entry in own}
     if not (folder / STATE).exists():
         for subfolder in sorted((path for path in _visible(folder) if path.is_dir()), key=natural_order):
             found, _ = _directly_in(subfolder, warnings)
-            if own and not any(entry.is_finished for entry in found):
+            found = [
+                one for one in found if not own or one.path.is_relative_to(subfolder) or one.path.resolve() in places
+            ]
+            if own and not any(entry.is_finished or entry.report for entry in found):
                 unread += [subfolder] if found else []
             else:
                 below += [replace(found[0], name=subfolder.name)] if len(found) == 1 else found
@@ -93,7 +144,8 @@ def _directly_in(folder: Path, warnings: list[str]) -> tuple[list[Entry], list[P
             f"{folder}: the samples named {listing(unmatched)} match no alignment's name, and were not used. Give each "
             "analysis a folder of its own, or name its files after its alignment."
         )
-    known = {*alignments, *beast.values()}
+    entries = _with_reports(entries, sorted(filter(prefix_of, files), key=natural_order), warnings)
+    known = {*alignments, *beast.values(), *(entry.path for entry in entries)}
     unread = [path for path in files if path not in known and _looks_like_alignment(path)]
     return sorted(entries, key=lambda entry: natural_order(entry.path)), sorted(unread)
 

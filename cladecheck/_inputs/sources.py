@@ -12,8 +12,11 @@ from sampler.dataset.loading import load_dataset
 from sampler.dataset.model_rules import PriorOptions
 from sampler.dataset.premises import premise_warnings
 from sampler.imports import DEFAULT_BURNIN, Imported, read_posterior
+from sampler.imports.fits.files import find_report
+from sampler.imports.fits.run import FittedRun, read_fit
+from sampler.imports.reading import Request
 from sampler.imports.refusals import prior_only_error
-from sampler.messages import offer
+from sampler.messages import Note, offer
 from sampler.models.model import Model
 from sampler.models.prior_syntax import prior_warnings
 from sampler.posterior.samples import Convergence, Posterior
@@ -26,10 +29,11 @@ from sampler.words import counted
 class Source:
     """`model` is the one for re-analyses. Show all `notes` and `warnings`; none is about convergence.
 
-    `finished` is the posterior unless it has yet to be sampled, and `settings` are those of a `run` folder.
+    `finished` is the posterior unless it has yet to be sampled, and `settings` are those of a `run` folder. `fitted` is
+    the maximum-likelihood run that gave the model.
     """
 
-    kind: Literal["alignment", "run", "imported"]
+    kind: Literal["alignment", "run", "imported", "maximum-likelihood"]
     alignment: Alignment
     model: Model
     files: tuple[Path, ...]
@@ -38,6 +42,7 @@ class Source:
     finished: Posterior | None = None
     settings: Settings | None = None
     imported: Imported | None = None
+    fitted: FittedRun | None = None
 
     @property
     def clock(self) -> bool:
@@ -50,7 +55,7 @@ class Source:
         return self.imported is None or self.imported.priors_known
 
     def posterior(self, settings: Settings, *, seed: int, context: Context | None = None) -> Posterior:
-        """The arguments matter only when the source is a bare alignment."""
+        """The arguments matter only when the source has no posterior yet."""
         if self.finished is not None:
             return self.finished
         from sampler.mcmc import sample_posterior
@@ -65,6 +70,8 @@ class Source:
 
     def describe(self) -> str:
         """What was read in and how it was proved, for a summary or a report. Empty for any other source."""
+        if self.fitted is not None:
+            return describe_fit(self.fitted)
         if (imported := self.imported) is None:
             return ""
         posterior = imported.posterior
@@ -77,6 +84,8 @@ class Source:
     def summary(self) -> dict[str, Any]:
         """Entries for result.json."""
         source: dict[str, Any] = {"kind": self.kind, "files": [str(path) for path in self.files]}
+        if self.fitted is not None:
+            return {"source": source | fit_details(self.fitted), "likelihood_check": asdict(self.fitted.check)}
         if (imported := self.imported) is None:
             return {"source": source}
         posterior = imported.posterior
@@ -90,6 +99,26 @@ class Source:
             "convergence": asdict(posterior.convergence) | {"converged": posterior.convergence.converged},
         }
         return {"source": source, "likelihood_check": asdict(imported.check)}
+
+
+def describe_fit(run: FittedRun) -> str:
+    check = run.check
+    proof = str(check)
+    if check.verified:
+        proof = (
+            f"Its tree and estimates reproduced its log-likelihood of {run.log_likelihood:.3f} within "
+            f"{check.max_error:.2g}, where rounding allows {check.tolerance:.2g}."
+        )
+    return (
+        f"The model was read from a maximum-likelihood run of {run.program} {run.version}. {proof} Such a run has no "
+        "posterior, so cladecheck sampled its own under that model, with the tree and every estimated value free again."
+    )
+
+
+def fit_details(run: FittedRun) -> dict[str, Any]:
+    """Entries for result.json."""
+    details = {"program": run.program, "version": run.version, "log_likelihood": run.log_likelihood}
+    return details | {"posterior": "sampled by cladecheck"}
 
 
 def convergence_warnings(convergence: Convergence, remedy: str, *, of: str = "") -> list[str]:
@@ -136,6 +165,18 @@ def open_source(
         "mrbayes_version": mrbayes_version,
     }
     importing: dict[str, Any] = {"names": names, "alignments": as_list(alignments), "allow_mismatch": allow_mismatch}
+    if report := find_report([Path(one) for one in posteriors]):
+        given = {"unlink": unlink, "burnin": burnin not in (None, DEFAULT_BURNIN), "name": names}
+        refuse_options(given, f"{report} is a maximum-likelihood run, which has its own model and no samples")
+        describing["priors"] = priors if isinstance(priors, str | Mapping) else as_list(priors)
+        request = Request(source=path, alignments=tuple(importing["alignments"]), **describing)
+        fit = read_fit(report, request, drop_taxa=drop_taxa, allow_mismatch=allow_mismatch)
+        notes = tuple(one for one in fit.remarks if isinstance(one, Note))
+        warnings = (
+            *(one for one in fit.remarks if one not in notes),
+            *_model_warnings(fit.alignment, fit.model, notes),
+        )
+        return Source("maximum-likelihood", fit.alignment, fit.model, fit.files, notes, warnings, fitted=fit)
     if posteriors:
         refuse_options({"unlink": unlink}, "the log of a finished analysis shows which parameters were unlinked")
         refuse_options({"drop_taxa": drop_taxa}, "the trees of a finished analysis have their own taxa")

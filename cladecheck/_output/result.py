@@ -26,6 +26,9 @@ class Reporter(Protocol):
     def save_figures(self, result: Any, folder: Path, format: FigureFormat) -> list[Path]: ...
 
 
+SUMMARY_WIDTH = 100
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class Result:
     """`seed`, `settings`, `provenance` and `output` are filled in by `Analysis.finish`.

@@ -89,7 +89,7 @@ class ModelRules:
         fixed_tree = None if "topology" in self.chosen_priors else self.fixed_tree
         fixed_lengths = self.fixed_lengths and fixed_tree is not None and "brlens" not in self.chosen_priors
         model = Model(site_classes, links, priors, fixed_tree, fixed_lengths)
-        self._check_chosen_priors(model, notes)
+        check_chosen_priors(self.chosen_priors, model, notes)
         return model
 
     def _substitution(self, name: str, columns: np.ndarray, notes: list[str]) -> Substitution:
@@ -113,15 +113,16 @@ class ModelRules:
             notes.append(f"The sites of {name} have different priors in the file. The commonest are used.")
         return found[0]
 
-    def _check_chosen_priors(self, model: Model, notes: list[str]) -> None:
-        n_rates = len(set(model.link_labels("rate")))
-        sizes = {name: free.size for one in model.classes for name, free in one.substitution.free_parameters().items()}
-        sizes |= {"brlens": 1, "topology": 1} | ({"ratemult": n_rates} if n_rates > 1 else {})
-        for name, prior in self.chosen_priors.items():
-            if name not in sizes:
-                notes.append(f"--prior {name}={prior} has no effect: the model has no free {name} parameter.")
-            elif prior.family == "dirichlet" and len(prior.arguments) not in (1, sizes[name]):
-                raise InputError(f"--prior {name}={prior}: give one value, or {sizes[name]} for these data.")
+
+def check_chosen_priors(chosen: Mapping[str, Prior], model: Model, notes: list[str]) -> None:
+    n_rates = len(set(model.link_labels("rate")))
+    sizes = {name: free.size for one in model.classes for name, free in one.substitution.free_parameters().items()}
+    sizes |= {"brlens": 1, "topology": 1} | ({"ratemult": n_rates} if n_rates > 1 else {})
+    for name, prior in chosen.items():
+        if name not in sizes:
+            notes.append(f"--prior {name}={prior} has no effect: the model has no free {name} parameter.")
+        elif prior.family == "dirichlet" and len(prior.arguments) not in (1, sizes[name]):
+            raise InputError(f"--prior {name}={prior}: give one value, or {sizes[name]} for these data.")
 
 
 def read_rules(

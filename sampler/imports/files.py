@@ -78,7 +78,8 @@ def find_runs(paths: Sequence[Path], tree_variable: str | None = None) -> list[R
             refuse_unfilled(passed_over)
             raise InputError(
                 f"{path}: found no output of MrBayes, RevBayes or BEAST by this name or prefix. Give the log (.p or "
-                ".log) and the trees (.t or .trees), or the part of their names that they share."
+                ".log) and the trees (.t or .trees), or the part of their names that they share. For IQ-TREE or "
+                "RAxML-NG, give the .iqtree or .raxml.log file."
             )
     if not logs or not trees:
         for path in [log.path for log in logs.values()] + [found.path for found in trees.values()]:
@@ -89,6 +90,11 @@ def find_runs(paths: Sequence[Path], tree_variable: str | None = None) -> list[R
         if _stem(path) in (with_trees - with_log if _is_log_name(path) else with_log - with_trees):
             refuse_unfilled([path])
     return _paired(list(logs.values()), list(trees.values()))
+
+
+def has_samples(path: Path) -> bool:
+    """Whether this file, prefix or folder has a log or trees of a posterior sample."""
+    return any(any(_classify(found, None)) for found in [path] * path.is_file() + _with_prefix(path))
 
 
 def _classify(path: Path, tree_variable: str | None) -> tuple[LogTable | None, TreeFile | None]:

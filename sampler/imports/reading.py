@@ -34,17 +34,17 @@ class Request:
     """What the user gave. `read_posterior` describes the fields."""
 
     source: Path
-    burnin: float
-    model: str | None
-    partitions: str | Path | None
-    scheme: str | None
-    datatype: str | None
-    exclude: str | None
-    priors: PriorOptions
-    names: dict[str, str]
-    alignments: tuple[Path, ...]
-    commands: str | Path | None
-    mrbayes_version: str | None
+    burnin: float = 0.0
+    model: str | None = None
+    partitions: str | Path | None = None
+    scheme: str | None = None
+    datatype: str | None = None
+    exclude: str | None = None
+    priors: PriorOptions = None
+    names: dict[str, str] = field(default_factory=dict)
+    alignments: tuple[Path, ...] = ()
+    commands: str | Path | None = None
+    mrbayes_version: str | None = None
 
     def refuse(self, program: str, *options: str) -> None:
         """Options that would have no effect on this program's output."""

@@ -45,7 +45,7 @@ class TaxonPairing:
         order = {name: place for place, name in enumerate(samples.tree_files[0].translation().values())}
         spare_tips = sorted((tip for tip in self._tips if index.find(tip) < 0), key=lambda tip: order.get(tip, 0))
         spare_taxa = [name for name in alignment.taxa if name not in self._matched]
-        self._pairings = _pairings(spare_taxa, spare_tips) if spare_taxa and spare_tips else []
+        self._pairings = pairings(spare_taxa, spare_tips) if spare_taxa and spare_tips else []
         self._refusal = None
         if len(self._matched) >= max(3, min(len(self._tips), alignment.n_taxa) / 2):
             self._pairings.insert(0, {})
@@ -84,7 +84,7 @@ def _paired_warning(pairs: Mapping[str, str]) -> str:
     )
 
 
-def _pairings(taxa: Sequence[str], tips: Sequence[str]) -> list[Pairs]:
+def pairings(taxa: Sequence[str], tips: Sequence[str]) -> list[Pairs]:
     """From taxa to tips, the likeliest first: by likeness, by order, and in every way if there are few."""
     found = [_by_likeness(taxa, tips)]
     if len(taxa) == len(tips):

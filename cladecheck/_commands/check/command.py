@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cladecheck._commands.check.diagnoses import DIAGNOSES
-from cladecheck._commands.check.invocation import describe_invocation
+from cladecheck._commands.check.invocation import FITTED_CLASSES, describe_invocation
 from cladecheck._commands.check.result import CheckBasis, CheckResult
 from cladecheck._commands.check.tables import adequacy_table, family_table, replicate_table
 from cladecheck._commands.check.warnings import check_warnings, unconverged_warnings
@@ -130,6 +130,8 @@ def check(
     ) as analysis:
         analysis.settings |= {"replicates": replicates, "level": level} | given_options(selecting)
         context = analysis.context
+        if opened.fitted and len(opened.model.classes) > 1:
+            analysis.write_text(FITTED_CLASSES, opened.fitted.partition_file())
         sample = opened.posterior(sampling, seed=analysis.seed, context=context.within("posterior"))
         plan = make_plan(opened.alignment, opened.model, settings=rule, seed=analysis.seed, **measuring)
         measurements = measure(plan, sample, replicates, context.within("replicates"))

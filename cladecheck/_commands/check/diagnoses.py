@@ -45,6 +45,13 @@ def imported_convergence(check: PredictiveCheck, invocation: Invocation, context
     return Diagnosis(Finding("good", "The imported analysis meets the convergence rules", detail))
 
 
+def fitted_model(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
+    if (run := invocation.source.fitted) is None:
+        return None
+    headline = f"The model is {run.program}'s, and the posterior is our own"
+    return Diagnosis(Finding("neutral" if run.check.verified else "caution", headline, invocation.source.describe()))
+
+
 def reanalysis_agreement(check: PredictiveCheck, invocation: Invocation, context: Context) -> Diagnosis | None:
     """The inference statistics describe our re-analysis, so they speak for the posterior only if the two agree."""
     if (agreement := check.agreement) is None:
@@ -138,6 +145,7 @@ def tree_length(check: PredictiveCheck, invocation: Invocation, context: Context
 
 
 DIAGNOSES: tuple[Callable[[PredictiveCheck, Invocation, Context], Diagnosis | None], ...] = (
+    fitted_model,
     imported_convergence,
     reanalysis_agreement,
     composition_along_sites,

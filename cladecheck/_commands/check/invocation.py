@@ -8,9 +8,11 @@ from typing import Any
 
 from cladecheck._inputs.sources import Source
 from cladecheck._report import option_words
-from sampler.models.model import Model
+from sampler.models.model import LINKABLE, Model
 from sampler.models.priors import TreePriors
 from sampler.models.syntax import format_model
+
+FITTED_CLASSES = "partitions.nex"
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,14 @@ def describe_invocation(
         # Such classes came from the XML or from a file per gene, which cannot start a new analysis.
         if path.suffix.lower() == ".xml" or import_options.get("alignment"):
             alignment = None
+    if source.fitted is not None and len(source.model.classes) > 1:
+        # The run's own files hold its estimates, which a new analysis would take for fixed values.
+        shared = [name for name in LINKABLE if name in source.model.links]
+        unlink = ",".join(name for name in LINKABLE if name not in shared) if shared else None
+        for_new |= {"model": None, "partitions": output and output / FITTED_CLASSES, "unlink": unlink}
+        alignment = alignment if output else None
+    elif source.fitted is not None:
+        for_new |= _model_as_options(source.model) | {"prior": for_new["prior"]}
     return Invocation(path, source, output, import_options | given, check_options, alignment, for_new)
 
 

@@ -147,7 +147,9 @@ def _agreement_plot(agreement: Agreement) -> Plot:
 def _methods(result: CheckResult, basis: CheckBasis) -> str:
     check = basis.check
     plan = check.plan
-    origin = basis.invocation.source.describe() or describe_sampling(check.posterior, basis.sampling)
+    source = basis.invocation.source
+    sampling = "" if source.imported else describe_sampling(check.posterior, basis.sampling)
+    origin = f"{source.describe()} {sampling}".strip()
     missing = "left out of" if result.settings["missing"] == "drop" else "kept in"
     linked = ", in columns of the same rank in parsimony length as the observed ones" if plan.linked_gaps else ""
     return (

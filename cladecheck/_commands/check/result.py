@@ -10,15 +10,13 @@ from cladecheck._commands.check.diagnoses import Diagnosis
 from cladecheck._commands.check.findings import family_finding, overall_finding
 from cladecheck._commands.check.invocation import Invocation
 from cladecheck._commands.check.remedies import next_steps
-from cladecheck._output.result import Result
+from cladecheck._output.result import SUMMARY_WIDTH, Result
 from cladecheck._output.settings import model_name
 from cladecheck._report import Finding, Step
 from cladecheck._report.methods import describe_data
 from ppc.check import PredictiveCheck
 from sampler.posterior.settings import Settings
 from sampler.words import counted
-
-SUMMARY_WIDTH = 100
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,6 @@ from sampler.messages import without_flags
 from sampler.models.model import LINKABLE, PROCESS_LINKS, Model
 from sampler.models.syntax import format_model
 from sampler.posterior.samples import Posterior
-from sampler.posterior.settings import Settings
 from sampler.words import listed
 
 IMPORTED = "imported"
@@ -161,7 +160,6 @@ def _from_posterior(
 ) -> Candidates:
     keywords = {_SOURCE_KEYWORDS.get(flag, flag): value for flag, value in {**reading, **shared}.items()}
     source = open_source(path, posteriors, **keywords)
-    posterior = source.posterior(Settings(), seed=0)
     words = option_words(posterior=posteriors, **reading, **shared)
     warnings = [*source.warnings, *source.notes]
     if source.clock or not source.priors_known:
@@ -169,13 +167,13 @@ def _from_posterior(
             f"The path estimates for `{IMPORTED}` are for an unrooted tree without a clock, under the priors in "
             "result.json. They are not the marginal likelihood of that analysis unless it had those priors."
         )
-    if problems := posterior.convergence.problems:
+    posterior = source.finished
+    if posterior is not None and (problems := posterior.convergence.problems):
         warnings.append(f"The harmonic mean for `{IMPORTED}` is from runs that did not converge: {problems[0]}.")
     candidate = Candidate(source.model, IMPORTED if len(source.model.classes) > 1 else UNDIVIDED, words)
     about = source.summary(), source.describe()
-    return Candidates(
-        source.alignment, {IMPORTED: candidate}, list(source.files), warnings, {IMPORTED: posterior}, *about
-    )
+    imported = {} if posterior is None else {IMPORTED: posterior}
+    return Candidates(source.alignment, {IMPORTED: candidate}, list(source.files), warnings, imported, *about)
 
 
 def _on_same_data(model: Model, its_own: Alignment, other: Alignment) -> Model:

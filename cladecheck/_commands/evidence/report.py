@@ -42,7 +42,7 @@ def make_report(result: EvidenceResult, basis: EvidenceBasis) -> Report:
     return Report(
         title="Evidence for each model",
         subject=basis.subject(),
-        findings=[finding, *([Finding("neutral", "The imported posterior", imported)] if imported else [])],
+        findings=[finding, *([Finding("neutral", "The imported analysis", imported)] if imported else [])],
         next_steps=[Step(NOT_YET_ADEQUATE, ["check", basis.alignment_path, *chosen.words])],
         sections=sections,
         methods=methods,

@@ -88,7 +88,7 @@ def genes(
     `InputError` is raised for bad options, or when no gene can be checked.
 
     Args:
-        paths: Folders, alignment files, or one concatenated matrix with blocks.
+        paths: Folders, alignment files, or one concatenated matrix with blocks. A folder may hold finished runs.
         output: The folder for the results. Calling again computes only what it lacks. None writes nothing.
         scheme: `codon` divides each gene; a matrix's named partition says what its genes are.
         exclude: Sites to leave out of the matrix, or of each gene's own file, as `run` takes them.
@@ -130,7 +130,9 @@ def genes(
         model, None if partitions is None else Path(partitions), scheme, unlink, prior, importing, **selecting
     )
     named_alone = len(inputs) == 1 and not inputs[0].is_dir()
-    first, data = require_usable(read_genes(find_entries(inputs, warnings), reading, warnings, named_alone=named_alone))
+    entries = find_entries(inputs, warnings)
+    fits: dict[str, Any] = {}
+    first, data = require_usable(read_genes(entries, reading, warnings, named_alone=named_alone, fits=fits))
     criteria: dict[str, Criteria] = {first.alignment.datatype: make_criteria(first.alignment.datatype, **choices)}
     (usual,) = criteria.values()
     with ExitStack() as stack:
@@ -163,7 +165,7 @@ def genes(
         outcomes = [checked[gene.key] if isinstance(gene, Gene) else gene for gene in found]
         words = option_words(model=model, prior=prior)
         result, unconverged = _conclude(
-            analysis, outcomes, design, store, warnings, keep=keep, compare=compare, words=words
+            analysis, outcomes, design, store, warnings, keep=keep, compare=compare, words=words, fits=fits
         )
         return analysis.finish(result, unconverged=unconverged)
 
@@ -195,6 +197,7 @@ def _conclude(
     keep: int | None,
     compare: bool,
     words: list[str],
+    fits: dict[str, Any],
 ) -> tuple[GenesResult, list[str]]:
     """The result, and the warnings on what did not converge."""
     checks = [outcome for outcome in outcomes if isinstance(outcome, GeneCheck)]
@@ -223,6 +226,7 @@ def _conclude(
             taxa=taxon_table(checks, taxa),
             overview=make_overview(checks, taxa, design, store),
             words=words,
+            fits={check.gene.name: fits[check.gene.name] for check in checks if check.gene.name in fits},
         ),
         _reporter=CommandReporter("genes"),
     )

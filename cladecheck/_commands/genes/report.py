@@ -103,7 +103,7 @@ def _methods(result: GenesResult, basis: GenesBasis) -> str:
         else f"for {sampling.samples:,} samples a run"
     )
     judged = len(result.genes) - len(result.failed)
-    sources = []
+    sources = [basis.describe_fits()] if basis.fits else []
     if sampled := judged - overview.imported:
         runs = counted(sampling.runs, "independent run")
         sources.append(f"The posterior of {counted(sampled, 'gene')} was sampled in {runs}, {rule}.")

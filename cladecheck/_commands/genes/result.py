@@ -1,5 +1,6 @@
 """What `genes` returns."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from cladecheck._commands.genes.findings import VERDICTS, blind_spots, verdict_counts
 from cladecheck._commands.genes.overview import Overview
-from cladecheck._output.result import Result
+from cladecheck._output.result import SUMMARY_WIDTH, Result
 from cladecheck._output.tables import to_text
 from sampler.words import counted, listed
 
@@ -21,6 +22,22 @@ class GenesBasis:
     taxa: pd.DataFrame
     overview: Overview
     words: list[str]
+    fits: dict[str, Any]
+
+    def describe_fits(self) -> str:
+        """Sentences on the genes whose model came from a maximum-likelihood run; empty if there are none."""
+        if not self.fits:
+            return ""
+        programs = listed(dict.fromkeys(f"{one['program']} {one['version']}" for one in self.fits.values()))
+        checks = [one["likelihood_check"] for one in self.fits.values()]
+        gaps = [check["max_error"] for check in checks if check["verified"]]
+        proof = [f"reproduced within {max(gaps):.2g} for {len(gaps):,}"] if gaps else []
+        proof += [f"NOT reproduced for {len(checks) - len(gaps):,}"] * (len(gaps) < len(checks))
+        return (
+            f"The model of {counted(len(checks), 'gene')} was read from a maximum-likelihood run of {programs}. The "
+            f"reported log-likelihood was {listed(proof)}. Such runs have no posterior, so cladecheck sampled its own "
+            "under each model, with the tree and every estimated value free again."
+        )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -62,6 +79,7 @@ class GenesResult(Result):
         if flags := self._basis.overview.flags:
             lines.append(f"Flagged by {listed(f'{family} ({count:,})' for family, count in flags.items())}.")
         lines += [f"{finding.headline} {finding.detail}" for finding in blind_spots(self.genes)]
+        lines += textwrap.wrap(self._basis.describe_fits(), SUMMARY_WIDTH)
         if self.disagreements is not None:
             lines.append(f"The two concatenations disagree on {counted(len(self.disagreements), 'split')}.")
         shown = self.genes.sort_values("rank", kind="stable").head(MAX_PRINTED_GENES)
@@ -82,4 +100,4 @@ class GenesResult(Result):
             "flagged_by": self._basis.overview.flags,
             "verdicts": dict(zip(self.genes["gene"], self.genes["verdict"], strict=True)),
             "best": self.best,
-        }
+        } | ({"maximum_likelihood_runs": self._basis.fits} if self._basis.fits else {})

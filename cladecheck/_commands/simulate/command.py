@@ -126,6 +126,7 @@ def simulate(
         sample = opened.posterior(sampling, seed=analysis.seed, context=analysis.context.within("posterior"))
         predictive = Predictive(opened.alignment, sample)
         result = _simulate(analysis, predictive, opened.model, count or PREDICTIVE_REPLICATES, opened.summary())
+        result._origin = opened.describe() if opened.fitted else ""
         result.converged = sample.convergence.converged
         result.warnings = [*opened.warnings, *opened.notes]
         return analysis.finish(result, unconverged=opened.convergence_warnings(sample))

@@ -1,5 +1,6 @@
 """What `simulate` returns."""
 
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cladecheck._inputs.arguments import whole_number
-from cladecheck._output.result import Result
+from cladecheck._output.result import SUMMARY_WIDTH, Result
 from cladecheck._output.settings import model_name
 from cladecheck._report.methods import describe_data
 from ppc.scenario import Scenario
@@ -27,6 +28,7 @@ class SimulateResult(Result):
     _simulator: Scenario | Predictive
     _model: Model
     _source_details: dict[str, Any]
+    _origin: str = ""
 
     def sequences(self, replicate: int = 1) -> dict[str, str]:
         """Each taxon's sequence in one replicate.
@@ -42,7 +44,8 @@ class SimulateResult(Result):
     def summary(self) -> str:
         origin = "the posterior under " if isinstance(self._simulator, Predictive) else ""
         data = describe_data(self._simulator.alignment(0, self.seed))
-        return f"{counted(len(self.replicates), 'alignment')} of {data}, from {origin}{model_name(self._model)}"
+        made = f"{counted(len(self.replicates), 'alignment')} of {data}, from {origin}{model_name(self._model)}"
+        return "\n".join([made, *textwrap.wrap(self._origin, SUMMARY_WIDTH)])
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"replicates.tsv": self.replicates.drop(columns="tree")}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cladecheck._commands.support.findings import short_split
 from cladecheck._inputs.sources import Source
-from cladecheck._output.result import Result
+from cladecheck._output.result import SUMMARY_WIDTH, Result
 from cladecheck._output.tables import to_text
 from cladecheck._report import Finding
 from modelchoice.support.corrections import CORRECTIONS, Corrections
@@ -19,7 +19,6 @@ from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import Settings
 from sampler.trees.splits import Topologies
 
-SUMMARY_WIDTH = 100
 MAX_PRINTED_SPLITS = 10
 
 

@@ -1,0 +1,89 @@
+"""What a maximum-likelihood run reports, in terms common to both programs."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sampler.alignment import Datatype
+from sampler.errors import InputError
+from sampler.formats.files import DataFile
+from sampler.imports.rounding import Rounding
+from sampler.models.model import Substitution
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# Stands for a frequency or a weight that is printed as 0.
+ABSENT = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class FittedClass:
+    """`model` has the estimated parameters free, and `fitted` has them at their estimates.
+
+    `sites` are those of the file, or None for all. `rounding` is by field, and what it lacks is exact.
+    """
+
+    name: str
+    sites: np.ndarray | None
+    model: Substitution
+    fitted: Substitution
+    rounding: dict[str, Rounding]
+    rate: float = 1.0
+
+
+@dataclass(eq=False)
+class Fit:
+    """`links` names what the classes share. `parameters` is the program's own count of what it estimated.
+
+    `median_unknown` says that nothing records whether gamma categories had their means or their medians.
+    """
+
+    program: str
+    version: str
+    report: Path
+    data: DataFile
+    classes: list[FittedClass]
+    newick: str
+    log_likelihood: str
+    files: list[Path]
+    links: tuple[str, ...] = ()
+    parameters: int | None = None
+    median_unknown: bool = False
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def datatype(self) -> Datatype:
+        return self.classes[0].model.datatype
+
+
+def first(pattern: str, text: str) -> str:
+    """The first group of the first match, or nothing. `^` and `$` match at each line."""
+    found = re.search(pattern, text, re.MULTILINE)
+    return found[1].strip() if found else ""
+
+
+def required(pattern: str, text: str, path: Path, what: str) -> str:
+    if found := first(pattern, text):
+        return found
+    raise InputError(f"{path} lacks {what}. Give the output of a finished run; if it is cut short, copy it again.")
+
+
+def require_sites(data: DataFile, reported: str, report: Path) -> None:
+    if reported and int(reported) != data.matrix.n_sites:
+        raise InputError(
+            f"{report} is of an alignment with {int(reported):,} sites, but {data.path} has {data.matrix.n_sites:,}. "
+            "Give the very file that was analysed."
+        )
+
+
+def printed_rounding(model: Substitution, rounding: Rounding) -> dict[str, Rounding]:
+    """For the fields that the run estimated or counted. Fixed values are known exactly."""
+    return {name: rounding for name in model.fields if name not in model.fixed_values() and name != "rate"}
+
+
+def own_trees_error(report: Path, what: str, source: Path, partitions: object) -> InputError:
+    return InputError(
+        f"{report} is a run in which each partition had its own {what}, and cladecheck's classes share one tree. To "
+        f"check each partition on a tree of its own: cladecheck genes {source} --partitions {partitions or 'FILE'}"
+    )
