@@ -10,7 +10,7 @@ from sampler.alignment import Alignment
 from sampler.models.model import Model
 from sampler.models.parts import KINDS
 from sampler.models.parts.variable_sites import VariableSites
-from sampler.models.syntax import format_model
+from sampler.models.syntax import abridged, format_model
 from sampler.posterior.samples import Convergence, Posterior
 from sampler.posterior.settings import Settings
 from sampler.words import counted, listed
@@ -40,7 +40,9 @@ def describe_model(model: Model) -> str:
     if len(model.classes) > 1:
         if len(model.classes) <= MAX_CLASSES_NAMED:
             mixed = len({format_model(one.substitution) for one in model.classes}) > 1
-            named = (one.name + (f": {format_model(one.substitution)}" if mixed else "") for one in model.classes)
+            named = (
+                one.name + (f": {abridged(format_model(one.substitution))}" if mixed else "") for one in model.classes
+            )
             text += f" ({', '.join(named)})"
         separate = [title for name in unlinked_parameters(model) for title in _titles(model, name)]
         text += f", with separate {listed(separate)}" if separate else ", which shared all parameters"

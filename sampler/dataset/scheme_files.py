@@ -29,8 +29,10 @@ from sampler.models.syntax import abridged, format_model
 from sampler.runtime.records import write_atomically
 from sampler.words import listing
 
-_RAXML_MATRICES = ("DAYHOFF", "JTT", "MTREV", "WAG", "RTREV", "CPREV", "VT", "BLOSUM62", "MTMAM", "LG")
-_RAXML_MATRICES += ("DCMUT", "JTTDCMUT", "PMB", "MTART", "MTZOA", "HIVB", "HIVW", "FLU")
+_RAXML_MATRICES = (
+    *("DAYHOFF", "JTT", "MTREV", "WAG", "RTREV", "CPREV", "VT", "BLOSUM62", "MTMAM", "LG"),
+    *("DCMUT", "JTTDCMUT", "PMB", "MTART", "MTZOA", "HIVB", "HIVW", "FLU"),
+)
 _RAXML_OTHER_FIGURES = ("MTREV", "VT", "JTTDCMut", "PMB", "mtZOA")
 _HEADER = """#NEXUS
 

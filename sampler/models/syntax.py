@@ -135,6 +135,10 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
     return replace(model, name=format_model(model))
 
 
+def names_a_file(text: str) -> bool:
+    return _matrix_file(text.strip(), None)[0] is not None
+
+
 def _matrix_file(text: str, datatype: Datatype | None) -> tuple[Substitution | None, str]:
     """The matrix of `FILE+G`, or of RAxML-NG's `PROTGTR{FILE}+G`, and the text with `GTR20` in its place."""
     if re.split(r"[+{]", text)[0].strip().upper() in {*_SPELLINGS, "MIXED"}:

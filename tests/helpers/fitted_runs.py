@@ -35,7 +35,7 @@ def iqtree(data, options, prefix=None):
     command = ["iqtree2", "-s", data.name, "-nt", "1", "-seed", "1", "-redo", "-pre", prefix or data.name]
     command += [*options.split(), *([] if "-te" in options else ["-fast"])]
     subprocess.run(command, cwd=data.parent, check=True, capture_output=True)
-    return data.with_name(f"{prefix or data.name}.iqtree")
+    return data.parent / f"{prefix or data.name}.iqtree"
 
 
 def raxml_ng(data, rows, parts, lengths="proportional", more=""):

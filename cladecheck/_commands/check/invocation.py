@@ -72,7 +72,7 @@ def describe_invocation(
         for_new |= {"model": None, "partitions": output and output / FITTED_CLASSES, "unlink": unlink}
         alignment = alignment if output else None
     elif source.fitted is not None:
-        for_new |= _model_as_options(source.model) | {"prior": for_new["prior"]}
+        for_new["model"] = format_model(source.model.classes[0].substitution)
     return Invocation(path, source, output, import_options | given, check_options, alignment, for_new)
 
 

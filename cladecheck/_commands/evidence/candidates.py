@@ -22,7 +22,7 @@ from sampler.formats.selection import Selection
 from sampler.formats.site_sets import ranges
 from sampler.messages import without_flags
 from sampler.models.model import LINKABLE, PROCESS_LINKS, Model
-from sampler.models.syntax import format_model
+from sampler.models.syntax import format_model, names_a_file
 from sampler.posterior.samples import Posterior
 from sampler.words import listed
 
@@ -33,18 +33,19 @@ _SOURCE_KEYWORDS = {"name": "names", "alignment": "alignments", "prior": "priors
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`words` are the options that give this model to another command."""
+    """`words` are the options that give this model to another command. `matrix_file` is `--model`, if it names one."""
 
     model: Model
     scheme: str
     words: list[str]
+    matrix_file: str = ""
 
     @property
     def labels(self) -> dict[str, str]:
         substitutions = dict.fromkeys(format_model(one.substitution) for one in self.model.classes)
         unlinked = ",".join(name for name in LINKABLE if len(set(self.model.link_labels(name))) > 1)
         unlinked = unlinked.replace(_PROCESS, "process") or "none"
-        return {"model": listed(substitutions), "scheme": self.scheme, "unlink": unlinked}
+        return {"model": self.matrix_file or listed(substitutions), "scheme": self.scheme, "unlink": unlinked}
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,8 @@ def _from_options(
         words = option_words(**options, **shared)
         if len(selection.uncovered) and not needs_blocks([options["scheme"]]):
             words += option_words(exclude=",".join(ranges(selection.uncovered)))
-        found.setdefault(_identity(dataset.model), Candidate(dataset.model, dataset.scheme, words))
+        matrix_file = text if (text := options["model"]) and names_a_file(text) else ""
+        found.setdefault(_identity(dataset.model), Candidate(dataset.model, dataset.scheme, words, matrix_file))
         notes += dataset.notes
     return Candidates(dataset.alignment, _named(list(found.values())), list(dataset.files), list(dict.fromkeys(notes)))
 

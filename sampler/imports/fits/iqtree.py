@@ -139,10 +139,10 @@ class IqtreeReader:
     def _partitions(self, linked: str, named: str) -> tuple[DataFile, list[FittedClass]]:
         report, source = self.report, self.request.source
         if "joint substitution" in linked or "Linked model of" in self.process:
-            model = first(r"^\s+1\s+(\S+)", self.process)
+            shared = first(r"^\s+1\s+(\S+)", self.process)
             raise InputError(
                 f"{report} is a run whose partitions shared one substitution model (--link-model or --model-joint), "
-                f"which is not read. The nearest check that works: cladecheck check {source} --model {model} "
+                f"which is not read. The nearest check that works: cladecheck check {source} --model {shared} "
                 f"--partitions {locate(named, report) or named} --unlink rate,shape,pinvar"
             )
         head = self.text.partition("Column meanings")[0]

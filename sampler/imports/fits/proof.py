@@ -27,7 +27,7 @@ from sampler.words import some_of
 
 # The tolerance can only grow with more shakes, so they stop once it is met: a supermatrix's likelihood is slow.
 _FEWEST_SHAKES, _MOST_SHAKES = 3, 20
-_MOST_GUESSES = 24
+_MOST_GUESSES = 32
 # IQ-TREE shares an ambiguous cell among its states by this many rounds, beyond the first.
 _IQTREE_ROUNDS = 7
 # Version 1 raises a frequency to this.
@@ -102,18 +102,25 @@ class _Trial:
             tree = from_nodes(self.nodes, TaxonIndex([tip_of[name] for name in data.taxa]), prune=True)
         except InputError as error:
             raise InputError(f"{fit.report}: {error}") from None
-        classes, values = [], []
+        classes, values, roundings = [], [], []
         for one, sites in zip(fit.classes, self.columns, strict=True):
             classes.append(SiteClass(one.name, sites, with_median(one.fitted, median)))
             values.append(ClassParameters(one.fitted.fixed_values(), rate=np.array([one.rate])))
-            if "frequencies" not in values[-1]:
-                values[-1]["frequencies"] = self._counted(data.take_sites(sites), guesses)
+            roundings.append(dict(one.rounding))
+            if one.model.frequencies == "empirical":
+                counted, printed = self._counted(data.take_sites(sites), guesses), values[-1].get("frequencies")
+                # Counting again gives more digits than were printed.
+                is_same = printed is not None and np.allclose(counted, printed, rtol=0, atol=_IQTREE_FLOOR)
+                if printed is None or (is_same and guesses.choose("frequencies", {"counted": True, "printed": False})):
+                    values[-1]["frequencies"] = counted
+                    roundings[-1].pop("frequencies", None)
         excess = _excess(data, self.columns, values) if fit.program == IQTREE else 0.0
         excess = guesses.choose("empty columns", {"faulty": excess, "sound": 0.0}) if excess else 0.0
-        return Proof(self._compare(Likelihood(data, Model(tuple(classes))), tree, values, excess), tip_of, median)
+        check = self._compare(Likelihood(data, Model(tuple(classes))), tree, values, roundings, excess)
+        return Proof(check, tip_of, median)
 
     def _counted(self, data: Alignment, guesses: Guesses) -> np.ndarray:
-        """Frequencies that were counted but not printed, as the program counts them."""
+        """Frequencies as the program counts them."""
         has_data = data.masks() != data.any_state
         if not has_data.any():
             return counted_frequencies(data).values
@@ -128,7 +135,12 @@ class _Trial:
         return counted
 
     def _compare(
-        self, likelihood: Likelihood, tree: Trees, values: list[ClassParameters], excess: float
+        self,
+        likelihood: Likelihood,
+        tree: Trees,
+        values: list[ClassParameters],
+        roundings: list[dict[str, Rounding]],
+        excess: float,
     ) -> LikelihoodCheck:
         reported, rng = float(self.fit.log_likelihood) - excess, np.random.default_rng(0)
         printing = 0.5 * 10.0 ** -len(self.fit.log_likelihood.partition(".")[2])
@@ -140,7 +152,7 @@ class _Trial:
                 if shakes >= _FEWEST_SHAKES and not tolerance < gap < 100 * tolerance:
                     break
                 moved = Trees(tree.parents, self.printed_lengths.shake(tree.lengths, rng))
-                shaken = (_shaken(own, one.rounding, rng) for own, one in zip(values, self.fit.classes, strict=True))
+                shaken = (_shaken(own, rounding, rng) for own, rounding in zip(values, roundings, strict=True))
                 if np.isfinite(change := abs(likelihood.total(moved, tuple(shaken)) - ours)):
                     tolerance = max(tolerance, least + ROUNDING_MARGIN * change)
         problem = None
