@@ -92,8 +92,8 @@ def _reports_of(path: Path) -> list[Path]:
             return [path]
         if "This is RAxML version" in _opening(path):
             raise InputError(
-                f"{path} is from RAxML 8 or earlier, whose output is not read. Give the alignment with --model GTR+G, "
-                "or whichever model was used, and without --posterior."
+                f"{path} is from RAxML 8 or earlier, whose output is not read. Check the alignment alone, under the "
+                "model that was used: `cladecheck check ALIGNMENT --model GTR+G`"
             )
     prefixes = {path.name.removesuffix(".")} | ({found[1]} if (found := _COMPANION.fullmatch(path.name)) else set())
     with suppress(OSError):

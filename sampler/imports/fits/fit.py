@@ -33,7 +33,7 @@ class FittedClass:
 
 
 @dataclass(eq=False)
-class Fit:
+class ReportedFit:
     """`links` names what the classes share. `parameters` is the program's own count of what it estimated.
 
     `median_unknown` says that nothing records whether gamma categories had their means or their medians.
@@ -85,5 +85,5 @@ def printed_rounding(model: Substitution, rounding: Rounding) -> dict[str, Round
 def own_trees_error(report: Path, what: str, source: Path, partitions: object) -> InputError:
     return InputError(
         f"{report} is a run in which each partition had its own {what}, and cladecheck's classes share one tree. To "
-        f"check each partition on a tree of its own: cladecheck genes {source} --partitions {partitions or 'FILE'}"
+        f"check each partition on a tree of its own: `cladecheck genes {source} --partitions {partitions or 'FILE'}`"
     )

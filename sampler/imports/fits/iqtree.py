@@ -19,8 +19,8 @@ from sampler.imports.fits.files import IQTREE, beside, locate
 from sampler.imports.fits.fit import (
     ABSENT,
     NUMBER,
-    Fit,
     FittedClass,
+    ReportedFit,
     first,
     own_trees_error,
     printed_rounding,
@@ -59,7 +59,7 @@ class IqtreeReader:
             self.command = "".join(re.findall(r"(?m)^Command: .*", read_text(log))[-1:])
             self.files.append(log)
 
-    def read(self) -> Fit:
+    def read(self) -> ReportedFit:
         report, named = self.report, first(r"^Partition file name: (.+)", self.text)
         if unlinked := first(r"^(Edge|Topology)-unlinked", self.process):
             what = "branch lengths (-Q or -sp)" if unlinked == "Edge" else "tree (-S)"
@@ -67,7 +67,7 @@ class IqtreeReader:
         version = required(r"IQ-TREE (\S+)", self.text, report, "IQ-TREE's heading")
         linked = first(r"^(Edge-linked.*)", self.process)
         data, classes = self._partitions(linked, named) if linked else self._single()
-        fit = Fit(
+        fit = ReportedFit(
             IQTREE,
             version,
             report,
@@ -92,7 +92,7 @@ class IqtreeReader:
     def _data(self, kinds: list[str]) -> tuple[DataFile, Datatype]:
         source = self.request.source
         if other := [kind for kind in kinds if kind not in _DATATYPES]:
-            remedy = f" To check them as nucleotides: cladecheck check {source} --scheme codon"
+            remedy = f" To check them as nucleotides: `cladecheck check {source} --scheme codon`"
             raise InputError(
                 f"{self.report} is a run on {other[0].lower()} data, for which cladecheck has no model."
                 + remedy * (other[0].lower() == "codon")
@@ -101,7 +101,7 @@ class IqtreeReader:
         if more:
             raise InputError(
                 f"{self.report} is a run on {listed([datatype, *more])} data together, which cannot be checked as one. "
-                "Check an alignment of each type without --posterior."
+                "Check an alignment of each type alone."
             )
         return read_data_file(source, choice=DatatypeChoice(datatype)), datatype
 
@@ -141,9 +141,9 @@ class IqtreeReader:
         if "joint substitution" in linked or "Linked model of" in self.process:
             shared = first(r"^\s+1\s+(\S+)", self.process)
             raise InputError(
-                f"{report} is a run whose partitions shared one substitution model (--link-model or --model-joint), "
-                f"which is not read. The nearest check that works: cladecheck check {source} --model {shared} "
-                f"--partitions {locate(named, report) or named} --unlink rate,shape,pinvar"
+                f"{report} is a run whose partitions shared one substitution model (link-model or model-joint), "
+                f"which is not read. The nearest check that works: `cladecheck check {source} --model {shared} "
+                f"--partitions {locate(named, report) or named} --unlink rate,shape,pinvar`"
             )
         head = self.text.partition("Column meanings")[0]
         table = re.findall(

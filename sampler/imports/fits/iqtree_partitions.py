@@ -39,7 +39,7 @@ def find_partitions(
     raise InputError(
         f"{report}: found no file that gives the sites of its partitions ({some_of(sizes)}) in {data.path}. Put the "
         "run's .best_model.nex beside it, or give --partitions. If the run read a file for each partition, first "
-        "join them: iqtree2 -p FOLDER --out-aln joined.phy"
+        "join them with IQ-TREE's option out-aln, which also writes their partition file."
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from sampler.alignment import Alignment
 from sampler.errors import InputError
 from sampler.imports.fits.files import IQTREE
-from sampler.imports.fits.fit import ABSENT, Fit
+from sampler.imports.fits.fit import ABSENT, ReportedFit
 from sampler.imports.guesses import NAMES, Guesses
 from sampler.imports.reading import counted_frequencies
 from sampler.imports.rounding import Rounding
@@ -58,7 +58,7 @@ def distinct_rows(alignment: Alignment, copies: int) -> list[int]:
     return rows
 
 
-def prove(fit: Fit, alignment: Alignment, columns: list[np.ndarray]) -> Proof:
+def prove(fit: ReportedFit, alignment: Alignment, columns: list[np.ndarray]) -> Proof:
     """By the first answers to what the files leave open that reproduce the report; else by the usual ones."""
     trial = _Trial(fit, alignment, columns)
     usual = trial.attempt(guesses := Guesses())
@@ -67,7 +67,7 @@ def prove(fit: Fit, alignment: Alignment, columns: list[np.ndarray]) -> Proof:
 
 
 class _Trial:
-    def __init__(self, fit: Fit, alignment: Alignment, columns: list[np.ndarray]) -> None:
+    def __init__(self, fit: ReportedFit, alignment: Alignment, columns: list[np.ndarray]) -> None:
         self.fit, self.alignment, self.columns = fit, alignment, columns
         try:
             self.nodes = parse_newick(fit.newick)[0]

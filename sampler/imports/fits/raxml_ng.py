@@ -14,8 +14,8 @@ from sampler.imports.fits.files import RAXML_NG, beside, locate
 from sampler.imports.fits.fit import (
     ABSENT,
     NUMBER,
-    Fit,
     FittedClass,
+    ReportedFit,
     first,
     own_trees_error,
     printed_rounding,
@@ -33,7 +33,7 @@ _SIX_DECIMALS = Rounding(5e-7, 17)
 _ESTIMATED = {"F": "FO", "I": "I", "B": "B"}
 
 
-def read_raxml_ng(log: Path, request: Request) -> Fit:
+def read_raxml_ng(log: Path, request: Request) -> ReportedFit:
     request.refuse(RAXML_NG, "model", "partitions")
     # A resumed run appends to its log.
     text = "RAxML-NG v. " + read_text(log).rpartition("RAxML-NG v. ")[2]
@@ -42,11 +42,9 @@ def read_raxml_ng(log: Path, request: Request) -> Fit:
     lengths = first(r"^\s*branch lengths: (\w+)", text)
     if lengths == "unlinked" and len(given) > 1:
         named = first(r"--model[ =](\S+)", text)
-        raise own_trees_error(log, "branch lengths (--brlen unlinked)", request.source, locate(named, log) or named)
+        raise own_trees_error(log, "branch lengths (brlen unlinked)", request.source, locate(named, log) or named)
     if "--site-weights" in text:
-        raise InputError(
-            f"{log} is a run with --site-weights, which cladecheck lacks. Give the alignment without --posterior."
-        )
+        raise InputError(f"{log} is a run with site weights, which cladecheck lacks. Check the alignment alone.")
     value = required(rf"^\s*Final LogLikelihood: ({NUMBER})", text, log, "the final log-likelihood")
     model_file, tree_file = (_companion(log, ending) for ending in (".raxml.bestModel", ".raxml.bestTree"))
     lines = _model_lines(model_file)
@@ -62,7 +60,7 @@ def read_raxml_ng(log: Path, request: Request) -> Fit:
     if len(datatypes := {model.datatype for model, _ in pairs}) > 1:
         raise InputError(
             f"{log} is a run on {' and '.join(sorted(datatypes))} data together, which cannot be checked as one. "
-            "Check an alignment of each type without --posterior."
+            "Check an alignment of each type alone."
         )
     data = read_data_file(request.source, choice=DatatypeChoice(datatypes.pop()))
     require_sites(data, first(r"Loaded alignment with \d+ taxa and (\d+) sites", text), log)
@@ -73,14 +71,14 @@ def read_raxml_ng(log: Path, request: Request) -> Fit:
         rate = float(first(rf"({NUMBER})", terms.get("B", ("", ""))[1]) or 1)
         rounding = printed_rounding(model, _SIX_DECIMALS) | dict.fromkeys(("frequencies", "rate"), _SIX_DECIMALS)
         classes.append(FittedClass(line[2].strip(), sites, model, fitted, rounding, rate))
-    if re.search(r"run mode: Evaluate|--tree-constraint", text):
+    if re.search(r"run mode: Evaluate|-tree-constraint", text):
         remarks.append(Note(f"The tree was fixed or constrained in {log.name}. Here it is sampled freely."))
     scaled = [not terms.get("B", ("", ""))[1] and "B" in own for terms, own in zip(declared, estimates, strict=True)]
     if any(scaled) and not all(scaled):
         remarks.append(f"{log} fixes the rates of some partitions only. Here all are estimated.")
     newick = required(r"(\([^;]*;)", read_text(tree_file), tree_file, "a tree")
     files, links = [log, model_file, tree_file], () if any(scaled) else ("rate",)
-    return Fit(RAXML_NG, version, log, data, classes, newick, value, files, links, remarks=remarks)
+    return ReportedFit(RAXML_NG, version, log, data, classes, newick, value, files, links, remarks=remarks)
 
 
 def _companion(log: Path, ending: str) -> Path:
@@ -117,7 +115,7 @@ def _models(
     if estimates.get("I", ("",))[0] == "IC":
         raise InputError(
             f"{log} is a run with +IC, which counts the invariable sites where cladecheck would estimate them. The "
-            f"nearest check that works: cladecheck check {source} --model GTR+I+G"
+            f"nearest check that works: `cladecheck check {source} --model GTR+I+G`"
         )
     if "F" not in estimates and is_ambiguous(estimates.get(BASE, ("",))[0]):
         declared, estimates = declared | {"F": ("FQ", "")}, estimates | {"F": ("FQ", "")}

@@ -13,7 +13,7 @@ from sampler.errors import InputError
 from sampler.formats.site_sets import describe_sites
 from sampler.formats.writers import block, charset_commands, plain_names
 from sampler.imports.fits.files import IQTREE, RAXML_NG, program_of
-from sampler.imports.fits.fit import Fit
+from sampler.imports.fits.fit import ReportedFit
 from sampler.imports.fits.iqtree import IqtreeReader
 from sampler.imports.fits.proof import Proof, distinct_rows, prove, with_median
 from sampler.imports.fits.raxml_ng import read_raxml_ng
@@ -99,7 +99,7 @@ def read_fit(
     return FittedRun(program, fit.version, alignment, model, reported, proof.check, files, remarks, sites)
 
 
-def _require_described(fit: Fit, request: Request) -> None:
+def _require_described(fit: ReportedFit, request: Request) -> None:
     """`--model` can only say which values the run held fixed."""
     if not request.model:
         return
@@ -111,12 +111,12 @@ def _require_described(fit: Fit, request: Request) -> None:
         if format_model(given if "F" in terms else replace(given, frequencies=ours.frequencies)) != format_model(ours):
             raise InputError(
                 f"--model says {abridged(given.name)}, but {fit.report} is a run under {abridged(one.model.name)}. "
-                "With --posterior, --model only gives the values that the run held fixed. To check another model, "
-                "leave out --posterior."
+                "For such a run, --model only gives the values that it held fixed. To check another model, give the "
+                "alignment alone."
             )
 
 
-def _analysed_sites(fit: Fit) -> tuple[Alignment, np.ndarray, list[np.ndarray]]:
+def _analysed_sites(fit: ReportedFit) -> tuple[Alignment, np.ndarray, list[np.ndarray]]:
     """Neither program heeds a NEXUS file's exclusions, and both leave out the sites that no partition has."""
     matrix = fit.data.matrix
     of_classes = [np.arange(matrix.n_sites) if one.sites is None else one.sites for one in fit.classes]
@@ -134,7 +134,7 @@ def _analysed_sites(fit: Fit) -> tuple[Alignment, np.ndarray, list[np.ndarray]]:
     return alignment, sites, [np.searchsorted(sites, own) for own in of_classes]
 
 
-def _judge(fit: Fit, check: LikelihoodCheck, allow_mismatch: bool) -> None:
+def _judge(fit: ReportedFit, check: LikelihoodCheck, allow_mismatch: bool) -> None:
     if not check.verified and not allow_mismatch:
         raise InputError(
             f"{fit.report}: {check.problem} A misread model would give a wrong verdict. To go on regardless, add "
@@ -148,7 +148,7 @@ def _judge(fit: Fit, check: LikelihoodCheck, allow_mismatch: bool) -> None:
         )
 
 
-def _analysed_taxa(fit: Fit, alignment: Alignment, proof: Proof) -> Alignment:
+def _analysed_taxa(fit: ReportedFit, alignment: Alignment, proof: Proof) -> Alignment:
     """A copy of another sequence counts even if the tree lacks it: the program only set it aside."""
     masks, tip_of = alignment.masks(), proof.tip_of
     in_tree = {masks[row].tobytes() for row, name in enumerate(alignment.taxa) if name in tip_of}
@@ -160,7 +160,7 @@ def _analysed_taxa(fit: Fit, alignment: Alignment, proof: Proof) -> Alignment:
     return alignment.take_taxa(rows)
 
 
-def _compare_counts(fit: Fit, model: Model, taxa: set[int]) -> None:
+def _compare_counts(fit: ReportedFit, model: Model, taxa: set[int]) -> None:
     """The likelihood cannot show whether a value was estimated or fixed, but the count of parameters can."""
     if fit.parameters is None:
         return

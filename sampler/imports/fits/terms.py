@@ -64,7 +64,7 @@ def as_model(terms: Terms, datatype: Datatype | None, report: Path, source: Path
 
 
 def _unusable(problem: str, terms: Terms, datatype: Datatype | None, report: Path, source: Path) -> InputError:
-    nearest = f"cladecheck check {source} --model {_nearest(terms, datatype)}"
+    nearest = f"`cladecheck check {source} --model {_nearest(terms, datatype)}`"
     return InputError(f"{report}: the run's model {problem} The nearest check that works: {nearest}")
 
 

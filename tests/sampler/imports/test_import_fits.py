@@ -171,7 +171,7 @@ def test_another_alignment_is_refused(data):
     [
         ("dna", "-m JC -Q sets.nex", r"\(-Q or -sp\).*cladecheck genes \S+ --partitions \S+sets.nex"),
         ("dna", "-m JC -S sets.nex", r"\(-S\).*cladecheck genes"),
-        ("dna", "-m HKY --link-model -p sets.nex", r"--link-model.*--model HKY\+F --partitions"),
+        ("dna", "-m HKY --link-model -p sets.nex", r"link-model.*--model HKY\+F --partitions"),
         ("dna", "-m JC+H2 -te tree -me 1", r"GHOST.*--model JC\+G"),
         ("dna", "-m UNREST -te tree -me 1", r"UNREST, a non-reversible.*--model GTR\+G"),
         ("protein", "-m LG+C10 -te tree -blfix -mwopt -me 1", r"C10, a mixture.*--model LG\+F\+G"),
@@ -268,7 +268,7 @@ def test_raxml_ng_partitions(data, lengths, rates, labels):
 @pytest.mark.parametrize(
     ("ending", "pattern", "replacement", "said"),
     [
-        (".log", "proportional", "unlinked", "--brlen unlinked.*cladecheck genes"),
+        (".log", "proportional", "unlinked", "brlen unlinked.*cladecheck genes"),
         (".log", "Final LogLikelihood", "", "lacks the final log-likelihood"),
         (".bestModel", r"BU\{2\.0", "BU{2.5", "is not reproduced"),
         (".bestModel", r"K80\{.*?\}", "LG4X", r"LG4X, a mixture.*--model LG\+F\+G"),
