@@ -1,10 +1,13 @@
 """Does `partition` invent classes among many blocks, and does it find true ones?
 
-    python -m validation.partition_search -o WORK [--sets 72] [--cases one-10 three-40 ...] [--jobs 2]
+    python -m validation.partition_search -o WORK [--sets 72] [--cases one-10 three-40 ...] [--compared 3] [--jobs 2]
 
 Each data set has its own random tree of six taxa and blocks of 200 sites, and goes through `cladecheck.partition` with
 the default search and rule. In a case of one class, any other choice is a false split. Every data set has its own
 seed, so a larger --sets extends a smaller one, and repeating a command resumes it.
+
+--compared is a number of data sets of five similar blocks, on which the approximate probabilities of pairs are set
+against the sum over all 52 schemes with the tree free.
 """
 
 import argparse
@@ -55,8 +58,11 @@ CASES = {
 }
 
 
-def analyse(name: str, number: int) -> dict:
-    case, seed = CASES[name], derive_seed(SEED, name, number)
+SIMILAR = Case("K80", ((2, 0.8, 3, EVEN), (2, 1, 4, EVEN), (1, 1.25, 3, EVEN)))
+
+
+def simulate_and_choose(case: Case, seed: int, search: str = "auto") -> tuple[np.ndarray, cladecheck.PartitionResult]:
+    """Each block's true class, and the result."""
     rng = np.random.default_rng(seed)
     tree, model = random_trees(len(TAXA), 1, rng), unpartitioned(parse_model("HKY"), BLOCK_SITES)
     labels = rng.permutation(np.repeat(range(len(case.classes)), [one[0] for one in case.classes]))
@@ -69,13 +75,27 @@ def analyse(name: str, number: int) -> dict:
         warnings.simplefilter("ignore", cladecheck.ConvergenceWarning)
         path = Path(folder, "data.nex")
         write_alignment(path, Alignment(TAXA, np.hstack(cells), "dna"), charsets=charsets)
-        started = time.process_time()
-        result = cladecheck.partition(path, model=case.model, seed=seed, **EFFORT)
+        return labels, cladecheck.partition(path, model=case.model, search=search, seed=seed, **EFFORT)
+
+
+def compare(number: int) -> dict:
+    seed = derive_seed(SEED, "compared", number)
+    exact, sampled = (simulate_and_choose(SIMILAR, seed, search)[1] for search in ("all", "greedy"))
+    return {
+        "exact": exact.pairs["probability"].to_numpy(),
+        "sampled": sampled.pairs["probability"].to_numpy(),
+        "same": exact.chosen == sampled.chosen,
+    }
+
+
+def analyse(name: str, number: int) -> dict:
+    case, started = CASES[name], time.process_time()
+    labels, result = simulate_and_choose(case, derive_seed(SEED, name, number))
     return {
         "case": name,
         "classes": len(result.classes),
         "right_number": len(result.classes) == len(case.classes),
-        "exact": result.chosen == format_scheme(from_labels(labels), list(charsets)),
+        "exact": result.chosen == format_scheme(from_labels(labels), [f"b{block}" for block in range(len(labels))]),
         "converged": result.converged,
         "rough": any("are rough" in warning for warning in result.warnings),
         "seconds": time.process_time() - started,
@@ -106,6 +126,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--sets", type=int, default=72, help="data sets for each case")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--compared", type=int, default=3, help="data sets for the comparison with every scheme")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     tasks = {f"{name}-{number}": (name, number) for number in range(arguments.sets) for name in arguments.cases}
@@ -115,6 +136,12 @@ def main() -> None:
         arguments.output / "sets.tsv", sep="\t", index=False
     )
     report(table)
+    tasks = {f"compared-{number}": (number,) for number in range(arguments.compared)}
+    for name, one in run_jobs(compare, tasks, context, label="Every scheme").items():
+        print(
+            f"{name}: probabilities from {one['exact'].min():.2f} to {one['exact'].max():.2f}, "
+            f"largest gap {abs(one['exact'] - one['sampled']).max():.3f}; same choice: {one['same']}"
+        )
 
 
 if __name__ == "__main__":

@@ -95,7 +95,7 @@ def _span(values: np.ndarray) -> str:
 
 def describe_sum(sharing: Sharing, search: Search, kind: str) -> str:
     """What the probabilities of pairs rest on."""
-    prior = "Before the data it is 0.5." if search.log_priors else "Each scheme counts as equally likely beforehand."
+    prior = "The prior probability is 0.5." if search.log_priors else "Each scheme counts as equally likely beforehand."
     if sharing.basis == "confirmed":
         return f"It is a sum over all {'listed' if kind == 'list' else 'possible'} schemes, with the tree free. {prior}"
     if sharing.basis == "screened":

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from cladecheck._commands.partition.findings import describe_sum
+from cladecheck._commands.partition.findings import UNLIKELY, describe_sum
 from cladecheck._commands.partition.result import PartitionBasis, PartitionResult
 from cladecheck._report import BLUE, GREEN, GREY, ORANGE, WIDTH, Finding, Plot, Report, Section, Step, Table
 from cladecheck._report.marginals import (
@@ -48,7 +48,7 @@ def make_report(result: PartitionResult, basis: PartitionBasis) -> Report:
         )
     sections = [
         Section("The chosen scheme", [Table(result.classes)]),
-        Section("Which blocks share a class", [_sharing_plot(basis), _doubtful_pairs(result.pairs)]),
+        Section("Which blocks share a class", [_sharing_plot(basis), *_doubtful_pairs(result.pairs)]),
         estimates_section(basis.named_estimates(result.evidence), "scheme", method, threshold, names[result.chosen]),
     ]
     if result.chosen != names[result.chosen]:
@@ -115,23 +115,24 @@ def _sharing_plot(basis: PartitionBasis) -> Plot:
         named, fontsize = range(count if count <= MAX_BLOCKS_NAMED else 0), min(8, 480 / count)
         axes.set_xticks(named, names[: len(named)], rotation=90, fontsize=fontsize)
         axes.set_yticks(named, names[: len(named)], fontsize=fontsize)
-        axes.set(aspect="equal", ylim=(count - 0.5, -0.5))
+        axes.set(ylim=(count - 0.5, -0.5))
         axes.tick_params(length=0)
         axes.spines[:].set_visible(False)
         figure.colorbar(mesh, label="probability of sharing a class", shrink=0.6)
 
     caption = (
-        "The posterior probability that two blocks share a class. The chosen classes are outlined. "
+        "The posterior probability that two blocks share a class, with the chosen classes outlined. "
         f"{describe_sum(basis.sharing, basis.search, basis.kind)}"
     )
     height = min(2.6 + 0.25 * count, WIDTH - 1)
     return Plot("pairs", caption, draw, (height + 1, height))
 
 
-def _doubtful_pairs(pairs: pd.DataFrame) -> Table:
+def _doubtful_pairs(pairs: pd.DataFrame) -> list[Table]:
     doubt = (pairs["probability"] - pairs["together"]).abs()
+    rows = doubt[doubt > UNLIKELY].nlargest(MAX_PAIRS_LISTED).index
     caption = "The pairs about which the chosen scheme is most likely to be wrong; pairs.tsv has all."
-    return Table(pairs.loc[doubt.nlargest(MAX_PAIRS_LISTED).index], caption)
+    return [Table(pairs.loc[rows], caption)] if len(rows) else []
 
 
 def _screen_plot(screen: pd.DataFrame, threshold: float, scale: str) -> Plot:
