@@ -20,6 +20,7 @@ from modelchoice.partition.walk import Walk
 from sampler.dataset.loading import load_dataset
 from sampler.models.syntax import parse_model
 from sampler.runtime.jobs import Context
+from sampler.runtime.records import save_record
 
 GRID = np.linspace(-15, 15, 151)
 NO_RATES = RatePrior(0, 0)
@@ -132,3 +133,22 @@ def test_shared_draws_give_the_screens_evidence_for_classes_that_they_were_not_f
         gap = draws.table.evidence(group) - np.logaddexp.reduce([fit.value for fit in fits])
         variance = 1 / draws.table.effective_draws(group) + max(fit.std_error for fit in fits) ** 2
         assert abs(gap) < Z_LIMIT * np.sqrt(variance)
+
+
+@pytest.mark.slow
+def test_a_screen_stored_by_the_first_release_keeps_its_tree_and_gains_samples(tmp_path, monkeypatch):
+    dataset = load_dataset(
+        write_genes(tmp_path / "genes.nex", dict.fromkeys("abc", "plain")), model="JC", scheme="blocks"
+    )
+    context = Context(store=tmp_path / "store")
+    arguments = dataset.alignment, Blocks(dataset.model), [parse_model("JC")], 1, context
+    first = Screen(*arguments)
+    first.evaluate([(0, 1, 2)], "")
+    record = context.load("0-1-2-model0")
+    del record["coordinates"]
+    save_record(context.path("0-1-2-model0"), record)
+    monkeypatch.setattr("modelchoice.partition.screen.MOST_CLASSES_FOR_TREE", 2)
+    fit = SharedDraws(Screen(*arguments), 1, Context()).screen.best_fit((0, 1, 2))
+    assert fit.evidence == first.best_fit((0, 1, 2)).evidence
+    assert len(fit.coordinates)
+    assert context.load("pooled-tree") is None
