@@ -61,11 +61,11 @@ class IqtreeReader:
 
     def read(self) -> ReportedFit:
         report, named = self.report, first(r"^Partition file name: (.+)", self.text)
-        if unlinked := first(r"^(Edge|Topology)-unlinked", self.process):
-            what = "branch lengths (-Q or -sp)" if unlinked == "Edge" else "tree (-S)"
+        if unlinked := first(r"^(Edge-unlinked|Topology-unlinked|Full) partition model", self.process):
+            what = "tree (-S)" if unlinked.startswith("Topology") else "branch lengths (-Q or -sp)"
             raise own_trees_error(report, what, self.request.source, locate(named, report) or named)
         version = required(r"IQ-TREE (\S+)", self.text, report, "IQ-TREE's heading")
-        linked = first(r"^(Edge-linked.*)", self.process)
+        linked = first(r"^(\S+ partition model.*)", self.process)
         data, classes = self._partitions(linked, named) if linked else self._single()
         fit = ReportedFit(
             IQTREE,
@@ -187,8 +187,6 @@ class IqtreeReader:
             # IQ-TREE calls the frequencies of a protein matrix user-defined too.
             if not shares or self._agree(found, _without("F", found), "F", datatype):
                 found, free = _without("F", found), _without("F", free)
-        elif word in ("FQ", "FO") and not shares:
-            found = found | {"F": ("FQ", "")}
         for kind, term in self._given(in_file).items():
             if kind in _FIELDS and term[1] and (kind in found or kind == "F"):
                 term = ("F" if kind == "F" else found[kind][0]), term[1]
