@@ -67,7 +67,8 @@ def run_moves(moves, priors, cycles):
     chain.effort[[*moves, state.LOCAL_ROUND]] = 1
     if CLADE in moves:
         # Clade jumps reach listed divisions only. The rare interchange that reaches the rest cannot hide their faults.
-        chain.effort[INTERCHANGE] = 0.03
+        # It is not steered, or the least parsimonious unlisted topologies would be entered only a few times, or never.
+        chain.effort[INTERCHANGE], chain.guidance = 0.03, 0.0
     return problem.draw([chain], cycles + 500).take(slice(500, None)).trees
 
 
