@@ -120,6 +120,12 @@ class OutputFolder:
         probe.replace(self._state / "analysis.json")
         return recorded
 
+    def recorded_settings(self) -> dict[str, Any] | None:
+        """Those of the analysis that the folder holds, if it holds one that can be read."""
+        with suppress(OSError):
+            return (self._read_identity() or {}).get("settings")
+        return None
+
     def _read_identity(self) -> dict[str, Any] | None:
         try:
             recorded = json.loads((self._state / "analysis.json").read_bytes())

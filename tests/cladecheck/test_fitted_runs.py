@@ -89,6 +89,17 @@ def test_runs_find_their_genes(loci):
 
 
 @pytest.mark.slow
+def test_a_folder_begun_without_the_runs_goes_on_without_them(loci, tmp_path, monkeypatch):
+    options = QUICK | {"statistics": "multinomial", "output": tmp_path / "out"}
+    with monkeypatch.context() as as_released:
+        as_released.setattr("cladecheck._inputs.gene_files._with_reports", lambda entries, *_: entries)
+        before = cladecheck.genes(loci, **options).statistics
+    again = cladecheck.genes(loci, **options)
+    assert again._basis.overview.models == {"GTR+G": 3} and any("was begun without" in note for note in again.notes)
+    assert again.statistics.merge(before).shape == again.statistics.shape
+
+
+@pytest.mark.slow
 def test_genes_take_each_runs_model_unless_one_is_given(loci, tmp_path):
     options = QUICK | {"statistics": "multinomial"}
     result = cladecheck.genes(loci, output=tmp_path / "out", **options)

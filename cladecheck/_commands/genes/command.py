@@ -30,8 +30,9 @@ from cladecheck._inputs.arguments import (
     whole_number,
 )
 from cladecheck._inputs.gene_data import ReadingOptions, read_genes
-from cladecheck._inputs.gene_files import find_entries
+from cladecheck._inputs.gene_files import Entry, find_entries
 from cladecheck._output.analysis import Analysis, open_analysis
+from cladecheck._output.folder import OutputFolder
 from cladecheck._output.settings import sampling_settings
 from cladecheck._report import option_words
 from ppc.genes.checking import Design, GeneCheck, check_genes
@@ -41,8 +42,11 @@ from ppc.genes.gene import Failure, Gene, GeneData, GeneStore
 from ppc.plan import check_missing_choice
 from ppc.statistics.registry import identify
 from sampler.errors import InputError
+from sampler.messages import Note
 from sampler.models.prior_syntax import parse_priors, prior_warnings
 from sampler.models.syntax import parse_model
+
+_WITH_RUNS = "maximum_likelihood_runs"
 
 
 @offering_own_flags
@@ -130,7 +134,8 @@ def genes(
         model, None if partitions is None else Path(partitions), scheme, unlink, prior, importing, **selecting
     )
     named_alone = len(inputs) == 1 and not inputs[0].is_dir()
-    entries = find_entries(inputs, warnings)
+    entries = _as_begun(find_entries(inputs, warnings), None if force else output, warnings)
+    modelling |= {_WITH_RUNS: True} if any(entry.report for entry in entries) else {}
     fits: dict[str, Any] = {}
     first, data = require_usable(read_genes(entries, reading, warnings, named_alone=named_alone, fits=fits))
     criteria: dict[str, Criteria] = {first.alignment.datatype: make_criteria(first.alignment.datatype, **choices)}
@@ -168,6 +173,16 @@ def genes(
             analysis, outcomes, design, store, warnings, keep=keep, compare=compare, words=words, fits=fits
         )
         return analysis.finish(result, unconverged=unconverged)
+
+
+def _as_begun(entries: list[Entry], output: PathLike | None, warnings: list[str]) -> list[Entry]:
+    """A folder that was begun without maximum-likelihood runs, as release 0.1's all were, goes on without them."""
+    recorded = None if output is None else OutputFolder(Path(output).expanduser()).recorded_settings()
+    if recorded is None or recorded.get(_WITH_RUNS) or not any(entry.report for entry in entries):
+        return entries
+    text = f"{output} was begun without the runs of IQ-TREE or RAxML-NG, so they are not read. A new folder would."
+    warnings.append(Note(text))
+    return [replace(entry, report=None) for entry in entries]
 
 
 def _words(statistics: str | Sequence[str]) -> list[str]:
