@@ -60,7 +60,7 @@ def test_partition_says_what_other_programs_run_instead(data):
     options = {"partitions": data[1] / "halves.txt", "model": "K80+R2", "seed": 1, "jobs": 1}
     result = cladecheck.partition(data[0], output=data[1] / "partition", **options)
     assert result.chosen == "(one,two)"
-    assert "K80+R2: " in (result.output / "best_scheme.nex").read_text()
+    assert "K80+FQ+R2: " in (result.output / "best_scheme.nex").read_text()
     assert "MrBayes has no K80+R2, so it runs K80+G" in (result.output / "report.html").read_text()
 
 
