@@ -10,7 +10,7 @@ from ppc.verdicts import replicates_needed
 from sampler.messages import Note
 from sampler.words import counted, listed
 
-_LONGER = "Raise --reanalysis-effort, or add --chains 4."
+_LONGER = "Raise --reanalysis-effort or --chains."
 
 
 def unconverged_warnings(check: PredictiveCheck, source: Source) -> list[str]:

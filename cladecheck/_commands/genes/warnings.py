@@ -93,7 +93,7 @@ def unconverged_genes(unsafe: Sequence[str]) -> list[str]:
     return [
         f"NOT CONVERGED: the verdict on {counted(len(unsafe), 'gene')} ({listing(unsafe, 5)}) rests on analyses "
         "that missed their convergence rules; genes.tsv says which. Look at each with `cladecheck check`, or "
-        "repeat in a new folder with --chains 4 or a higher --reanalysis-effort."
+        "repeat in a new folder with more --chains or a higher --reanalysis-effort."
     ]
 
 

@@ -100,7 +100,7 @@ def run(
             save_run(analysis.folder, stored, analysis.seed)
         analysis.write_text("consensus.tre", consensus_newick(consensus) + "\n")
 
-        remedy = "Try --chains 4" if samples is None else "Leave out --samples or raise it"
+        remedy = f"Try --chains {max(4, 2 * chains)}" if samples is None else "Leave out --samples or raise it"
         unconverged = convergence_warnings(posterior.convergence, f"Do not use these results. {remedy}.")
         warnings = [*dataset.notes, *prior_warnings(dataset.model.priors)]
         doubts = length_doubts(stored)

@@ -115,7 +115,7 @@ def _sojourn_findings(topologies: pd.DataFrame, samples: int) -> list[Finding]:
         return []
     detail = (
         f"The best topology was visited in only {counted(best['sojourns'], 'stretch', 'stretches')}, so its "
-        "probability and the corrections are rough. Run for longer, or with --chains 4."
+        "probability and the corrections are rough. Run for longer, or with more --chains."
     )
     return [Finding("caution", "The chains seldom change topology", detail)]
 
@@ -154,7 +154,7 @@ def _bayes_factor_words(group: Monophyly) -> str:
 
 def rerun_warnings(problems: Mapping[str, Sequence[str]]) -> list[str]:
     return [
-        f"NOT CONVERGED (the analysis with {name}): {'; '.join(missed)}. Its values are rough. Try --chains 4."
+        f"NOT CONVERGED (the analysis with {name}): {'; '.join(missed)}. Its values are rough. Try more --chains."
         for name, missed in problems.items()
         if missed
     ]
