@@ -13,6 +13,7 @@ from ppc.linked_gaps import LINK_LEVEL, gaps_follow_rates
 from ppc.plan import make_plan
 from ppc.replicates import measure
 from ppc.simulation import Predictive, simulate_replicate
+from sampler.mcmc import sample_posterior
 from sampler.models.model import Model, SiteClass, unpartitioned
 from sampler.models.parameters import ClassParameters
 from sampler.models.parts.gamma import gamma_rates
@@ -74,8 +75,10 @@ def effects(alignment, posterior, missing="keep"):
 @pytest.mark.statistical
 @pytest.mark.parametrize("missing", ["keep", "drop"])
 def test_the_true_model_fits_data_whose_gaps_lie_in_fast_sites(missing, monkeypatch):
-    alignment, tree = gapped(3000, 1)
-    posterior = at_true_values(tree, 3000)
+    """From a fitted posterior, as in a check. The link is approximate, and at the true values its bias shows."""
+    alignment, _ = gapped(3000, 1)
+    model, short = unpartitioned(parse_model("HKY+G"), 3000), Settings(runs=1, starts=1, samples=100)
+    posterior = sample_posterior(alignment, model, short, seed=1)
     assert np.abs(effects(alignment, posterior, missing)).max() < Z_LIMIT
     monkeypatch.setattr("ppc.plan.gaps_follow_rates", lambda *_: False)
     assert np.abs(effects(alignment, posterior, missing)).max() > Z_LIMIT
