@@ -1,5 +1,6 @@
 """The `--seeds` option, which repeats the selected tests on other random numbers, and a guard on collection."""
 
+import os
 from unittest import mock
 
 import pytest
@@ -25,6 +26,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # For the workers of -n. The matrices are tiny, and with every core busy threads only slow them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if config.getoption("seeds"):
         if config.getoption("numprocesses", None):
             raise pytest.UsageError("--seeds runs in one process. Leave out -n, and give each terminal its own range.")
