@@ -87,11 +87,11 @@ def _nexus(dataset: Dataset, model: Model, taxa: tuple[str, ...], notes: list[st
     own = renaming_commands("taxon", matrix.taxa, taxa)
     own += renaming_commands("set", blocks, [plain[name] for name in blocks])
     for one, told in zip(model.classes, for_mrbayes.classes, strict=True):
-        exact, nearest = format_model(one.substitution), mrbayes_writer.nearest_model(told.substitution).name
-        if exact != nearest:
+        exact, nearest = format_model(one.substitution), mrbayes_writer.nearest_model(told.substitution)
+        if exact != nearest.name:
             own.append(f"model '{exact}' = {' '.join(ranges(selection.sites[one.sites]))}")
-        if _form(told.substitution) != _form(mrbayes_writer.nearest_model(told.substitution)):
-            notes.append(f"MrBayes has no {exact}, so it runs {_without_values(nearest)} instead.")
+        if _form(told.substitution) != _form(nearest):
+            notes.append(f"MrBayes has no {exact}, so it runs {_without_values(nearest.name)} instead.")
     mrbayes = _mrbayes_partition(dataset, members, plain) + mrbayes_writer.model_commands(for_mrbayes, notes)
     raxml, conditioned = _RAXML_COMMAND_LINE[datatype], any(one.substitution.condition for one in model.classes)
     if conditioned and datatype != "binary":
