@@ -1,13 +1,14 @@
 """The compile policy, and a disk cache that cannot go stale.
 
 numba keys its cache by the file of each function, so it misses a change in a callee elsewhere, and it does not lock
-writers. Here the cache folder is named for a hash of every source file under the function's `kernels` folder, with the
-CPU and the versions, and compilation holds a file lock. Compiled code therefore lives under a `kernels` folder and
-calls only into it.
+writers. Here the cache folder is named for a hash of the function's file and of every kernel file that it imports,
+directly or not, with the CPU and the versions, and compilation holds a file lock. Compiled code therefore lives under
+a `kernels` folder, and takes its callees and constants only from such folders.
 """
 
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -28,6 +29,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 POLICY: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 # For testing: every index in compiled code is checked. That code is kept apart from the usual code.
 CHECK_BOUNDS = os.environ.get("CLADECHECK_CHECK_BOUNDS", "") not in ("", "0")
+_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
 def compiled(function: Function) -> Function:
@@ -41,21 +43,28 @@ def with_disk_cache(function: Function, **options: Any) -> Function:
     compile_unlocked = dispatcher.compile
 
     def compile_locked(signature: Any) -> Any:
-        with global_compiler_lock, locked(_cache_folder(_kernels_folder(function.__code__.co_filename))):
+        with global_compiler_lock, locked(_cache_folder(Path(function.__code__.co_filename))):
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked
     return cast(Function, dispatcher)
 
 
-def _kernels_folder(source: str) -> Path:
-    return next((folder for folder in Path(source).parents if folder.name == "kernels"), Path(source).parent)
+@cache
+def _with_imported_kernels(source: Path) -> frozenset[Path]:
+    """A file's imports are loaded before any of its functions is defined."""
+    found = {source}
+    for package, members in _IMPORT.findall(source.read_text(encoding="utf-8")):
+        for name in (package, *(f"{package}.{member}" for member in re.findall(r"\w+", members))):
+            if "kernels" in name.split(".") and (path := getattr(sys.modules.get(name), "__file__", None)):
+                found |= _with_imported_kernels(Path(path))
+    return frozenset(found)
 
 
 @cache
-def _cache_folder(sources: Path) -> Path:
+def _cache_folder(source: Path) -> Path:
     digest = hashlib.sha256(Path(__file__).read_bytes())
-    for path in sorted(sources.rglob("*.py")):
+    for path in sorted(_with_imported_kernels(source)):
         digest.update(path.read_bytes())
     machine = llvmlite.binding.get_host_cpu_name(), numba.config.CPU_NAME, numba.config.CPU_FEATURES
     digest.update(repr((machine, numba.__version__, sys.version_info[:2], CHECK_BOUNDS)).encode())
@@ -68,7 +77,7 @@ class _FolderLocator(caching._CacheLocator):
         self._line = function.__code__.co_firstlineno
 
     def get_cache_path(self) -> str:
-        return str(_cache_folder(_kernels_folder(self._py_file)))
+        return str(_cache_folder(Path(self._py_file)))
 
     def get_source_stamp(self) -> int:
         return 0

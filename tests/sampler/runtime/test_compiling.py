@@ -10,6 +10,7 @@ from processes import child_environment
 
 from sampler.errors import CladecheckError
 from sampler.runtime.cache import writable_folder
+from sampler.runtime.compiling import _with_imported_kernels
 
 CALLER = """
 from kernels.inner.deep import constant
@@ -41,9 +42,27 @@ def test_a_change_in_a_subfolder_or_of_mode_compiles_anew(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=child_environment() | settings, text=True).strip()
 
     assert answer(1) == "1 compiled"
+    (tmp_path / "kernels/unrelated.py").write_text("LIMIT = 1")
     assert answer(1) == "1 kept"
     assert answer(2) == "2 compiled"
     assert answer(2, check_bounds="1") == "2 compiled"
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from sampler.kernels import state",
+        "import sampler.kernels.state",
+        "from sampler.kernels import (\n    tree,\n)",
+        "from sampler.kernels.tree import root_at as rooted",
+    ],
+)
+def test_the_cache_follows_every_form_of_import(statement, tmp_path):
+    (tmp_path / "caller.py").write_text(statement)
+    exec(statement, {})
+    names = {path.name for path in _with_imported_kernels(tmp_path / "caller.py")}
+    assert {"caller.py", "state.py", "structs.py", "simd.py"} <= names
+    assert "cycle.py" not in names
 
 
 WORKERS = """
