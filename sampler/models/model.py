@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sampler.alignment import STANDARD, STATES, Datatype
+from sampler.models.clocks.clock import Clock
 from sampler.models.components import Components
 from sampler.models.parameters import Origin, Parameter, Values
 from sampler.models.parts import IMPORTED_MODIFIERS, KINDS, MODIFIERS, matrix
@@ -215,7 +216,8 @@ class Model:
 
     `links` maps a name in `LINKABLE` to a label per class, and classes with the same label share that parameter
     (`revmat` covers kappa too) where their models agree on its form. A name that is left out is unlinked.
-    `fixed_tree` holds the topology constant, and with `fixed_lengths` the branch lengths too.
+    `fixed_tree` holds the topology constant, and with `fixed_lengths` the branch lengths too. Under a `clock` the
+    tree is rooted and in units of time.
     """
 
     classes: tuple[SiteClass, ...]
@@ -223,6 +225,7 @@ class Model:
     priors: TreePriors = field(default_factory=TreePriors)
     fixed_tree: Trees | None = None
     fixed_lengths: bool = False
+    clock: Clock | None = None
 
     def link_labels(self, parameter: str) -> tuple[int, ...]:
         return self.links.get(parameter, tuple(range(len(self.classes))))
@@ -239,7 +242,8 @@ class Model:
 
     def canonical_form(self) -> dict[str, Any]:
         counted = self.link_names()
-        return vars(self) | {"links": {name: labels for name, labels in self.links.items() if name in counted}}
+        form = {name: value for name, value in vars(self).items() if name != "clock" or value}
+        return form | {"links": {name: labels for name, labels in self.links.items() if name in counted}}
 
 
 def unpartitioned(

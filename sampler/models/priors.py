@@ -16,6 +16,8 @@ class Prior:
     arguments: tuple[float, ...] = ()
 
     def __str__(self) -> str:
+        if self.family.startswith("+"):  # the first argument is an offset
+            return f"{self.arguments[0]:.10g}+{Prior(self.family[1:], self.arguments[1:])}"
         return f"{self.family}({','.join(f'{x:.10g}' for x in self.arguments)})" if self.arguments else self.family
 
 

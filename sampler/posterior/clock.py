@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from sampler.models.clocks.clock import Clock
+from sampler.models.clocks.densities import ClockValues, all_values
 from sampler.trees.time_trees import TimeTrees, depths
 
 RateLaw = Literal["strict", "local", "lognormal", "gamma", "white_noise", "brownian", "unknown"]
@@ -77,6 +79,24 @@ class ClockSample:
             variances = np.maximum(self.factor_variances(), _TINY)
             factors = rng.gamma(1 / variances, variances)
         return replace(self.trees, rates=self.mean_rate[:, None] * factors)
+
+
+def describe_clock(clock: Clock, trees: TimeTrees, values: ClockValues) -> tuple[ClockSample, dict[str, np.ndarray]]:
+    """From an engine's samples of the free parameters: `Posterior.clock`, and the clock's columns of a `.p` file.
+
+    `TH` is the root's age times the clock rate, as in MrBayes.
+    """
+    values = all_values(clock, trees, values)
+    rate, parameters = values["clockrate"], clock.parameters()
+    spread = values["igrvar"] / rate if clock.law == "white_noise" else values.get("clocksd", 0 * rate) ** 2
+    is_root_fixed = "treeage" in parameters and parameters["treeage"].is_fixed
+    columns = {} if is_root_fixed and parameters["clockrate"].is_fixed else {"TH": values["treeage"] * rate}
+    if clock.has_time_scale and not is_root_fixed:
+        columns["treeage"] = values["treeage"].copy()
+    columns |= {one.column: values[name] for name, one in parameters.items() if not one.is_fixed and name != "treeage"}
+    if dates := clock.dates:
+        columns |= {f"age({dates.taxa[tip]})": trees.ages[:, tip].copy() for tip in dates.uncertain}
+    return ClockSample(trees, clock.law, rate, spread), columns
 
 
 def _brownian_factors(parents: np.ndarray, variances: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.errors import InputError
+from sampler.models.clocks.clock import Clock
 from sampler.models.model import Model, ProcessPriors, SiteClass, Substitution
 from sampler.models.parameters import ClassParameters
 from sampler.models.priors import Prior, TreePriors
@@ -16,9 +17,9 @@ from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 from sampler.trees.time_trees import TimeTrees
 
-# Raise this when the layout changes, and keep reading the earlier ones. Version 2 added a model's list of modifiers;
-# whatever needs no such list is still written as version 1.
-FORMAT_VERSION = 2
+# Raise this when the layout changes, and keep reading the earlier ones. Version 2 added a model's list of modifiers,
+# and 3 its clock; a model is written in the earliest version that can hold it.
+FORMAT_VERSION = 3
 
 
 def alignment_to_record(alignment: Alignment) -> Record:
@@ -53,6 +54,8 @@ def model_to_record(model: Model) -> Record:
         "priors": asdict(model.priors),
         "fixed_lengths": model.fixed_lengths,
     }
+    if model.clock:
+        header |= {"version": 3, "clock": model.clock.to_stored()}
     record = {"model": _plain(header), "model.sites": np.concatenate([one.sites for one in model.classes])}
     return record | ({} if model.fixed_tree is None else _trees_to_record(model.fixed_tree, "model"))
 
@@ -72,7 +75,8 @@ def model_from_record(record: Record) -> Model:
     )
     tree = _trees_from_record(record, "model") if "model.parents" in record else None
     priors = TreePriors(**_priors(header["priors"]))
-    return Model(classes, _with_tuples(header["links"]), priors, tree, header["fixed_lengths"])
+    clock = Clock.from_stored(header["clock"]) if "clock" in header else None
+    return Model(classes, _with_tuples(header["links"]), priors, tree, header["fixed_lengths"], clock=clock)
 
 
 def posterior_to_record(posterior: Posterior) -> Record:
