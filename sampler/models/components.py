@@ -74,6 +74,19 @@ class Components:
         return list(map(eigensystem, self.exchangeabilities, self.frequencies))
 
 
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """What happens along one tree. Sites start at the last node of `parents`, from `components.base_frequencies`.
+
+    That node is the base of the unrooted tree, or the root if composition drifts. `matrices` are
+    (branches, components, from, to).
+    """
+
+    components: Components
+    parents: np.ndarray
+    matrices: np.ndarray
+
+
 def rate_matrix(exchangeabilities: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """(states, states), scaled to one expected substitution per unit of time."""
     matrix = np.zeros((len(frequencies), len(frequencies)))

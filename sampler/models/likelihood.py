@@ -19,15 +19,15 @@ def pattern_log_likelihoods(
     patterns: np.ndarray, substitution: Substitution, trees: Trees, parameters: ClassParameters, sample: int = 0
 ) -> np.ndarray:
     """(patterns,) for the (taxa, patterns) masks of one class, under one sample of the trees and parameters."""
-    components, space = substitution.components(parameters.at(sample)), substitution.states
-    matrices = components.transition_matrices(trees.lengths[sample, :-1])
+    along, space = substitution.transitions(parameters.at(sample), trees.take([sample])), substitution.states
+    components, matrices = along.components, along.matrices
     block = max(64, MAX_HELD_VALUES // matrices[..., 0].size)
 
     def unconditional(masks: np.ndarray) -> np.ndarray:
         result = np.empty(masks.shape[1])
         for start in range(0, len(result), block):
             part = slice(start, start + block)
-            pruning = Pruning(masks[:, part], space, trees.parents[sample], matrices, components.base_frequencies)
+            pruning = Pruning(masks[:, part], space, along.parents, matrices, components.base_frequencies)
             result[part] = mixed(components, pruning.by_component)
         return result
 

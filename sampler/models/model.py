@@ -9,9 +9,9 @@ import numpy as np
 
 from sampler.alignment import STANDARD, STATES, Datatype
 from sampler.models.clocks.clock import Clock
-from sampler.models.components import Components
+from sampler.models.components import Components, Transitions
 from sampler.models.parameters import Origin, Parameter, Values
-from sampler.models.parts import IMPORTED_MODIFIERS, KINDS, MODIFIERS, matrix
+from sampler.models.parts import IMPORTED_MODIFIERS, KINDS, MODIFIERS, drift, matrix
 from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.invariable import Invariable
 from sampler.models.parts.joint.words import Words
@@ -33,7 +33,7 @@ AnyModifier = TypeVar("AnyModifier", bound=Modifier)
 
 @dataclass(frozen=True)
 class Substitution:
-    """One reversible substitution model. Pairs of states are in upper-triangle row order: AC AG AT CG CT GT.
+    """One substitution model. Pairs of states are in upper-triangle row order: AC AG AT CG CT GT.
 
     The exchangeabilities are given by exactly one of:
     - `fixed_rates`: a value per pair (JC, protein matrices, values in braces);
@@ -76,7 +76,8 @@ class Substitution:
     @property
     def terms(self) -> str:
         """The modifiers as they are usually written: `+I+G+COV`."""
-        return "".join(map(str, sorted(self.modifiers, key=lambda one: (one.stage == Stage.HIDDEN, -one.stage))))
+        last = (Stage.HIDDEN, Stage.BRANCHES)
+        return "".join(map(str, sorted(self.modifiers, key=lambda one: (one.stage in last, -one.stage))))
 
     def parameters(self) -> tuple[Parameter, ...]:
         """Fixed ones too. Checkpoints hold the coordinates in this order."""
@@ -90,7 +91,13 @@ class Substitution:
     @property
     def fields(self) -> tuple[str, ...]:
         """The keys of its `ClassParameters`."""
-        return (*(one.kind.field for one in self.parameters()), "rate")
+        of_tree = (name for one in self.modifiers for name in one.tree_fields)
+        return (*(one.kind.field for one in self.parameters()), "rate", *of_tree)
+
+    @property
+    def drifts(self) -> bool:
+        """Whether composition differs among branches. If so the tree has a root, and `components` are stationary."""
+        return self.at_stage(Stage.BRANCHES) is not None
 
     def free_parameters(self) -> dict[str, Parameter]:
         """Those that have a prior, by its name."""
@@ -123,6 +130,13 @@ class Substitution:
         for one in self.modifiers:
             components = one.apply(components, values)
         return components
+
+    def transitions(self, values: Values, tree: Trees) -> Transitions:
+        """Along a single tree. If composition drifts, the values must be those of the same sample."""
+        if self.drifts:
+            return drift.transitions(self.components(values | {"frequencies": drift.at_root(values)}), values, tree)
+        components = self.components(values)
+        return Transitions(components, tree.parents[0], components.transition_matrices(tree.lengths[0, :-1]))
 
     @property
     def n_categories(self) -> int:
@@ -226,6 +240,10 @@ class Model:
     fixed_tree: Trees | None = None
     fixed_lengths: bool = False
     clock: Clock | None = None
+
+    @property
+    def drifts(self) -> bool:
+        return any(one.substitution.drifts for one in self.classes)
 
     def link_labels(self, parameter: str) -> tuple[int, ...]:
         return self.links.get(parameter, tuple(range(len(self.classes))))

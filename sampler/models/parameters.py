@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sampler.models.priors import Prior
+from sampler.trees.rooted import Roots
 
 # One class's values by `ParameterKind.field`, and its multiplier under "rate".
 Values = dict[str, Any]
@@ -136,6 +137,15 @@ class ClassParameters(dict[str, np.ndarray]):
     @property
     def rate(self) -> np.ndarray:
         return self["rate"]
+
+    @property
+    def roots(self) -> Roots | None:
+        """If composition drifts: see `parts.drift`."""
+        return Roots(self["root_edge"], self["root_share"]) if "root_edge" in self else None
+
+    def node_compositions(self, sample: int) -> np.ndarray:
+        """(2n - 1, states), if composition drifts: of the branch above each node, and last of the root."""
+        return self["compositions"][sample][self["composition_of"][sample]].astype(float)
 
     @staticmethod
     def of(**values: Any) -> "ClassParameters":

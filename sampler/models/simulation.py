@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sampler.alignment import STANDARD, Alignment, column_types_of, typed_alignment
-from sampler.models.components import Components
+from sampler.models.components import Components, Transitions
 from sampler.models.conditioned_simulation import simulate_kept
 from sampler.models.model import Model
 from sampler.models.morphology.pieces import pieces
@@ -42,13 +42,15 @@ def simulate_alignment(
         substitution, sites = piece.substitution, piece.sites
         if piece.index in by_states and is_bound_to_states(substitution):
             continue
-        components, space = substitution.components(values[piece.index]), substitution.states
+        space = substitution.states
         if condition := substitution.condition:
+            components = substitution.components(values[piece.index])
             everything = np.ones((len(taxa), len(sites)), bool)
             seen = everything if observed is None else condition.seen(observed.take_sites(sites).masks())
             cells[:, sites] = simulate_kept(condition, seen, space, components, tree.parents[0], tree.lengths[0], rng)
         else:
-            cells[:, sites] = space.write(_evolve_sites(components, tree, len(sites) // space.width, rng))
+            along = substitution.transitions(values[piece.index], tree)
+            cells[:, sites] = space.write(_evolve_sites(along, len(sites) // space.width, rng))
     if observed is None and template.column_types is not None:
         # As a reader of these data would count them.
         characters = template.column_types["datatype"] == STANDARD.encode()
@@ -71,14 +73,14 @@ def _blank_alignment(taxa: tuple[str, ...], model: Model) -> Alignment:
     return typed_alignment(taxa, cells, types)
 
 
-def _evolve_sites(components: Components, tree: Trees, count: int, rng: np.random.Generator) -> np.ndarray:
+def _evolve_sites(along: Transitions, count: int, rng: np.random.Generator) -> np.ndarray:
     """(taxa, sites) states. A resumed check simulates its replicates again, so the order of the draws must stay."""
     from sampler.models.kernels.evolve import evolve
 
+    components, parents, matrices = along.components, np.array(along.parents, np.int32), along.matrices
     for_base = rng.random(count)
     which = _draw_components(components, count, rng)
-    states = np.empty((tree.n_taxa, count), np.uint8)
-    parents, matrices = np.array(tree.parents[0], np.int32), components.transition_matrices(tree.lengths[0])
+    states = np.empty((len(parents) // 2 + 1, count), np.uint8)
     for index, frequencies in enumerate(components.base_frequencies):
         sites = np.flatnonzero(which == index)
         at_base = _quantiles(frequencies, for_base[sites]).astype(np.uint8)

@@ -144,8 +144,13 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
             raise InputError("+F is given twice; keep one")
         for word, values in modifiers:
             model = _modified(model, word, values)
+        has_own = any(word.startswith("F") for word, _ in modifiers)
+        if model.drifts:
+            if obstacle := obstacle_to_drift(model):
+                raise InputError(f"+NDCH does not go with {obstacle}; keep one")
+            model = model if has_own else replace(model, frequencies="estimated")
         if mixture := model.mixture:
-            model = _with_profiles(model, mixture, has_own=any(word.startswith("F") for word, _ in modifiers))
+            model = _with_profiles(model, mixture, has_own=has_own)
         if model.at_stage(Stage.HIDDEN) and (model.at_stage(Stage.MATRICES) or model.datatype == STANDARD):
             raise InputError("+COV goes with neither a mixture of profiles nor morphology; keep one")
         if model.condition and model.datatype not in (model.condition.datatypes or STATES):
@@ -158,6 +163,16 @@ def parse_model(text: str, datatype: Datatype | None = None) -> Substitution:
     except InputError as error:
         raise InputError(f"Model '{text}': {error}.") from None
     return replace(model, name=format_model(model))
+
+
+def obstacle_to_drift(model: Substitution) -> str | None:
+    """The part of a model, if any, with which composition cannot differ among branches."""
+    if model.datatype == STANDARD:
+        return "morphology, whose states have equal frequencies"
+    if model.mixed:
+        return "MIXED, which averages over matrices"
+    others = map(model.at_stage, (Stage.WORDS, Stage.MATRICES, Stage.HIDDEN, Stage.CONDITION))
+    return next((abridged(str(one)) for one in others if one), None)
 
 
 def names_a_file(text: str) -> bool:
@@ -364,6 +379,9 @@ def format_model(model: Substitution) -> str:
     if mixture := model.mixture:
         named = model if model.datatype == "protein" else replace(model, frequencies="estimated")
         text = _format_rates(named)[0] + str(mixture) + (_frequency_term(model) if mixture.adds_own else "")
+    elif model.drifts:
+        named = model if model.datatype == "protein" else replace(model, frequencies="estimated")
+        text = _format_rates(named)[0] + ("" if model.frequencies == "estimated" else _frequency_term(model))
     else:
         text, implied = _format_rates(model)
         is_implied = model.frequencies == implied or _same(model.frequencies, implied)

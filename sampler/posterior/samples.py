@@ -10,6 +10,7 @@ from sampler.models.model import Model
 from sampler.models.parameters import ClassParameters
 from sampler.posterior.clock import ClockSample
 from sampler.trees.arrays import Trees
+from sampler.trees.rooted import Roots
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Posterior:
 
     def __len__(self) -> int:
         return len(self.trees)
+
+    @property
+    def roots(self) -> Roots | None:
+        """Where each tree's root lies, if composition drifts in any class."""
+        return next((one.roots for one in self.classes if one.roots), None)
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Posterior":
         return replace(

@@ -2,6 +2,7 @@
 
 from sampler.models.parts import matrix
 from sampler.models.parts.covarion import Covarion
+from sampler.models.parts.drift import CompositionDrift
 from sampler.models.parts.free_rates import FreeRates
 from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.informative_sites import InformativeSites, MrBayesCoding, RevBayesCoding
@@ -23,6 +24,7 @@ MODIFIERS: tuple[type[Modifier], ...] = (
     RevBayesCoding,
     PublishedProfiles,
     LearnedProfiles,
+    CompositionDrift,
 )
 # These come only from finished runs, and `--model` cannot name them.
 IMPORTED_MODIFIERS: tuple[type[Modifier], ...] = (Codons, Doublets)

@@ -26,6 +26,7 @@ class Stage(IntEnum):
     HIDDEN = 3
     INVARIABLE = 4
     CONDITION = 5
+    BRANCHES = 6
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,14 @@ class Modifier(ABC):
     """A subclass has a field for each of its `kinds`, named as that kind's `field`: the fixed value, or None.
 
     `symbol` starts its term, and names it in stored models and in `kernels.likelihood.components`. `examples` are for
-    error messages.
+    error messages. `tree_fields` are the keys that it adds to `ClassParameters` for values that belong to a tree.
     """
 
     symbol: ClassVar[str]
     stage: ClassVar[Stage]
     examples: ClassVar[tuple[str, ...]]
     kinds: ClassVar[tuple[ParameterKind, ...]] = ()
+    tree_fields: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     @abstractmethod
