@@ -9,6 +9,7 @@ from ppc.agreement import Agreement, compare_samples
 from ppc.plan import WHOLE, Column, Plan
 from ppc.ranking import Comparison, compare, step_down
 from ppc.replicates import Measurements
+from ppc.simulation import predictive_draws, simulate_replicate
 from ppc.statistics.composition import PLAIN, matched_taxon_chi2
 from ppc.statistics.on_tree import drift
 from ppc.statistics.on_tree.mapping import SitesOnTree, typical_tree
@@ -111,6 +112,13 @@ class PredictiveCheck:
         """What this column's statistic on a tree would see of the observed data without the suspects."""
         alignment = mask_suspects(self.plan.alignment, self.suspects).take_sites(self.plan.seen_by(column))
         return SitesOnTree(Sites.of(alignment), typical_tree(self.posterior))
+
+    def replicate_on_tree(self, column: Column, number: int) -> SitesOnTree:
+        """What it saw of a replicate, which is simulated again."""
+        plan = self.plan
+        draw = self.posterior.take(predictive_draws(len(self.posterior), [number], plan.seed))
+        alignment = simulate_replicate(plan.alignment, draw, number, plan.seed, plan.linked_gaps)
+        return SitesOnTree(Sites.of(alignment.take_sites(plan.seen_by(column))), draw.trees)
 
     @cached_property
     def agreement(self) -> Agreement | None:

@@ -11,7 +11,7 @@ from ppc.statistics.composition import PLAIN, matched_taxon_chi2, taxon_chi2
 from ppc.statistics.on_tree import drift, heterotachy
 from ppc.statistics.on_tree.mapping import SitesOnTree
 from ppc.suspects import FAMILIES as SEARCHING
-from ppc.verdicts import Verdict
+from ppc.verdicts import Verdict, deciding_columns
 from sampler.alignment import MISSING
 
 # More replicates will not catch up with a value this many standard deviations away.
@@ -34,6 +34,17 @@ def is_above(check: PredictiveCheck, column: Column) -> bool:
     return comparison.p_ge < comparison.p_le
 
 
+def most_extreme_columns(check: PredictiveCheck, family: str) -> list[Column]:
+    """Those on which the family's verdict rests: its culprits, and then the furthest out in a direction that counts."""
+
+    def distance(column: Column) -> float:
+        effect = np.nan_to_num(check.comparisons[column].effect_size)
+        return effect if column.statistic.one_sided else abs(effect)
+
+    columns = [check.plan.columns[place] for place in deciding_columns(check.plan.columns, family)]
+    return list(dict.fromkeys([*check.verdicts[family].culprits, *sorted(columns, key=distance, reverse=True)]))
+
+
 def drifts_in_composition(check: PredictiveCheck) -> bool:
     """Whether composition is rejected for differing too much among taxa, rather than too little."""
     verdict = check.verdicts.get("composition")
@@ -51,7 +62,7 @@ def main_fault(check: PredictiveCheck) -> str | None:
     signs: dict[str, float] = {}
     for family in check.failed_families:
         for column in check.verdicts[family].culprits:
-            if _is_specific(check, column):
+            if is_specific(check, column):
                 signs[family] = max(signs.get(family, 0), _strength(check, column))
     fault = max(signs, key=signs.__getitem__, default=None)
     if fault in SEARCHING:
@@ -87,7 +98,8 @@ def ill_fitting_branches(check: PredictiveCheck) -> list[tuple[str, np.ndarray]]
     return [(family, np.isin(np.arange(len(taxa)), rows)) for family, rows in distinct]
 
 
-def _is_specific(check: PredictiveCheck, column: Column) -> bool:
+def is_specific(check: PredictiveCheck, column: Column) -> bool:
+    """Whether its misfit names a fault."""
     family = column.statistic.family
     if family in SEARCHING:
         return bool(check.suspects)

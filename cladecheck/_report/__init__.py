@@ -5,7 +5,7 @@ All text is escaped when it is rendered, so names from users' files can go anywh
 
 import shlex
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from cladecheck._inputs.arguments import as_list
@@ -33,9 +33,12 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
 
 @dataclass(frozen=True)
 class Finding:
+    """`parts` are folded away under the headline."""
+
     level: Level
     headline: str
     detail: str = ""
+    parts: Sequence["Finding"] = ()
 
 
 @dataclass(frozen=True)
@@ -82,15 +85,19 @@ class Table:
 
 @dataclass(frozen=True)
 class Section:
-    """A string among the items is a paragraph."""
+    """A string among the items is a paragraph. A folded section shows only its title until it is opened."""
 
     title: str
     items: Sequence[str | Plot | Table]
+    is_folded: bool = False
 
 
 @dataclass(frozen=True)
 class Report:
-    """`methods` is a paragraph fit for a paper. `citations` are further keys of `REFERENCES` than it cites."""
+    """`methods` is a paragraph fit for a paper. `citations` are further keys of `REFERENCES` than it cites.
+
+    `picture` explains the first finding, and stands under it.
+    """
 
     title: str
     subject: str
@@ -99,6 +106,14 @@ class Report:
     sections: Sequence[Section]
     methods: str
     citations: Sequence[str] = ()
+    picture: Plot | None = None
 
     def plots(self) -> list[Plot]:
-        return [item for section in self.sections for item in section.items if isinstance(item, Plot)]
+        items = (self.picture, *(item for section in self.sections for item in section.items))
+        return [item for item in items if isinstance(item, Plot)]
+
+    def leading_with(self, name: str) -> "Report":
+        """With the plot of this name moved from its section to the top."""
+        picture = next(plot for plot in self.plots() if plot.name == name)
+        others = (replace(one, items=[item for item in one.items if item is not picture]) for one in self.sections)
+        return replace(self, picture=picture, sections=[section for section in others if section.items])

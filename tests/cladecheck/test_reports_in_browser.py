@@ -51,5 +51,6 @@ def test_a_report_is_whole_silent_and_offline(command, data, page, tmp_path):
     headings = page.evaluate("[...document.querySelectorAll('h2')].map(heading => heading.textContent)")
     assert [*headings[:2], headings[-1]] == ["What was found", "What to do next", "Methods"]
     assert page.evaluate("document.querySelectorAll('.references li').length") > 0
+    page.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
     assert min(page.evaluate("[...document.querySelectorAll('figure svg')].map(svg => svg.getBBox().height)")) > 30
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cladecheck._commands.check.vocabulary import family_name, label, meaning, title
 from cladecheck._output.tables import display
 from cladecheck._report import Finding, Level
 from ppc.check import PredictiveCheck
@@ -21,18 +22,6 @@ from sampler.words import counted, listed
 
 MAX_CULPRITS_NAMED = 3
 
-_TITLES = {
-    "patterns": "Site patterns",
-    "composition": "Composition",
-    "sequences": "Sequences",
-    "regions": "Regions",
-    "rates": "Rates",
-    "profiles": "Profiles",
-    "heterotachy": "Heterotachy",
-    "clock": "The clock",
-    "tree_length": "Tree length",
-    "topology": "Topology",
-}
 _LEVELS: dict[str, Level] = {"adequate": "good", "inadequate": "bad", "uninformative": "caution"}
 _OUTCOMES = {"adequate": "no misfit detected", "inadequate": "misfit", "uninformative": "could not be tested"}
 _AFFECTED = {"topology": "the topology", "tree_length": "branch lengths"}
@@ -45,43 +34,6 @@ _FAULTS = {
     "heterotachy": "sites differ in their branch lengths",
     "clock": "lineages differ in rate more than its clock allows",
 }
-
-# What it means when the observed value is (below, above) the predicted ones.
-_SPREAD = ("the data settle the tree more firmly", "the data leave the tree more in doubt")
-_COMPOSITION = ("the taxa are more alike in composition", "the taxa differ more in composition")
-_HOMOPLASY = ("there is more homoplasy", "there is less homoplasy")
-_MEANINGS = {
-    "multinomial": ("site patterns are more varied", "the same site patterns recur more often"),
-    "invariant_sites": ("fewer columns are constant", "more columns are constant"),
-    "site_diversity": ("columns hold fewer different states", "columns hold more different states"),
-    "autapomorphic_characters": ("fewer characters are autapomorphies", "more characters are autapomorphies"),
-    "max_distance": ("the most distant sequences are closer", "the most distant sequences are further apart"),
-    "realised_discrepancy": ("the data are less probable", "the data are more probable"),
-    "branch_gc_drift": ("", "changes on some branches run more one way in GC content"),
-    "divergent_stretch": ("", "a stretch of one sequence is more unlike its relatives"),
-    "misplaced_stretch": ("", "a stretch of one sequence fits better elsewhere in the tree"),
-    "copied_stretch": ("", "two sequences are more alike in some stretch"),
-    "swapped_stretch": ("", "two sequences come nearer to changing places in some stretch"),
-    "branch_shift": ("", "branch lengths change more along the alignment"),
-    "discordant_region": ("", "a stretch of sites favours another tree more"),
-    "rate_dispersion": ("changes are spread more evenly over the sites", "changes crowd more into some sites"),
-    "consistency_index": _HOMOPLASY,
-    "retention_index": _HOMOPLASY,
-    "saturation_slope": ("distances are more saturated", "distances are less saturated"),
-    "recurring_states": ("", "sites return to the same states more often"),
-    "branch_covariation": ("", "sites differ more in the branches on which they change"),
-    "clock_chi2": ("", "branch lengths stray further from the clock"),
-    "clock_lineage": ("", "branch lengths stray further from the clock"),
-    "tree_length_mean": ("the tree is shorter", "the tree is longer"),
-    "tree_length_variance": ("tree length is more certain", "tree length is less certain"),
-    "entropy": _SPREAD[::-1],
-    "ccd_entropy": _SPREAD[::-1],
-}
-_FAMILY_MEANINGS = {"topology": _SPREAD, "composition": _COMPOSITION}
-
-
-def title(family: str) -> str:
-    return _TITLES.get(family, family)
 
 
 def overall_finding(check: PredictiveCheck, diagnosed: Sequence[Finding]) -> Finding:
@@ -140,7 +92,7 @@ def _is_clear(check: PredictiveCheck, uneven: UnevenCoverage) -> bool:
 
 
 def _names(families: Sequence[str]) -> str:
-    return listed(title(family).lower() if family in _TITLES else family for family in families)
+    return listed(map(family_name, families))
 
 
 def family_finding(check: PredictiveCheck, verdict: Verdict) -> Finding:
@@ -160,12 +112,24 @@ def family_finding(check: PredictiveCheck, verdict: Verdict) -> Finding:
     return Finding(level, f"{headline} (p = {verdict.p_value:.2g})", " ".join(detail + caveats))
 
 
+def folded(findings: Sequence[Finding], weak: Sequence[Finding] = ()) -> list[Finding]:
+    """For a report: after the first, the passes are gathered under one headline, and so are the `weak` signs."""
+    first, *others = findings
+    passes = [one for one in others if one.level == "good"]
+    groups = (
+        Finding("neutral", f"{counted(len(weak), 'weaker sign')}, which chance could explain", parts=weak),
+        Finding("good", f"{counted(len(passes), 'check')} found nothing wrong", parts=passes),
+    )
+    shown = [one for one in others if one not in (*passes, *weak)]
+    return [first, *shown, *(group for group in groups if group.parts)]
+
+
 def _describe_misfit(check: PredictiveCheck, verdict: Verdict) -> list[str]:
     shown = verdict.culprits[:MAX_CULPRITS_NAMED]
-    evidence: dict[str, list[str]] = {}
+    evidence: dict[str, Column] = {}
     for column in shown:
-        evidence.setdefault(_meaning(check, column), []).append(_figures(check, column))
-    clauses = [f"{meaning} ({'; '.join(figures)})" for meaning, figures in evidence.items()]
+        evidence.setdefault(meaning(column.statistic, is_above=is_above(check, column)), column)
+    clauses = [f"{words} ({_figures(check, column)})" for words, column in evidence.items()]
     sentences = [f"Against the model's predictions, {listed(clauses)}."]
     if classes := list(verdict.classes):
         sentences.append(f"The misfit shows in {'class' if len(classes) == 1 else 'classes'} {_some(classes)}.")
@@ -178,18 +142,10 @@ def _some(names: list[str], limit: int = 6) -> str:
     return listed(names if len(names) <= limit else [*names[:limit], f"{len(names) - limit} more"])
 
 
-def _meaning(check: PredictiveCheck, column: Column) -> str:
-    statistic = column.statistic
-    general = _FAMILY_MEANINGS.get(statistic.family) if statistic.is_built_in else None
-    meanings = _MEANINGS.get(statistic.name, general or (f"{statistic.name} is low", f"{statistic.name} is high"))
-    return meanings[is_above(check, column)]
-
-
 def _figures(check: PredictiveCheck, column: Column) -> str:
     values = check.comparisons[column]
-    place = "" if column.partition == WHOLE else f" in {column.partition}"
     predicted = " to ".join(dict.fromkeys(map(display, (values.predictive_low, values.predictive_high))))
-    return f"{column.statistic.name}{place} {display(values.observed)}, predicted {predicted}"
+    return f"{label(column)}: {display(values.observed)}, predicted {predicted}"
 
 
 def _failed_assumption(check: PredictiveCheck, verdict: Verdict) -> list[str]:

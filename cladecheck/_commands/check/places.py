@@ -44,4 +44,4 @@ def place_sections(result: CheckResult, basis: CheckBasis) -> list[Section]:
             items.append(
                 Table(pd.DataFrame(hidden, columns=["branch to", "family"]), "Those that the consensus lacks.")
             )
-    return [Section("Where the misfit lies" if branches else "The alignment", items)] if items else []
+    return [Section("Where the misfit lies" if branches else "The alignment", items, not branches)] if items else []

@@ -60,7 +60,9 @@ def _complete_the_check(check: PredictiveCheck, invocation: Invocation) -> Itera
         chains = max(4, check.plan.settings.chains) if measurements.observed.problems else None
         changes = {"reanalysis_effort": effort} | ({"chains": chains} if chains else {})
         yield Step("Let the re-analyses run longer.", invocation.again("longer", **changes))
-    if any(verdict.blindness == "few_replicates" or is_borderline(check, verdict) for verdict in verdicts):
+    # Beside a clear misfit, settling a weak sign is not worth a longer check.
+    leading = [check.verdicts[family] for family in check.failed_families] or verdicts
+    if any(verdict.blindness == "few_replicates" or is_borderline(check, verdict) for verdict in leading):
         count = max(100, 4 * len(measurements.replicates), 2 * replicates_needed(check.level))
         yield Step("Add replicates. The finished ones are reused.", invocation.again(replicates=count))
     topology = check.verdicts.get("topology")
@@ -88,7 +90,7 @@ def _enrich_the_model(
         yield Step(text, invocation.anew("check", "variable", model=offered))
     if (divided := next((one for one in found if one.scheme), None)) and not symptoms.fails(COVERAGE):
         changes = {"model": option} if richer and (option := model_option(richer)) else {}
-        text = f"Give each class its own process, since {divided.reason}."
+        text = f"Partition the sites, since {divided.reason}."
         yield Step(text, invocation.anew("check", str(divided.scheme), scheme=divided.scheme, **changes))
     elif len(model.classes) > 1 and symptoms.fails("patterns", "topology", "regions"):
         classes = [name for verdict in check.verdicts.values() for name in verdict.classes]

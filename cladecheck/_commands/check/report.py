@@ -1,17 +1,16 @@
 """The report of `check`."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cladecheck._commands.check.clock.plots import clock_items, clock_methods
-from cladecheck._commands.check.findings import title
+from cladecheck._commands.check.findings import folded
 from cladecheck._commands.check.places import place_sections
+from cladecheck._commands.check.plots import changes_plot, composition_plot, histograms, overview_plot, states_plot
 from cladecheck._commands.check.result import CheckBasis, CheckResult
-from cladecheck._report import BLUE, GREY, RED, SKY, Level, Plot, Report, Section, Table
+from cladecheck._commands.check.vocabulary import label, title
+from cladecheck._report import BLUE, GREY, Level, Plot, Report, Section, Table
 from cladecheck._report.methods import (
     PROGRAM,
     SAMPLING_CITATIONS,
@@ -20,30 +19,41 @@ from cladecheck._report.methods import (
     describe_model,
     describe_sampling,
 )
-from cladecheck._report.plots import panel_size, panels, trace_plot
+from cladecheck._report.plots import trace_plot
 from cladecheck._report.tree import tree_plot
 from ppc.agreement import Agreement
 from ppc.check import PredictiveCheck
+from ppc.interpretation import is_specific, main_fault, most_extreme_columns
 from ppc.plan import WHOLE, Column
-from ppc.statistics.composition import PLAIN, matched_taxon_chi2
+from ppc.statistics.composition import matched_taxon_chi2
 from ppc.verdicts import deciding_columns
-from sampler.alignment import MISSING
 from sampler.models.parts.joint.stand_in import joint_models, stand_in_names
 from sampler.trees.consensus import majority_rule
 from sampler.words import counted, listed
 
-BINS = 20
-MAX_CLASS_PANELS = 9
+MAX_PANELS, MAX_CLASS_PANELS = 3, 6
 MAX_TAXA_LISTED = 5
+# The name of the picture that best shows each fault.
+_PICTURES = {
+    "sequences": "alignment",
+    "regions": "alignment",
+    "composition": "composition of the taxa",
+    "rates": "changes per site",
+    "profiles": "states per site",
+    "heterotachy": "ill-fitting branches",
+    "clock": "clock-tree",
+}
 
 
 def make_report(result: CheckResult, basis: CheckBasis) -> Report:
     check = basis.check
     posterior = check.posterior
+    overview = overview_plot(check)
     sections = [
+        Section("The tests at a glance", [overview]),
         *place_sections(result, basis),
         *(_family_section(basis, family) for family in check.verdicts),
-        Section("Every statistic", [_adequacy_table(result, basis), _definitions(check)]),
+        Section("Every statistic", [_adequacy_table(result, basis), _definitions(check)], is_folded=True),
         Section(
             "The posterior that was checked",
             [
@@ -51,64 +61,44 @@ def make_report(result: CheckResult, basis: CheckBasis) -> Report:
                 trace_plot(posterior),
                 tree_plot(majority_rule(posterior.trees, posterior.taxa)),
             ],
+            is_folded=posterior.convergence.converged,
         ),
     ]
     if basis.invocation.source.kind == "imported" and check.agreement is not None:
-        sections.append(Section("The imported analysis and our re-analysis", [_agreement_plot(check.agreement)]))
+        plot, agree = _agreement_plot(check.agreement), check.agreement.splits_agree
+        sections.append(Section("The imported analysis and our re-analysis", [plot], is_folded=agree))
     citations = ["Bollback 2002", "Brown 2009", "Gelman et al. 1996", "Westfall and Young 1993"]
     citations += [] if basis.invocation.source.kind == "imported" else SAMPLING_CITATIONS
     citations += ["Duchêne et al. 2015"] if basis.clock else []
-    return Report(
-        "Model adequacy", basis.subject(), basis.findings(), basis.steps(), sections, _methods(result, basis), citations
+    findings = folded(basis.findings(), list(map(basis.finding_of, _overshadowed(check))))
+    report = Report(
+        "Model adequacy", basis.subject(), findings, basis.steps(), sections, _methods(result, basis), citations
     )
+    drawn = {plot.name for plot in report.plots()}
+    return report.leading_with(name if (name := _PICTURES.get(main_fault(check) or "")) in drawn else overview.name)
+
+
+def _overshadowed(check: PredictiveCheck) -> list[str]:
+    """Families with a weak sign of misfit, beside others with a clear one."""
+    clear = (*check.failed_families, *check.explained_families)
+    return [name for name, one in check.verdicts.items() if clear and one.outcome == "inadequate" and name not in clear]
 
 
 def _family_section(basis: CheckBasis, family: str) -> Section:
     check = basis.check
     culprits = check.verdicts[family].culprits
-    columns = [one for one in check.plan.columns if one.statistic.family == family and one.partition == WHOLE]
-    if (check.sites(WHOLE).states != MISSING).all() and any(one.statistic.decisive for one in columns):
-        columns = [one for one in columns if one.statistic not in PLAIN]  # They equal the matched ones.
-    columns += [one for one in culprits if one.partition != WHOLE][:MAX_CLASS_PANELS]
-    items: list[str | Plot | Table] = [_histograms(check, family, columns, culprits)]
+    in_classes = [one for one in culprits if one.partition != WHOLE][:MAX_CLASS_PANELS]
+    in_whole = [one for one in most_extreme_columns(check, family) if one.partition == WHOLE][:MAX_PANELS]
+    items: list[str | Plot | Table] = [histograms(check, family, in_whole + in_classes)]
+    telling = [one for one in culprits if is_specific(check, one)] if family in check.failed_families else []
     if family == "composition":
-        items.append(_composition_table(check, culprits[0].partition if culprits else WHOLE))
+        partition = culprits[0].partition if culprits else WHOLE
+        items += [*[composition_plot(check, partition)] * bool(telling), _composition_table(check, partition)]
+    if family in ("rates", "profiles") and telling:
+        items.append((changes_plot if family == "rates" else states_plot)(check, telling[0]))
     if family == "clock" and basis.clock:
         items += clock_items(check, basis.clock)
-    return Section(title(family), items)
-
-
-def _histograms(check: PredictiveCheck, family: str, columns: list[Column], culprits: Sequence[Column]) -> Plot:
-    values = dict(zip(check.plan.columns, check.measurements.values.T, strict=True))
-
-    def draw(figure: Figure) -> None:
-        for axes, column in zip(panels(figure, len(columns)), columns, strict=True):
-            comparison = check.comparisons[column]
-            _histogram(axes, values[column], comparison.observed, RED if column in culprits else "black")
-            place = "" if column.partition == WHOLE else f", {column.partition:.14}"
-            p_value, tails = (comparison.p_ge, 1) if column.statistic.one_sided else (comparison.p_two_tailed, 2)
-            shown = f"= {p_value:.2g}" if p_value else f"< {min(1, tails / len(values[column])):.2g}"
-            axes.set_title(f"{column.statistic.name}{place}: p {shown}")
-
-    caption = (
-        "Bars show the replicates and the line shows the observed data, in red where it takes part in a misfit. "
-        "Each p-value is for that statistic alone, and two-tailed unless only high values are a fault."
-    )
-    return Plot(family, caption, draw, panel_size(len(columns), height=1.6))
-
-
-def _histogram(axes: Axes, replicates: np.ndarray, observed: float, colour: str) -> None:
-    low, high = min(replicates.min(), observed), max(replicates.max(), observed)
-    if low == high or ((replicates == replicates.round()).all() and high - low <= 2 * BINS):
-        edges = np.arange(replicates.min() - 0.5, replicates.max() + 1)
-    else:
-        # Bins follow the replicates, but stay wide enough to be seen beside a distant observed value.
-        width = max(np.ptp(replicates) / BINS, (high - low) / (5 * BINS))
-        edges = replicates.min() + width * np.arange(np.ptp(replicates) // width + 3) - width / 2
-    axes.stairs(np.histogram(replicates, edges)[0], edges, fill=True, color=SKY if low < high else GREY)
-    axes.axvline(observed, color=colour, linewidth=1.8)
-    margin = 0.06 * (high - low) + (edges[1] - edges[0])
-    axes.set_xlim(low - margin, high + margin)
+    return Section(title(family), items, is_folded=True)
 
 
 def _composition_table(check: PredictiveCheck, partition: str) -> Table:
@@ -138,8 +128,8 @@ def _adequacy_table(result: CheckResult, basis: CheckBasis) -> Table:
 def _definitions(check: PredictiveCheck) -> Table:
     columns = check.plan.columns
     deciding = {columns[place].statistic for family in check.verdicts for place in deciding_columns(columns, family)}
-    rows = [(one.name, one.family, one.description, one in deciding) for one in check.plan.statistics]
-    return Table(pd.DataFrame(rows, columns=["statistic", "family", "what it measures", "counts in the verdict"]))
+    rows = [(one.name, label(Column(one, WHOLE)), one.description, one in deciding) for one in check.plan.statistics]
+    return Table(pd.DataFrame(rows, columns=["statistic", "called", "what it measures", "counts in the verdict"]))
 
 
 def _agreement_plot(agreement: Agreement) -> Plot:

@@ -18,6 +18,7 @@ from cladecheck._report.methods import describe_data
 from cladecheck._report.summary import findings_text, steps_text
 from ppc.check import PredictiveCheck
 from ppc.clock.check import ClockCheck
+from ppc.interpretation import main_fault
 from sampler.posterior.settings import Settings
 from sampler.words import counted
 
@@ -42,12 +43,17 @@ class CheckBasis:
     def findings(self) -> list[Finding]:
         check = self.check
         diagnosed = [diagnosis.finding for diagnosis in self.diagnoses if diagnosis.finding]
-        families = [family_finding(check, verdict) for verdict in check.verdicts.values()]
-        if self.clock:
-            families[list(check.verdicts).index("clock")] = clock_finding(check, self.clock)
+        fault, failed = main_fault(check), check.failed_families
+        in_order = sorted(check.verdicts, key=lambda family: (family != fault, family not in failed))
+        families = [self.finding_of(family) for family in in_order]
         leading = [one.finding for one in self.diagnoses if one.finding and one.leads]
         rest = [finding for finding in diagnosed if finding not in leading]
         return [overall_finding(check, diagnosed), *leading, *families, *rest]
+
+    def finding_of(self, family: str) -> Finding:
+        if family == "clock" and self.clock:
+            return clock_finding(self.check, self.clock)
+        return family_finding(self.check, self.check.verdicts[family])
 
     def steps(self) -> list[Step]:
         steps = [*(step for one in self.diagnoses for step in one.steps), *next_steps(self.check, self.invocation)]

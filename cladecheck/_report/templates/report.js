@@ -43,3 +43,9 @@ addEventListener("click", ({ target }) => {
   else if (target.closest("th")) sortBy(target.closest("th"));
 });
 addEventListener("input", ({ target }) => search(target));
+// Paper cannot be unfolded.
+addEventListener("beforeprint", () => {
+  const closed = [...document.querySelectorAll("details:not([open], .settings)")];
+  for (const details of closed) details.open = true;
+  addEventListener("afterprint", () => closed.forEach((details) => { details.open = false; }), { once: true });
+});

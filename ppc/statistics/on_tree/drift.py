@@ -6,14 +6,14 @@ from ppc.statistics.on_tree.mapping import SitesOnTree
 from ppc.statistics.statistic import Statistic
 
 # The states that GC-rich and AT-rich genomes favour; for amino acids, after Foster et al. (1997).
-_RICH_AND_POOR = {4: ("GC", "AT"), 20: ("GARP", "FYMINK")}
+RICH_AND_POOR = {4: ("GC", "AT"), 20: ("GARP", "FYMINK")}
 # The share of branches that are supposed to drift, which sets how several of them add up.
 DRIFTING_SHARE = 0.1
 
 
 def gc_scores(data: SitesOnTree) -> np.ndarray:
     """(edges,): the net change towards GC, from above an edge to below it, in standard deviations."""
-    rich, poor = _RICH_AND_POOR[len(data.sites.alphabet)]
+    rich, poor = RICH_AND_POOR[len(data.sites.alphabet)]
     weights = np.array([(letter in rich) - (letter in poor) for letter in data.sites.alphabet])
     gains = weights - weights[:, None]
     net, variances = (data.exchanges * gains).sum(axis=(1, 2)), (data.exchanges * gains**2).sum(axis=(1, 2))

@@ -1,4 +1,5 @@
 import os
+import re
 import shlex
 import signal
 import time
@@ -11,7 +12,9 @@ from seeds import fixed_seeds
 
 import cladecheck
 from cladecheck._commands.check.diagnoses import Diagnosis
+from cladecheck._commands.check.vocabulary import label
 from cladecheck._report import Finding
+from ppc.plan import Column
 from ppc.statistics import registry
 from sampler.posterior.settings import reanalysis_settings
 
@@ -120,6 +123,9 @@ def test_the_class_and_the_taxon_that_fail_are_named(tmp_path):
     page = (result.output / "report.html").read_text()
     assert "most of all in &lt;b&gt;odd" in page
     assert TAG not in page
+    top = page[: page.index("What to do next")]
+    assert re.findall('<figure data-name="(.*?)"', top) == ["composition-of-the-taxa"]
+    assert "matched_" not in top
 
 
 @pytest.mark.statistical
@@ -206,3 +212,9 @@ def test_the_headline_does_not_reassure_when_a_diagnosis_is_bad(small, monkeypat
 def test_bad_options_are_refused_before_anything_is_written(small, tmp_path, options, message):
     assert message in cli("check", small, *options, "-o", tmp_path / "out", status=2).stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_every_built_in_statistic_has_a_name_in_plain_words():
+    labels = [label(Column(one, "all")) for one in registry.built_in()]
+    assert len(set(labels)) == len(labels)
+    assert not any("_" in one for one in labels)

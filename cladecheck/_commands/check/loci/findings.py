@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from cladecheck._commands.check.findings import family_finding, title
+from cladecheck._commands.check.findings import family_finding
 from cladecheck._commands.check.result import CheckBasis
+from cladecheck._commands.check.vocabulary import title
 from cladecheck._inputs.sources import untested_between
 from cladecheck._report import Finding, Step
 from ppc.loci.pooling import LociCheck

@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from cladecheck._commands.check.findings import title
+from cladecheck._commands.check.findings import folded
 from cladecheck._commands.check.loci.findings import describe_origin
 from cladecheck._commands.check.loci.result import LociBasis, LociResult
+from cladecheck._commands.check.vocabulary import title
 from cladecheck._inputs.sources import untested_between
 from cladecheck._report import BLUE, GREY, RED, Level, Plot, Report, Section, Table
 from cladecheck._report.methods import PROGRAM
@@ -35,10 +36,10 @@ def make_report(result: LociResult, basis: LociBasis) -> Report:
     means = result.adequacy[result.adequacy["partition"] == WHOLE]
     kept = ["statistic", "family", "observed", "predictive_low", "predictive_high", "p_two_tailed", "effect_size"]
     caption = "The mean of each statistic over the loci. It shows the direction of a misfit, and decides no verdict."
-    sections.append(Section("Every statistic", [Table(means[kept].round({"effect_size": 2}), caption)]))
+    sections.append(Section("Every statistic", [Table(means[kept].round({"effect_size": 2}), caption)], is_folded=True))
     citations = ["Bollback 2002", "Brown 2009", "Gelman et al. 1996"]
     steps, methods = basis.steps(result.output), _methods(result, basis)
-    return Report("Model adequacy", basis.subject(), basis.findings(), steps, sections, methods, citations)
+    return Report("Model adequacy", basis.subject(), folded(basis.findings()), steps, sections, methods, citations)
 
 
 def _p_value_plots(pooled: LociCheck) -> list[Plot]:
