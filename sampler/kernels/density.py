@@ -2,11 +2,14 @@
 
 import math
 
+from sampler.kernels.constraints import is_allowed, is_constrained
 from sampler.kernels.lowlevel.draws import accepts
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.reference import log_reference_of_coordinates, log_reference_of_tree
-from sampler.kernels.state import Chain
+from sampler.kernels.state import FITTED_LENGTH, MODEL_JUMP, MULTIPLIED_LENGTH, SWAP, Chain
 from sampler.kernels.tree import root_at
+
+_KEEP_TOPOLOGY = FITTED_LENGTH, MULTIPLIED_LENGTH, MODEL_JUMP, SWAP
 
 
 @kernel
@@ -70,8 +73,13 @@ def weighted_density(chain: Chain) -> float:
 
 @inlined
 def decide(chain: Chain, move: int, log_target_ratio: float, log_hastings: float) -> bool:
-    """Accept or reject, and count it. A greedy chain, which only warm-up uses, takes whatever is better."""
+    """Accept or reject, and count it. A greedy chain, which only warm-up uses, takes whatever is better.
+
+    `chain.tree` must be the proposed tree, since no move may break a constraint.
+    """
     accepted = accepts(chain.random, log_target_ratio + log_hastings) or (chain.greedy != 0 and log_target_ratio > 0)
+    if accepted and is_constrained(chain.constraints) and move not in _KEEP_TOPOLOGY:
+        accepted = is_allowed(chain.constraints, chain.tree)
     chain.tried[move] += 1
     chain.accepted[move] += accepted
     return accepted

@@ -2,34 +2,24 @@
 
 The topology is divided from the first taxon outwards by conditional clade probabilities. Each edge has the gamma
 distribution of its split, stretched by the divisions at its two ends and by a regression on the coordinates. Those are
-normal, block by block.
+normal, block by block. Until a forced clade is divided itself it counts as one taxon, so no draw breaks it.
 """
 
 import math
 
 import numpy as np
 
+from sampler.kernels.constraints import is_forced
 from sampler.kernels.lowlevel.draws import below, gamma, normal, uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.lowlevel.structs import Floats, FloatTable, Key, Keys
 from sampler.kernels.state import WHOLE, Chain, ReferenceTables, Tree
-from sampler.kernels.tree import connect, root_at, slot_of, tally
-
-
-@kernel
-def _find(keys: Keys, low: int, high: int, key: Key) -> int:
-    """The place of `key` in a sorted stretch, or -1."""
-    count = high - low
-    while count > 1:
-        half = count >> 1
-        low += half * (keys[low + half] <= key)
-        count -= half
-    return low if count == 1 and keys[low] == key else -1
+from sampler.kernels.tree import connect, find_key, root_at, slot_of, tally
 
 
 @inlined
 def find_clade(reference: ReferenceTables, key: Key) -> int:
-    clade = _find(reference.clade_keys, 0, reference.n_clades, key)
+    clade = find_key(reference.clade_keys, 0, reference.n_clades, key)
     return clade if clade >= 0 else reference.n_clades
 
 
@@ -37,7 +27,7 @@ def find_clade(reference: ReferenceTables, key: Key) -> int:
 def find_division(reference: ReferenceTables, clade: int, one: Key, other: Key) -> int:
     """The place of the clade's division into the parts with these keys, or -1."""
     first, last = reference.first_division[clade], reference.first_division[clade + 1]
-    return _find(reference.division_keys, first, last, min(one, other))
+    return find_key(reference.division_keys, first, last, min(one, other))
 
 
 @kernel
@@ -130,7 +120,7 @@ def draw_edge(chain: Chain, clade: int, is_inner: bool, scale: float) -> float:
 
 @kernel
 def _describe_edges(chain: Chain, tree: Tree) -> None:
-    """Fill `chain.edges`, and `chain.taxon_rooting` with each node labelled by its number of taxa."""
+    """Fill `chain.edges`, and `chain.taxon_rooting` with each node labelled by its number of parts."""
     rooting, reference, edges = chain.taxon_rooting, chain.reference, chain.edges
     root_at(tree, rooting, 0, 0)
     scale, keys, sizes = length_scale(chain), edges.keys, rooting.label
@@ -141,7 +131,9 @@ def _describe_edges(chain: Chain, tree: Tree) -> None:
             edges.clades[node] = find_clade(reference, keys[node])
             continue
         left, right = rooting.left[node], rooting.right[node]
-        keys[node], sizes[node] = keys[left] ^ keys[right], sizes[left] + sizes[right]
+        keys[node] = keys[left] ^ keys[right]
+        if not is_forced(chain.constraints, keys[node]):
+            sizes[node] = sizes[left] + sizes[right]
         edges.clades[node] = find_clade(reference, keys[node])
         division = edges.divisions[node] = find_division(reference, edges.clades[node], keys[left], keys[right])
         if division >= 0:
@@ -163,7 +155,8 @@ def log_reference_of_tree(chain: Chain) -> float:
         clade, is_inner = edges.clades[node], node >= tree.n_taxa and place > 1
         total += log_edge(reference, clade, is_inner, rooting.stem[node], edges.scales[node])
         if node >= tree.n_taxa:
-            log_uniform = counts[sizes[rooting.left[node]]] + counts[sizes[rooting.right[node]]] - counts[sizes[node]]
+            on_left, on_right = sizes[rooting.left[node]], sizes[rooting.right[node]]
+            log_uniform = counts[on_left] + counts[on_right] - counts[on_left + on_right]
             if edges.divisions[node] >= 0:
                 weight = reference.division_weights[edges.divisions[node]]
                 total += math.log(weight + reference.unlisted_weight * math.exp(log_uniform))
@@ -198,9 +191,9 @@ def _divide(chain: Chain, clade: int, start: int, size: int) -> int:
     division = division_at(reference, clade, left)
     members, part = reference.members[find_clade(reference, reference.division_keys[division])], 0
     for place in range(start, start + size):
-        taxon = taxa[place]
+        taxon = chain.constraints.part_taxa[taxa[place]]
         if (members[taxon >> 6] >> np.uint64(taxon & 63)) & np.uint64(1):
-            taxa[place], taxa[start + part] = taxa[start + part], taxon
+            taxa[place], taxa[start + part] = taxa[start + part], taxa[place]
             part += 1
     return part
 
@@ -231,24 +224,28 @@ def draw_focus(chain: Chain) -> None:
 @kernel
 def _draw_topology(chain: Chain) -> None:
     """Slots and focus are uniform, as the tour requires."""
-    tree = chain.tree
+    tree, constraints, group_starts = chain.tree, chain.constraints, chain.constraints.group_starts
     starts, sizes, parents = chain.taxon_rooting.left, chain.taxon_rooting.right, chain.taxon_rooting.parent
     for entry in range(3 * tree.n_nodes):
         tree.all_neighbours[entry] = -1
-    for taxon in range(tree.n_taxa):
-        chain.taxa[taxon] = taxon
-    starts[0], sizes[0], parents[0] = 1, tree.n_taxa - 1, 0
+    for place in range(constraints.n_parts):
+        chain.taxa[place] = constraints.groups[place]
+    starts[0], parents[0] = group_starts[constraints.n_forced], 0
+    sizes[0] = constraints.n_parts - starts[0]
     waiting, next_inner = 1, tree.n_taxa
     while waiting:
         waiting -= 1
         start, size, parent = starts[waiting], sizes[waiting], parents[waiting]
+        if size == 1 and chain.taxa[start] >= tree.n_taxa:
+            group = chain.taxa[start] - tree.n_taxa
+            start, size = group_starts[group], group_starts[group + 1] - group_starts[group]
         node = chain.taxa[start] if size == 1 else next_inner
         connect(tree, node, _free_slot(chain, node), parent, _free_slot(chain, parent), 0.0)
         if size > 1:
             next_inner += 1
             key = np.uint64(0)
             for place in range(start, start + size):
-                key ^= chain.edges.keys[chain.taxa[place]]
+                key ^= constraints.part_keys[chain.taxa[place]]
             part = _divide(chain, find_clade(chain.reference, key), start, size)
             starts[waiting], sizes[waiting], parents[waiting] = start, part, node
             starts[waiting + 1], sizes[waiting + 1], parents[waiting + 1] = start + part, size - part, node

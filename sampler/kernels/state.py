@@ -9,6 +9,7 @@ from sampler.kernels.lowlevel.structs import (
     Int32Table,
     Ints,
     IntTable,
+    Key,
     Keys,
     KeyTable,
     Singles,
@@ -322,6 +323,24 @@ class TreePrior(Struct):
     log_rooted_counts: Floats
 
 
+class ConstraintTables(Struct):
+    """The clades that every tree must have, and that none may. A *part* is a taxon, or `n_taxa` + a forced clade."""
+
+    n_forced: int
+    forced: Keys  # sorted
+    n_forbidden: int
+    forbidden: Keys  # sorted
+    other_side: Key  # turns a split's key into that of its other side; 0 if the clades are rooted
+    n_parts: int
+    groups: Ints  # `AllowedTrees.groups`, end to end
+    group_starts: Ints  # [group, and one more]
+    part_keys: Keys
+    part_taxa: Ints  # [part]: one of its taxa
+    closed: Ints  # [node]: the subtree behind the focus may not be regrafted above it
+    rooting: Rooting
+    keys: Keys  # [node]
+
+
 class Normal(Struct):
     size: int
     coordinates: Ints
@@ -425,8 +444,9 @@ class Chain(Struct):
     rooting: Rooting
     taxon_rooting: Rooting
     keys: Keys  # [node]: exclusive or of the taxon keys behind it, pointing at the focus
-    taxa: Ints
+    taxa: Ints  # while a topology is drawn, the constraints' groups
     tree_prior: TreePrior
+    constraints: ConstraintTables
     parsimony: Parsimony
     reference: ReferenceTables
     reference_scale: float

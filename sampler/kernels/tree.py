@@ -3,7 +3,7 @@
 import numpy as np
 
 from sampler.kernels.lowlevel.linking import inlined, kernel
-from sampler.kernels.lowlevel.structs import Floats, Ints, Keys
+from sampler.kernels.lowlevel.structs import Floats, Ints, Key, Keys
 from sampler.kernels.state import Rooting, Tree
 
 _SCRAMBLER = np.uint64(0xBF58476D1CE4E5B9)
@@ -105,6 +105,17 @@ def root_at(tree: Tree, rooting: Rooting, behind: int, slot: int) -> None:
 @inlined
 def root_at_focus(tree: Tree, rooting: Rooting) -> None:
     root_at(tree, rooting, tree.focus[0], tree.focus[1])
+
+
+@kernel
+def find_key(keys: Keys, low: int, high: int, key: Key) -> int:
+    """The place of `key` in a sorted stretch, or -1."""
+    count = high - low
+    while count > 1:
+        half = count >> 1
+        low += half * (keys[low + half] <= key)
+        count -= half
+    return low if count == 1 and keys[low] == key else -1
 
 
 @kernel

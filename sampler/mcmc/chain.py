@@ -20,7 +20,7 @@ from sampler.mcmc.coordinates.codings import code_modifier
 from sampler.mcmc.coordinates.layout import Layout
 from sampler.mcmc.mixtures.records import is_summed, n_allocated, pool_blocks, summed_class
 from sampler.mcmc.patterns import ExcludedPatterns, Patterns, fitch_sets, pack_excluded, pack_patterns
-from sampler.mcmc.tree_prior import build_tree_prior
+from sampler.mcmc.tree_prior import build_constraints, build_tree_prior
 from sampler.models.model import Model
 from sampler.models.morphology.pieces import likelihood_pieces
 from sampler.models.parts.covarion import Covarion
@@ -82,7 +82,7 @@ class Problem:
     ) -> None:
         self.alignment, self.model, self.layout = alignment, model, Layout(model, alignment)
         self.n_taxa, self.n_nodes = alignment.n_taxa, 2 * alignment.n_taxa - 2
-        self.tree_prior = build_tree_prior(alignment, model)
+        self.tree_prior, self.allowed = build_tree_prior(alignment, model), self.layout.allowed
         self.pieces = likelihood_pieces(alignment.blank() if prior_only else alignment, model)
         self.places = [self.layout.place_piece(one.index, one.substitution) for one in self.pieces]
         self.layout.class_of_piece = [one.index for one in self.pieces]
@@ -151,8 +151,9 @@ class Problem:
             rooting=_per_node(state.Rooting, n_nodes),
             taxon_rooting=_per_node(state.Rooting, n_nodes),
             keys=np.resize(taxon_keys(self.n_taxa), n_nodes),
-            taxa=np.zeros(self.n_taxa),
+            taxa=np.zeros(n_nodes),
             tree_prior=self.tree_prior,
+            constraints=build_constraints(self.allowed),
             parsimony=new_parsimony(self.fitch_sets),
             edges=_per_node(state.Edges, n_nodes, keys=np.resize(taxon_keys(self.n_taxa), n_nodes)),
             parts=_per_node(state.Parts, n_nodes, count=0),

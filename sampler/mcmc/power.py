@@ -1,9 +1,13 @@
 """Power posteriors, on the path from the prior or from a reference distribution to the posterior."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.kernels import state
+from sampler.kernels.allowed_share import count_allowed_draws
 from sampler.mcmc import reference as references
 from sampler.mcmc.chain import GUIDANCE, Draws, Problem, restore_chain, save_chain, set_tree
 from sampler.mcmc.coordinates.layout import Layout
@@ -16,11 +20,22 @@ from sampler.runtime.records import Record
 
 # Warm-up is spent in stages of these shares, each followed by a refit if it is long enough to fit to.
 WARMUP_SHARES, SHORTEST_FITTED_STAGE = (0.2, 0.3, 0.5), 30
+# The log of a reference's share of allowed trees is counted in batches of draws, to this standard error.
+SHARE_DRAWS, SHARE_ERROR = 2000, 0.002
 
 
 def fit_reference(alignment: Alignment, model: Model, posterior: Posterior) -> Reference:
     """A normalised distribution over everything that the model leaves free, close to a posterior sampled here."""
-    return references.fit(Layout(model, alignment), posterior.trees, _coordinates(posterior), stretched=False)
+    layout = Layout(model, alignment)
+    fitted = references.fit(layout, posterior.trees, _coordinates(posterior), stretched=False)
+    if not len(layout.allowed.forbidden):
+        return fitted
+    chain = Problem(alignment, model, prior_only=True).new_chain(0)
+    chain.reference = fitted.for_kernels()
+    n_allowed = n_draws = 0
+    while not n_allowed or 1 / n_allowed - 1 / (n_draws + 1) > SHARE_ERROR**2:
+        n_allowed, n_draws = n_allowed + count_allowed_draws(chain, SHARE_DRAWS), n_draws + SHARE_DRAWS
+    return replace(fitted, log_allowed_share=math.log(n_allowed / n_draws))
 
 
 def sample_power(
@@ -59,7 +74,8 @@ def sample_power(
     if power > 0 or reference is None:
         _warm_up(problem, chain, warmup)
     densities = _draw_in_slices(problem, chain, cycles).densities
-    return save_chain(chain) | {"log_ratio": densities[:, 2].copy(), "log_likelihood": densities[:, 0].copy()}
+    log_ratio = densities[:, 2] + (reference.log_allowed_share if reference else 0.0)
+    return save_chain(chain) | {"log_ratio": log_ratio, "log_likelihood": densities[:, 0].copy()}
 
 
 def _coordinates(posterior: Posterior) -> np.ndarray:

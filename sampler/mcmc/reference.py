@@ -9,6 +9,7 @@ from scipy.special import gammaln
 from sampler.kernels import state
 from sampler.mcmc.coordinates.layout import Layout
 from sampler.trees.arrays import Trees
+from sampler.trees.constraints import AllowedTrees
 
 # In samples: what each clade reserves for arbitrary divisions, and what each interchange of a sampled pair of nodes
 # gets. The second covers the trees just outside the sample, which the first would make far too improbable.
@@ -21,11 +22,15 @@ VARIANCE_INFLATION = 1.1
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Plain arrays, so that it can be sent to workers. The names are those of `kernels.state.ReferenceTables`."""
+    """Plain arrays, so that it can be sent to workers. The names are those of `kernels.state.ReferenceTables`.
+
+    No draw lacks a forced clade, but some have a forbidden one. `log_allowed_share` normalises the others.
+    """
 
     tree: dict[str, np.ndarray | float]
     normals: list[dict[str, np.ndarray | float]]
     choice_probabilities: np.ndarray
+    log_allowed_share: float = 0.0
 
     def for_kernels(self) -> state.ReferenceTables:
         normals = [state.Normal(**part, deviations=np.zeros(int(part["size"]))) for part in self.normals]
@@ -51,7 +56,8 @@ def fit(layout: Layout, trees: Trees, coordinates: np.ndarray, *, stretched: boo
     tree: dict[str, np.ndarray | float] = {"scale_slopes": slopes, "scale_intercept": intercept}
     if not model.fixed_lengths:
         unscaled = Trees(trees.parents, trees.lengths / np.exp(continuous @ slopes + intercept)[:, None])
-        tree |= _fit_trees(unscaled, model.fixed_tree is None, model.priors.topology.family != "uniform", stretched)
+        polytomies = model.priors.topology.family != "uniform"
+        tree |= _fit_trees(unscaled, layout.allowed, model.fixed_tree is None, polytomies, stretched)
     widest = max((len(free.options) for free in layout.choices), default=1)
     chances = np.zeros((len(layout.choices), widest))
     for row, free in zip(chances, layout.choices, strict=True):
@@ -91,7 +97,9 @@ def _fit_normal(group: list[int], coordinates: np.ndarray) -> dict[str, np.ndarr
     }
 
 
-def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool, stretched: bool) -> dict[str, np.ndarray | float]:
+def _fit_trees(
+    trees: Trees, allowed: AllowedTrees, free_topology: bool, polytomies: bool, stretched: bool
+) -> dict[str, np.ndarray | float]:
     n_taxa, edge_keys = trees.n_taxa, trees.edge_keys()
     # The first taxon's edge has the clade of all other taxa, so it stands for the base as well.
     node_keys = np.hstack([edge_keys, edge_keys[:, :1]])
@@ -100,7 +108,7 @@ def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool, stretched: b
     divisions, counts = _distinct_pairs(child_keys.reshape(-1, 2))
     weights = counts.astype(float)
     if free_topology:
-        neighbours = _interchanged_divisions(trees, node_keys, child_keys)
+        neighbours = _interchanged_divisions(trees, allowed, node_keys, child_keys)
         divisions = np.vstack([divisions, neighbours])
         weights = np.append(weights, np.full(len(neighbours), NEIGHBOUR_WEIGHT))
     wholes, parts = divisions[:, 0] ^ divisions[:, 1], divisions.min(axis=1)
@@ -114,6 +122,8 @@ def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool, stretched: b
     stretches = np.ones((len(parts), 3))
     if stretched:
         stretches, trees = _fit_stretches(trees, clade_of, children, child_keys, _division_hash(wholes ^ parts, parts))
+    lengths = _fit_lengths(clade_of, trees, len(keys) + 1, polytomies and free_topology)
+    lengths["collapsed"][:-1][np.isin(keys, allowed.forced_keys)] = 0
     return {
         "n_clades": len(keys),
         "clade_keys": keys,
@@ -124,7 +134,7 @@ def _fit_trees(trees: Trees, free_topology: bool, polytomies: bool, stretched: b
         "division_weights": weights,
         "unlisted_weight": UNLISTED_WEIGHT if free_topology else 0.0,
         "stretches": stretches,
-        **_fit_lengths(clade_of, trees, len(keys) + 1, polytomies and free_topology),
+        **lengths,
     }
 
 
@@ -136,12 +146,16 @@ def _distinct_pairs(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows[starts], np.diff(starts, append=len(rows))
 
 
-def _interchanged_divisions(trees: Trees, node_keys: np.ndarray, child_keys: np.ndarray) -> np.ndarray:
-    """Wherever ((a, b), c) was sampled, the divisions of ((a, c), b) and ((b, c), a)."""
+def _interchanged_divisions(
+    trees: Trees, allowed: AllowedTrees, node_keys: np.ndarray, child_keys: np.ndarray
+) -> np.ndarray:
+    """Wherever ((a, b), c) was sampled, the divisions of ((a, c), b) and ((b, c), a), if those are allowed."""
     inner = slice(trees.n_taxa, -1)
     siblings = np.take_along_axis(node_keys, trees.parents[:, inner].astype(int), axis=1) ^ node_keys[:, inner]
     a, b, c = _distinct_pairs(np.dstack([child_keys[:, :-1], siblings]).reshape(-1, 3))[0].T
-    return np.hstack([[a, c], [a ^ c, b], [b, c], [b ^ c, a]]).T
+    is_free = ~np.isin(a ^ b, allowed.forced_keys)
+    first, second = (is_free & ~np.isin(one ^ c, allowed.forbidden_keys) for one in (a, b))
+    return np.hstack([[a, c], [a ^ c, b], [b, c], [b ^ c, a]]).T[np.concatenate([first, first, second, second])]
 
 
 def _division_hash(one: np.ndarray, other: np.ndarray) -> np.ndarray:

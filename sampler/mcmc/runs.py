@@ -65,7 +65,8 @@ class Run:
             rng = np.random.default_rng(derive_seed(self._seed, "start", attempt, level))
             if attempt == 0:
                 chain.coordinates[:] = self._problem.layout.start_coordinates(rng)
-            if tree is None:
+            # Adopting a tree resolves its polytomies, so all of its edges count.
+            if tree is None or not self._problem.allowed.holds(tree.edge_keys())[0]:
                 start_tree(self._problem, chain, rng, self._start_tree_length)
             else:
                 adopt_tree(self._problem, chain, tree)

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.special import gammaln
 
 from sampler.alignment import Alignment
-from sampler.kernels.state import TreePrior
+from sampler.kernels.state import ConstraintTables, Rooting, TreePrior
 from sampler.models.model import Model
-from sampler.models.priors import Prior, log_class_priors
-from sampler.trees.counts import log_rooted_counts, log_tree_counts
+from sampler.models.priors import Prior, log_topology_priors
+from sampler.trees.arrays import taxon_keys
+from sampler.trees.constraints import AllowedTrees
+from sampler.trees.counts import log_rooted_counts
 from sampler.trees.distances import brown_rate
 
 # Only guards against overflow; no usable prior has mass beyond them.
@@ -54,7 +56,7 @@ def build_tree_prior(alignment: Alignment, model: Model) -> TreePrior:
         constants = shape * math.log(rate) - math.lgamma(shape) + gammaln(concentration)
         constants -= n_outer * math.lgamma(shapes[0]) + n_inner * math.lgamma(shapes[1])
     if model.fixed_tree is None:
-        constants = constants + log_class_priors(n_outer, model.priors.topology) - log_tree_counts(n_outer)
+        constants = constants + log_topology_priors(model.allowed_trees(alignment.taxa), model.priors.topology)
     return TreePrior(
         shapes=shapes,
         rates=rates,
@@ -65,4 +67,25 @@ def build_tree_prior(alignment: Alignment, model: Model) -> TreePrior:
         longest=bounds[1],
         polytomies=model.fixed_tree is None and model.priors.topology.family != "uniform",
         log_rooted_counts=log_rooted_counts(n_outer),
+    )
+
+
+def build_constraints(allowed: AllowedTrees) -> ConstraintTables:
+    """For one chain, which writes in them."""
+    keys, n_nodes = taxon_keys(allowed.n_taxa), 2 * allowed.n_taxa
+    groups = np.concatenate(allowed.groups)
+    return ConstraintTables(
+        n_forced=len(allowed.forced),
+        forced=np.sort(allowed.forced_keys),
+        n_forbidden=len(allowed.forbidden),
+        forbidden=np.sort(allowed.forbidden_keys),
+        other_side=0 if allowed.rooted else np.bitwise_xor.reduce(keys),
+        n_parts=len(groups),
+        groups=groups,
+        group_starts=np.cumsum([0, *map(len, allowed.groups)]),
+        part_keys=np.append(keys, allowed.forced_keys),
+        part_taxa=np.append(np.arange(allowed.n_taxa), allowed.forced.argmax(axis=1)),
+        closed=np.zeros(n_nodes),
+        rooting=Rooting(**{name: np.zeros(n_nodes) for name in Rooting.__annotations__}),
+        keys=np.resize(keys, n_nodes),
     )

@@ -12,7 +12,7 @@ from sampler.mcmc.coordinates.block_fitting import block_positions, fit_block, f
 from sampler.mcmc.mixtures.search import plan_summed_jumps, spare_passes
 from sampler.mcmc.patterns import rough_tree_length
 from sampler.models.parts.covarion import Covarion
-from sampler.trees.arrays import Trees, random_trees
+from sampler.trees.arrays import Trees
 
 CLIMB_TOURS, CLIMB_STEPS, CLIMB_GUIDANCE = 3, 40, 1.5
 SHORTEST_ADOPTED = 1e-4
@@ -30,7 +30,7 @@ TURNOVERS = 0.3, 0.7
 def start_tree(problem: Problem, chain: state.Chain, rng: np.random.Generator, tree_length: float | None) -> None:
     """A random tree, improved by a short and noisy parsimony search, so that starts are good but differ."""
     model, tree = problem.model, chain.tree
-    set_tree(chain, model.fixed_tree or random_trees(problem.n_taxa, 1, rng))
+    set_tree(chain, model.fixed_tree or problem.allowed.random_tree(rng))
     if model.fixed_tree is None:
         climb(problem, chain, rng, CLIMB_TOURS)
     if not model.fixed_lengths:

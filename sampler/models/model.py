@@ -1,7 +1,7 @@
 """What an analysis assumes: site classes, their substitution models, what they share, and the priors."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ from sampler.models.parts.profiles import ProfileMixture
 from sampler.models.priors import Prior, TreePriors
 from sampler.models.states import StateSpace
 from sampler.trees.arrays import Trees
+from sampler.trees.constraints import AllowedTrees
 
 PROCESS_LINKS = tuple(dict.fromkeys(kind.link for kind in KINDS.values()))
 LINKABLE = (*PROCESS_LINKS, "rate")
@@ -244,6 +245,11 @@ class Model:
     @property
     def drifts(self) -> bool:
         return any(one.substitution.drifts for one in self.classes)
+
+    def allowed_trees(self, taxa: Sequence[str]) -> AllowedTrees:
+        """What the constraints leave of the trees of these taxa. They are rooted clades under a clock only."""
+        constraints = self.priors.constraints if self.fixed_tree is None else ()
+        return AllowedTrees.under(constraints, taxa, rooted=self.clock is not None)
 
     def link_labels(self, parameter: str) -> tuple[int, ...]:
         return self.links.get(parameter, tuple(range(len(self.classes))))

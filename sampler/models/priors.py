@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from sampler.trees.constraints import AllowedTrees, Constraint
 from sampler.trees.counts import log_tree_counts
 
 
@@ -30,15 +32,18 @@ class TreePriors:
     - `topology`: uniform (binary trees), polytomy(C), geometric(P).
     - `ratemult`: dirichlet(A) or one A per rate, on the site-weighted shares. Any prior for a positive number makes
       the multipliers independent instead, which suits a fixed tree.
+    - `constraints`, sorted: the prior is conditioned on them. A fixed tree needs none, and takes no notice of any.
     """
 
     brlens: Prior = Prior("gammadir", (1.0, 0.1, 1.0, 1.0))
     topology: Prior = Prior("uniform")
     ratemult: Prior = Prior("dirichlet", (1.0,))
+    constraints: tuple[Constraint, ...] = ()
 
     def updated(self, priors: Mapping[str, Prior]) -> "TreePriors":
         """Priors on a class's parameters are passed over."""
-        return replace(self, **{name: prior for name, prior in priors.items() if name in vars(self)})
+        own: dict[str, Any] = {name: prior for name, prior in priors.items() if name in vars(self)}
+        return replace(self, **own)
 
 
 def log_class_priors(n_taxa: int, prior: Prior) -> np.ndarray:
@@ -56,3 +61,17 @@ def log_class_priors(n_taxa: int, prior: Prior) -> np.ndarray:
     else:
         weights = np.where(edges == n_taxa - 3, 0.0, -np.inf)
     return weights - np.logaddexp.reduce(weights)
+
+
+def log_topology_priors(allowed: AllowedTrees, prior: Prior) -> np.ndarray:
+    """(n_taxa - 2,) the log prior of one allowed unrooted topology, by its number of inner edges."""
+    free = log_class_priors(allowed.n_taxa, prior) - log_tree_counts(allowed.n_taxa)
+    return free - log_allowed_share(allowed, prior)
+
+
+def log_allowed_share(allowed: AllowedTrees, prior: Prior) -> float:
+    """The log probability that an unrooted tree drawn without the constraints meets them."""
+    if not allowed:
+        return 0.0
+    shares = allowed.log_counts - log_tree_counts(allowed.n_taxa)
+    return float(np.logaddexp.reduce(log_class_priors(allowed.n_taxa, prior) + shares))

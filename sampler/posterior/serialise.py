@@ -15,10 +15,11 @@ from sampler.posterior.clock import ClockSample
 from sampler.posterior.samples import Convergence, Posterior
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
+from sampler.trees.constraints import Constraint
 from sampler.trees.time_trees import TimeTrees
 
 # Raise this when the layout changes, and keep reading the earlier ones. Version 2 added a model's list of modifiers,
-# and 3 its clock; a model is written in the earliest version that can hold it.
+# and 3 its clock and constraints; a model is written in the earliest version that can hold it.
 FORMAT_VERSION = 3
 
 
@@ -38,6 +39,8 @@ def alignment_from_record(record: Record) -> Alignment:
 
 def model_to_record(model: Model) -> Record:
     classes = [(one.substitution.canonical_form(), one.priors.canonical_form()) for one in model.classes]
+    tree_priors = asdict(model.priors)
+    constraints = tree_priors.pop("constraints")
     header = {
         "version": 2 if any("modifiers" in substitution for substitution, _ in classes) else 1,
         "classes": [
@@ -51,11 +54,13 @@ def model_to_record(model: Model) -> Record:
             for one, (substitution, priors) in zip(model.classes, classes, strict=True)
         ],
         "links": model.canonical_form()["links"],
-        "priors": asdict(model.priors),
+        "priors": tree_priors,
         "fixed_lengths": model.fixed_lengths,
     }
     if model.clock:
         header |= {"version": 3, "clock": model.clock.to_stored()}
+    if constraints:
+        header |= {"version": 3, "constraints": constraints}
     record = {"model": _plain(header), "model.sites": np.concatenate([one.sites for one in model.classes])}
     return record | ({} if model.fixed_tree is None else _trees_to_record(model.fixed_tree, "model"))
 
@@ -74,7 +79,8 @@ def model_from_record(record: Record) -> Model:
         for one, columns in zip(header["classes"], sites, strict=True)
     )
     tree = _trees_from_record(record, "model") if "model.parents" in record else None
-    priors = TreePriors(**_priors(header["priors"]))
+    constraints = tuple(Constraint(**_with_tuples(one)) for one in header.get("constraints", ()))
+    priors = TreePriors(**_priors(header["priors"]), constraints=constraints)
     clock = Clock.from_stored(header["clock"]) if "clock" in header else None
     return Model(classes, _with_tuples(header["links"]), priors, tree, header["fixed_lengths"], clock=clock)
 

@@ -1,7 +1,9 @@
 """Data, chains and Monte Carlo tolerances for the sampler's tests."""
 
+import math
+
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from sampler.alignment import STATES, Alignment
 from sampler.mcmc.chain import Problem, set_tree
@@ -57,8 +59,22 @@ def started_chain(problem, seed, likelihood_weight=1.0, trees=None):
     rng = np.random.default_rng(seed)
     chain = problem.new_chain(seed, likelihood_weight)
     chain.coordinates[:] = problem.layout.start_coordinates(rng)
-    set_tree(chain, trees or problem.model.fixed_tree or random_trees(problem.n_taxa, 1, rng))
+    set_tree(chain, trees or problem.model.fixed_tree or problem.allowed.random_tree(rng))
     return chain
+
+
+def broadened(fitted):
+    """A reference from few trees is far from the prior. This gives every topology and length enough draws for the
+    Monte Carlo error to be known, and makes much use of unlisted divisions."""
+    shapes = np.minimum(fitted.tree["shapes"], 0.7)
+    # Under JC the lengths' scale is 1, where a missing one would not show. The rates make up for it.
+    fitted.tree["scale_intercept"] = math.log(2)
+    rates = 2 * fitted.tree["rates"] * shapes / fitted.tree["shapes"] / 1.5
+    normalisers = shapes * np.log(rates) - special.gammaln(shapes)
+    # Unequal stretches show a fault in their Jacobian. One below 1 would undo the broadening.
+    fitted.tree["stretches"][:] = np.random.default_rng(0).uniform(1, 1.5, fitted.tree["stretches"].shape)
+    fitted.tree.update(unlisted_weight=10.0, shapes=shapes, rates=rates, log_normalisers=normalisers)
+    return fitted
 
 
 def z_scores(series, expected, batches=BATCHES):

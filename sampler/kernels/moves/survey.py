@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sampler.kernels.constraints import close_targets, is_allowed
 from sampler.kernels.density import log_tree_prior
 from sampler.kernels.likelihood.allocation import close_mixtures, open_mixtures
 from sampler.kernels.likelihood.focus import log_likelihood, restart_classes, settle, step
@@ -14,7 +15,7 @@ from sampler.kernels.moves.branches import examine, examine_focus, length_prior_
 from sampler.kernels.moves.topology import join_at_target, list_path, move_joint
 from sampler.kernels.parameters import decode_all
 from sampler.kernels.state import Chain
-from sampler.kernels.tree import focus_ends, focus_length, root_at_focus, set_focus_length, slot_of, tally
+from sampler.kernels.tree import copy_tree, focus_ends, focus_length, root_at_focus, set_focus_length, slot_of, tally
 
 # The columns of a surveyed regraft: the edge that is cut, the edge that is joined, the new length and the gain.
 PRUNED, JOINT, TARGET, ABOVE_TARGET, LENGTH, GAIN = range(6)
@@ -28,6 +29,7 @@ def _survey_focus(chain: Chain, cutoff: float, found: FloatTable, count: int, ro
     pruned, joint = focus_ends(tree)
     examine_focus(chain)
     root_at_focus(tree, rooting)
+    close_targets(chain.constraints, rooting, chain.keys, tree.n_nodes)
     leads_on = rooting.label
     for place in range(2, tree.n_nodes):
         target = rooting.order[place]
@@ -35,7 +37,7 @@ def _survey_focus(chain: Chain, cutoff: float, found: FloatTable, count: int, ro
         if above == pruned or count == room:
             break
         leads_on[target] = above == joint
-        if above == joint or not leads_on[above]:
+        if above == joint or not leads_on[above] or chain.constraints.closed[target]:
             continue
         vector = join_at_target(chain, list_path(chain, target), 0.5)
         prepare(chain, trial, pruned, vector, chain.keys[pruned], pruned >= tree.n_taxa)
@@ -68,7 +70,7 @@ def survey_regrafts(chain: Chain, cutoff: float, found: FloatTable, room: int) -
 
 @kernel
 def force_regraft(chain: Chain, pruned: int, joint: int, target: int, above: int, length: float) -> bool:
-    """Make a surveyed regraft, unless other changes have since taken its edges away."""
+    """Make a surveyed regraft, unless other changes have since taken its edges away or made it break a constraint."""
     tree, rooting, prior = chain.tree, chain.rooting, chain.tree_prior
     slot = slot_of(tree, pruned, joint)
     if tree.neighbours[pruned][slot] != joint:
@@ -80,8 +82,12 @@ def force_regraft(chain: Chain, pruned: int, joint: int, target: int, above: int
         node = rooting.parent[node]
     if rooting.parent[target] != above or above == joint or node != joint:
         return False
+    copy_tree(chain.saved_tree, tree)
     move_joint(chain, target, 0.5)
     set_focus_length(tree, length)
+    if not is_allowed(chain.constraints, tree):
+        copy_tree(tree, chain.saved_tree)
+        return False
     for entry in range(3 * tree.n_nodes):
         if tree.all_lengths[entry] > 0:
             tree.all_lengths[entry] = min(max(tree.all_lengths[entry], prior.shortest), prior.longest)

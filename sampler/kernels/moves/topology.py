@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sampler.kernels.constraints import close_targets, is_constrained, is_forced
 from sampler.kernels.density import decide, weighted_density
 from sampler.kernels.likelihood.focus import join_classes, point, step
 from sampler.kernels.lowlevel.draws import below, uniform
@@ -103,7 +104,7 @@ def interchange(chain: Chain) -> None:
     """For a focus that leads away from the first taxon. That taxon stays behind, so the move can be reversed."""
     tree = chain.tree
     behind, ahead = focus_ends(tree)
-    if min(behind, ahead) < tree.n_taxa:
+    if min(behind, ahead) < tree.n_taxa or is_forced(chain.constraints, chain.keys[ahead]):
         return
     kept, moved = other_slots(tree.focus[1])
     if chain.keys[tree.neighbours[behind][moved]] & np.uint64(1):
@@ -130,14 +131,17 @@ def _weigh_targets(chain: Chain, end: int, guidance: float) -> float:
     Weights fall as a power of the extra steps, so that places which parsimony dislikes are still tried.
     """
     rooting, costs, weights = chain.rooting, chain.parsimony.costs, chain.parsimony.weights
-    best, total = costs[rooting.order[2]], 0.0
+    closed, best, total = chain.constraints.closed, costs[rooting.order[2]], 0.0
+    if is_constrained(chain.constraints):
+        close_targets(chain.constraints, rooting, chain.keys, end)
     for place in range(3, end):
-        best = min(best, costs[rooting.order[place]])
+        if not closed[rooting.order[place]]:
+            best = min(best, costs[rooting.order[place]])
     for place in range(2, end):
         node = rooting.order[place]
-        root = 1 / (1 + guidance * (costs[node] - best) / 8)
+        root = 1 / (1 + guidance * max(costs[node] - best, 0) / 8)
         square = root * root
-        weights[node] = square * square * square * square if rooting.stem[node] > 0 else 0.0
+        weights[node] = square * square * square * square if rooting.stem[node] > 0 and not closed[node] else 0.0
         if rooting.parent[node] != rooting.order[1]:
             total += weights[node]
     return total

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sampler.models.model import Model, Substitution
 from sampler.models.parameters import ClassParameters, Origin, Parameter, ParameterKind, Transform
 from sampler.models.parts import KINDS
 from sampler.models.parts.profiles import PROFILE_WEIGHTS, PROFILES, published
+from sampler.trees.constraints import AllowedTrees
 
 # By field of `ClassParameters`, where one class finds its numbers among the chain's values.
 Places = dict[str, np.ndarray]
@@ -43,6 +45,11 @@ class Layout:
         for place, free in enumerate(self.choices):
             free.choice_coordinate = self.n_continuous + place
         self.n_coordinates = self.n_continuous + len(self.choices)
+
+    @cached_property
+    def allowed(self) -> AllowedTrees:
+        assert self._alignment is not None
+        return self.model.allowed_trees(self._alignment.taxa)
 
     def _add(self, free: Free) -> Free:
         free.first_coordinate, free.first_value = self.n_continuous, len(self.values)

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 import pytest
+from oracles.tree_sets import constrained
 from sampler_cases import make_model, simulated, started_chain
 
 from sampler.kernels import state
@@ -110,6 +111,7 @@ ANALYSES = {
     "binary": (make_model("GTR2+G", 40), 6),
     "covarion": (make_model("HKY+I+G2+COV", 20), 5),
     "binary covarion": (make_model("GTR2+ASC+COV", 20), 4),
+    "constraints": (constrained(make_model("F81+P5", 40, ["topology=polytomy(1)"]), "12", "123", "05", "-46"), 8),
     "fixed topology": (make_model("K80", 40, fixed_tree=TREE), 6),
     "fixed lengths": (make_model("F81", 40, fixed_tree=TREE, fixed_lengths=True), 6),
 }

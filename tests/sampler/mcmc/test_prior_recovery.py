@@ -12,6 +12,7 @@ from sampler_cases import (
     assert_means,
     assert_shares,
     blank_alignment,
+    broadened,
     make_model,
     simulated,
     started_chain,
@@ -41,20 +42,6 @@ SIX_TAXON_COUNTS = np.array([1, 25, 105, 105])
 
 def six_taxa(model):
     return simulated(6, model, np.random.default_rng(1), mean_length=0.2)[0]
-
-
-def broadened(fitted):
-    """A reference from few trees is far from the prior. This gives every topology and length enough draws for the
-    Monte Carlo error to be known, and makes much use of unlisted divisions."""
-    shapes = np.minimum(fitted.tree["shapes"], 0.7)
-    # Under JC the lengths' scale is 1, where a missing one would not show. The rates make up for it.
-    fitted.tree["scale_intercept"] = math.log(2)
-    rates = 2 * fitted.tree["rates"] * shapes / fitted.tree["shapes"] / 1.5
-    normalisers = shapes * np.log(rates) - special.gammaln(shapes)
-    # Unequal stretches show a fault in their Jacobian. One below 1 would undo the broadening.
-    fitted.tree["stretches"][:] = np.random.default_rng(0).uniform(1, 1.5, fitted.tree["stretches"].shape)
-    fitted.tree.update(unlisted_weight=10.0, shapes=shapes, rates=rates, log_normalisers=normalisers)
-    return fitted
 
 
 def run_moves(moves, priors, cycles):
