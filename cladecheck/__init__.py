@@ -33,6 +33,7 @@ _EXPORTS = {
     "cladecheck._commands.simulate.result": ("SimulateResult",),
     "cladecheck._commands.inspect.command": ("inspect",),
     "cladecheck._commands.inspect.result": ("InspectResult",),
+    "cladecheck._commands.examples.command": ("examples",),
     "cladecheck._statistics": ("register_statistic",),
     "ppc.statistics.sites": ("Sites",),
     "ppc.statistics.tree_sample": ("TreeSample",),

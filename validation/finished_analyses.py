@@ -2,7 +2,7 @@
 
     python -m validation.finished_analyses DATA OUTPUT [--replicates 4]
 
-DATA holds the folders `finished` and `unusable`; docs/finished-analyses.md says where their analyses come from. With
+DATA holds the folders `finished` and `unusable`; docs/methods/imports.md says where their analyses come from. With
 --replicates, two of the analyses also get a check with that many re-analyses. Repeating the command resumes it.
 """
 

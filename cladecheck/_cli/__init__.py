@@ -10,7 +10,7 @@ import typer
 from cladecheck._cli.exits import with_exit_status
 from cladecheck._version import __version__
 
-# Each is the function of that name in the module of that name in commands/.
+# The commands that read data. Each is the function of that name in the module of that name in commands/.
 COMMANDS = ("run", "check", "repair", "evidence", "partition", "genes", "support", "simulate", "inspect")
 
 
@@ -40,7 +40,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    for name in COMMANDS:
+    for name in (*COMMANDS, "examples"):
         app.command(name)(with_exit_status(getattr(import_module(f"{__name__}.commands.{name}"), name)))
     return app
 

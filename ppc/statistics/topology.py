@@ -41,7 +41,7 @@ def _quantile_statistic(share: str, *, decisive: bool) -> Statistic:
     )
 
 
-# The centre of the distances tracks topological error poorly (docs/source-studies.md), so it does not decide verdicts.
+# The centre of the distances tracks topological error poorly (docs/methods/source-studies.md), so it does not decide.
 STATISTICS = (
     *(_quantile_statistic(share, decisive=False) for share in ("0.25", "0.5", "0.75")),
     *(_quantile_statistic(share, decisive=True) for share in ("0.9", "0.99", "0.999", "0.9999")),

@@ -1,4 +1,4 @@
-"""The MCMC sampler. docs/sampler.md explains the method; importing this package loads numba."""
+"""The MCMC sampler. docs/methods/sampler.md explains the method; importing this package loads numba."""
 
 from sampler.kernels.lowlevel.linking import load_all as load_kernels
 from sampler.mcmc.coordinates.layout import count_parameters

@@ -1,6 +1,6 @@
 """Users hold such folders, so if a test here fails, mend the code and leave tests/data/releases as it is.
 
-docs/output.md has the rules, under "Folders of earlier releases".
+docs/architecture.md has the rules, under "Keeping earlier folders readable".
 """
 
 from pathlib import Path

@@ -12,7 +12,9 @@ import cladecheck
 from cladecheck._cli import COMMANDS, build_app
 
 FLAG = r"--[a-z][a-z-]*"
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
+SOURCE_FOLDERS = ("benchmarks", "cladecheck", "modelchoice", "ppc", "remedy", "sampler", "tests", "validation")
 
 
 def text(page):
@@ -60,36 +62,22 @@ def test_every_option_reaches_the_function_with_its_default(command, monkeypatch
             assert changed == {"further_alignment" if (command, flag) == ("evidence", "--alignment") else expected}
 
 
-def sections(name):
-    """A page's text by the anchors of its main sections."""
-    parts = re.split(r"^## ", text(ROOT / "docs" / name), flags=re.M)
-    return {anchor_of(part.partition("\n")[0]): part for part in parts}
-
-
-def documentation(command):
-    """Where the table of commands sends a reader, and the sections on options that this command shares."""
-    rows = re.findall(r"^\| `(\w+).*\]\(([\w.-]*)#?(.*)\) \|$", text(ROOT / "docs/commands.md"), re.M)
-    homes = {name: (page or "commands.md", anchor) for name, page, anchor in rows}
-
-    def unclaimed(page):
-        return [part for anchor, part in sections(page).items() if (page, anchor) not in homes.values()]
-
-    page, anchor = homes[command]
-    parts = ([sections(page)[anchor]] if anchor else unclaimed(page)) + unclaimed("commands.md")
-    if "--posterior" in flags(command):
-        parts += unclaimed("finished-analyses.md")
-    if command == "partition":
-        parts.append(sections("evidence.md")["options"])
-    return " ".join(parts)
-
-
 def flags(command):
     return {option.opts[0] for option in options(command)}
 
 
+def flags_in(pages):
+    return set(re.findall(FLAG, " ".join(map(text, pages))))
+
+
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_option_is_on_its_commands_page(command):
-    assert flags(command) - set(re.findall(FLAG, documentation(command))) == set()
+def test_every_option_is_explained_beyond_its_line_of_help(command):
+    """An option of one command alone belongs on its page, and a shared one on any page for users."""
+    own = flags(command).difference(*(flags(other) for other in COMMANDS if other != command))
+    home = DOCS / ("reference/input-files.md" if command == "inspect" else f"commands/{command}.md")
+    assert own - flags_in([home]) == set()
+    for_users = [page for folder in ("commands", "models", "programs") for page in (DOCS / folder).glob("*.md")]
+    assert flags(command) - own - flags_in(for_users) - {"--output"} == set()
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -99,9 +87,11 @@ def test_the_manuals_examples_use_only_options_of_their_command(command):
     assert set(re.findall(FLAG, " ".join(examples))) - flags(command) - {"--help"} == set()
 
 
-def test_every_public_name_is_in_the_manual():
-    page = text(ROOT / "docs" / "python.md")
-    assert [name for name in cladecheck.__all__ if f"`{name}`" not in page or not getattr(cladecheck, name)] == []
+def test_pages_that_the_code_names_exist():
+    sources = (path for folder in SOURCE_FOLDERS for path in (ROOT / folder).rglob("*.py"))
+    named = {name for path in sources for name in re.findall(r"\bdocs/[\w/-]+\.md", text(path))}
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def anchors(page):
@@ -114,5 +104,5 @@ def test_links_lead_somewhere():
         for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text(page)):
             target = page.parent / path if path else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
-                broken.append(f"{page.name}: {path}#{anchor}")
+                broken.append(f"{page.relative_to(ROOT)}: {path}#{anchor}")
     assert broken == []

@@ -5,7 +5,7 @@ import re
 import shlex
 
 import pytest
-from command_line import EXAMPLES, ROOT, cli
+from command_line import ROOT, cli
 
 from ppc.genes.sequential import StoppingRule
 
@@ -37,8 +37,8 @@ def further_options(command, words):
 
 @pytest.fixture(autouse=True)
 def beside_the_examples(tmp_path, monkeypatch):
-    (tmp_path / "examples").symlink_to(EXAMPLES)
     monkeypatch.chdir(tmp_path)
+    cli("examples")
 
 
 @pytest.mark.statistical
@@ -59,6 +59,6 @@ def test_a_tutorial_runs_and_writes_the_files_that_it_names(page, tmp_path, monk
 
 
 def test_the_python_example_runs(tmp_path):
-    [(_, code)] = blocks(ROOT / "docs" / "python.md", "python")
+    [(_, code), _] = blocks(ROOT / "docs" / "reference" / "python.md", "python")
     exec(code, {})
     assert (tmp_path / "figures" / "composition.pdf").exists()

@@ -1,1 +1,1 @@
-"""Which genes decide the splits of the concatenation. docs/influence.md explains the method."""
+"""Which genes decide the splits of the concatenation. docs/methods/influence.md explains the method."""

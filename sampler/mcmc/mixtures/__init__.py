@@ -1,1 +1,1 @@
-"""What the sampler adds for profile mixtures. docs/mixtures.md explains the method."""
+"""What the sampler adds for profile mixtures. docs/methods/mixtures.md explains the method."""
