@@ -36,7 +36,7 @@ class Plan:
     """`parts` holds the columns that data statistics see, for the whole and each class.
 
     With `subsets`, each of those sets of columns is re-analysed in place of the whole alignment, and an inference
-    statistic is its mean over them.
+    statistic is its mean over them. `known_link` is `linked_gaps`, if that has been found already.
     """
 
     alignment: Alignment
@@ -46,6 +46,7 @@ class Plan:
     subsets: tuple[np.ndarray, ...]
     settings: Settings
     seed: int
+    known_link: bool | None = None
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -98,13 +99,12 @@ class Plan:
     @cached_property
     def linked_gaps(self) -> bool:
         """Whether replicates must keep a link between a column's gaps and its rate."""
-        return gaps_follow_rates(self.alignment, self.model)
+        return gaps_follow_rates(self.alignment, self.model) if self.known_link is None else self.known_link
 
     def only(self, families: Collection[str]) -> "Plan":
         """The same plan for fewer families."""
-        plan = replace(self, statistics=tuple(one for one in self.statistics if one.family in families))
-        vars(plan)["linked_gaps"] = self.linked_gaps  # It takes longer to find than a replicate does.
-        return plan
+        statistics = tuple(one for one in self.statistics if one.family in families)
+        return replace(self, statistics=statistics, known_link=self.linked_gaps)
 
     @cached_property
     def reanalysis_model(self) -> Model:

@@ -1,7 +1,7 @@
 """The one way to run many jobs: seeded, parallel, resumable, with progress."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from sampler.errors import CladecheckError
 from sampler.runtime.progress import Progress
-from sampler.runtime.records import Record, decode_record, load_record, safe_name, write_atomically
+from sampler.runtime.records import Record, as_if_stored, decode_record, load_record, safe_name, write_atomically
 from sampler.runtime.workers import Job, Outcomes, run_locally
 
 WORKER_DIED = "its worker process died each time that it was tried, most likely for lack of memory"
@@ -67,14 +67,14 @@ def stream_jobs(
     label: str,
     if_worker_dies: Record | None = None,
     is_complete: Callable[[str, Record], bool] | None = None,
-) -> Iterator[tuple[str, Record]]:
+) -> Generator[tuple[str, Record], None, None]:
     """Yield each name with `function(*arguments(name))`, in no fixed order, holding only the jobs in flight.
 
     `arguments` is called just before a job is sent, perhaps in another thread, and never for a stored result. A fresh
     result passes through the stored form too, so it cannot differ from a resumed one. Jobs must not touch the store:
     they may run on another machine. A job that keeps killing its worker is an error, unless `if_worker_dies` gives
     the record to yield for it; that record is not stored. A stored result that fails `is_complete` is run again, and
-    replaced: `arguments` can hand it to the job.
+    replaced: `arguments` can hand it to the job. Closing the stream drops the jobs that remain.
     """
     waiting = []
     for name in names:
@@ -86,12 +86,8 @@ def stream_jobs(
     context.progress.update(label, done, len(names))
     if waiting:
         with closing(_run(waiting, lambda name: Job(name, function, arguments(name)), context)) as outcomes:
-            for name, content in outcomes:
-                if content is not None:
-                    if path := context.path(name):
-                        write_atomically(path, content)
-                    record = decode_record(content)
-                elif (record := if_worker_dies) is None:
+            for name, record in outcomes:
+                if record is None and (record := if_worker_dies) is None:
                     raise CladecheckError(
                         f"{label}: job {name} failed: {WORKER_DIED}. Finished work is kept: "
                         "repeat the command with more memory or fewer --jobs."
@@ -102,7 +98,22 @@ def stream_jobs(
     context.progress.finish(label)
 
 
-def _run(names: Sequence[str], make_job: Callable[[str], Job], context: Context) -> Outcomes:
+def _run(
+    names: Sequence[str], make_job: Callable[[str], Job], context: Context
+) -> Generator[tuple[str, Record | None], None, None]:
+    """Each result once it is stored, or None if its job kept killing its worker."""
+    if context.store is None and context.scheduler is None and context.jobs == 1:
+        # With nothing to store or send, encoding a small job's record would take as long as the job.
+        yield from ((job.name, as_if_stored(job.function(*job.arguments))) for job in map(make_job, names))
+        return
+    with closing(_send(names, make_job, context)) as outcomes:
+        for name, content in outcomes:
+            if content is not None and (path := context.path(name)):
+                write_atomically(path, content)
+            yield name, None if content is None else decode_record(content)
+
+
+def _send(names: Sequence[str], make_job: Callable[[str], Job], context: Context) -> Outcomes:
     if context.scheduler is None:
         return run_locally(names, make_job, context.jobs, context.progress)
     from sampler.runtime.cluster import run_on_cluster

@@ -6,6 +6,7 @@ import json
 import re
 import uuid
 import zipfile
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,21 @@ def safe_name(name: str) -> str:
 
 def encode_record(record: Record) -> bytes:
     """Arrays may sit at any depth. As in JSON, tuples come back as lists and keys as text."""
+    text, arrays = _split(record)
+    arrays[_JSON_KEY] = np.frombuffer(text.encode(), np.uint8)
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def as_if_stored(record: Record) -> Record:
+    """What decoding its encoded form would give, in a small part of the time."""
+    text, arrays = _split(record)
+    return _joined(text, lambda key: np.array(arrays[key], order="F" if np.isfortran(arrays[key]) else "C"))
+
+
+def _split(record: Record) -> tuple[str, Record]:
+    """JSON text, and the arrays that it names."""
     arrays: Record = {}
 
     def to_json(value: object) -> object:
@@ -45,11 +61,7 @@ def encode_record(record: Record) -> bytes:
         arrays[key] = value
         return {_ARRAY_KEY: key}
 
-    text = json.dumps({"format_version": FORMAT_VERSION, "record": record}, default=to_json)
-    arrays[_JSON_KEY] = np.frombuffer(text.encode(), np.uint8)
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
-    return buffer.getvalue()
+    return json.dumps({"format_version": FORMAT_VERSION, "record": record}, default=to_json), arrays
 
 
 def decode_record(content: bytes) -> Record:
@@ -59,9 +71,11 @@ def decode_record(content: bytes) -> Record:
             # Reading the whole member is what makes zipfile verify its checksum.
             return np.lib.format.read_array(io.BytesIO(archive.read(f"{key}.npy")), allow_pickle=False)
 
-        stored = json.loads(
-            array(_JSON_KEY).tobytes(), object_hook=lambda item: array(item[_ARRAY_KEY]) if _ARRAY_KEY in item else item
-        )
+        return _joined(array(_JSON_KEY).tobytes(), array)
+
+
+def _joined(text: str | bytes, array: Callable[[str], np.ndarray]) -> Record:
+    stored = json.loads(text, object_hook=lambda item: array(item[_ARRAY_KEY]) if _ARRAY_KEY in item else item)
     if stored["format_version"] > FORMAT_VERSION:
         raise CladecheckError("These results were stored by a later version of cladecheck. Upgrade to go on with them.")
     return stored["record"]

@@ -128,3 +128,12 @@ except KeyboardInterrupt:
             parent.kill()
         wait_until(lambda: all(map(has_ended, children)))
     assert [Context(store=tmp_path).load(name) for name in "0123"] == [{}, {}, {}, None]
+
+
+def test_a_result_that_is_not_stored_has_the_stored_form(tmp_path):
+    def job():
+        return {"pair": (1, np.float32(2)), "by": {3: np.arange(6).reshape(2, 3).T}, "every": np.arange(8.0)[::2]}
+
+    kept, unkept = (run_jobs(job, {"one": ()}, Context(store=store), label="")["one"] for store in (tmp_path, None))
+    assert repr(kept) == repr(unkept)
+    assert (kept["by"]["3"].strides, kept["every"].strides) == (unkept["by"]["3"].strides, unkept["every"].strides)
