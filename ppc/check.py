@@ -7,7 +7,7 @@ import numpy as np
 
 from ppc.agreement import Agreement, compare_samples
 from ppc.plan import WHOLE, Column, Plan
-from ppc.ranking import Comparison, compare, step_down
+from ppc.ranking import Comparison, compare
 from ppc.replicates import Measurements
 from ppc.simulation import predictive_draws, simulate_replicate
 from ppc.statistics.composition import PLAIN, matched_taxon_chi2
@@ -16,7 +16,7 @@ from ppc.statistics.on_tree.mapping import SitesOnTree, typical_tree
 from ppc.statistics.sites import Sites
 from ppc.suspects import FAMILIES as SEARCHING
 from ppc.suspects import Suspect, find_suspects, mask_suspects
-from ppc.verdicts import Verdict, deciding_columns, judge, one_sided
+from ppc.verdicts import Verdict, adjusted_p_values, judge
 from sampler.posterior.samples import Posterior
 from sampler.trees.splits import count_splits
 
@@ -46,16 +46,18 @@ class PredictiveCheck:
 
     @cached_property
     def comparisons(self) -> dict[Column, Comparison]:
-        values = zip(self.plan.columns, self.measurements.observed.values, self.measurements.values.T, strict=True)
-        return {column: compare(observed, replicates) for column, observed, replicates in values}
+        values = zip(self.plan.columns, self.measurements.observed.values, strict=True)
+        return {column: compare(observed, self.predicted[column]) for column, observed in values}
+
+    @cached_property
+    def predicted(self) -> dict[Column, np.ndarray]:
+        """The values of the replicates that were measured for each column."""
+        return {column: self.measurements.complete([place])[:, 0] for place, column in enumerate(self.plan.columns)}
 
     @cached_property
     def adjusted_p_values(self) -> dict[str, float]:
         """Each family's p-value once their number is allowed for, the most extreme first."""
-        columns, families, measured = self.plan.columns, list(self.verdicts), self.measurements
-        groups = [deciding_columns(columns, family) for family in families]
-        adjusted = step_down(measured.observed.values, measured.values, groups, one_sided(columns))
-        return {families[place]: p_value for place, p_value in adjusted.items()}
+        return adjusted_p_values(self.plan.columns, self.measurements)
 
     @property
     def overall_p_value(self) -> float:
@@ -92,8 +94,7 @@ class PredictiveCheck:
         """The effect size without the suspects, for a statistic on a tree. Any other keeps its own."""
         if not self.suspects or column.statistic.needs != "tree":
             return abs(self.comparisons[column].effect_size)
-        replicates = self.measurements.values[:, self.plan.columns.index(column)]
-        effect = compare(column.statistic.function(self.cleaned(column)), replicates).effect_size
+        effect = compare(column.statistic.function(self.cleaned(column)), self.predicted[column]).effect_size
         return effect if column.statistic.one_sided else abs(effect)
 
     @property

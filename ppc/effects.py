@@ -25,4 +25,4 @@ def standardise(pooled: np.ndarray) -> np.ndarray:
     """Each cell's distance from its column's median in standard deviations; 0 in a constant column."""
     ordered = np.sort(pooled, axis=0)  # so that not even rounding depends on which row is the observed one
     spread = np.where(ordered[-1] > ordered[0], ordered.std(axis=0), np.inf)
-    return (pooled - np.median(ordered, axis=0)) / spread
+    return (pooled - (ordered[(len(pooled) - 1) // 2] + ordered[len(pooled) // 2]) / 2) / spread

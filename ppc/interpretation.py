@@ -11,11 +11,9 @@ from ppc.statistics.composition import PLAIN, matched_taxon_chi2, taxon_chi2
 from ppc.statistics.on_tree import drift, heterotachy
 from ppc.statistics.on_tree.mapping import SitesOnTree
 from ppc.suspects import FAMILIES as SEARCHING
-from ppc.verdicts import Verdict, deciding_columns
+from ppc.verdicts import BEYOND_DOUBT, Verdict, deciding_columns
 from sampler.alignment import MISSING
 
-# More replicates will not catch up with a value this many standard deviations away.
-BEYOND_DOUBT = 5
 # A taxon's deviation is put down to the sites that it lacks if less than this share of it remains on those that it has.
 REMAINING_DEVIATION = 0.25
 
@@ -122,7 +120,7 @@ def uneven_coverage(check: PredictiveCheck) -> UnevenCoverage | None:
     columns, measurements = check.plan.columns, check.measurements
     if not (places := [place for place, column in enumerate(columns) if column.statistic in PLAIN]):
         return None
-    p_value = joint_p_value(measurements.observed.values[places], measurements.values[:, places])
+    p_value = joint_p_value(measurements.observed.values[places], measurements.complete(places))
     worst = max((columns[place] for place in places), key=lambda one: abs(check.comparisons[one].effect_size))
     if p_value > check.level or not is_above(check, worst):
         return None
@@ -136,7 +134,7 @@ def uneven_coverage(check: PredictiveCheck) -> UnevenCoverage | None:
 
 def is_borderline(check: PredictiveCheck, verdict: Verdict) -> bool:
     """Whether the p-value is within a standard error of the level, and not merely as low as it can go."""
-    count = len(check.measurements.replicates)
+    count = verdict.replicates
     is_far = any(BEYOND_DOUBT < abs(check.comparisons[column].effect_size) < np.inf for column in verdict.culprits)
     if is_far and verdict.p_value == 1 / (count + 1):
         return False
@@ -145,5 +143,5 @@ def is_borderline(check: PredictiveCheck, verdict: Verdict) -> bool:
 
 
 def is_nearly_certain(check: PredictiveCheck) -> bool:
-    single = [replicate.topologies == 1 for replicate in check.measurements.replicates]
+    single = [replicate.topologies == 1 for replicate in check.measurements.reanalysed]
     return check.measurements.observed.topologies == 1 and bool(np.mean(single) > 0.5)

@@ -43,13 +43,12 @@ def tail_counts(pooled: np.ndarray, one_sided: np.ndarray | None = None) -> np.n
 
     Here and below, a statistic that is `one_sided` has only an upper tail.
     """
-    ordered = np.sort(pooled, axis=0)
     counts = np.empty(pooled.shape, int)
-    for column in range(pooled.shape[1]):
-        at_or_below = np.searchsorted(ordered[:, column], pooled[:, column], "right")
-        below = np.searchsorted(ordered[:, column], pooled[:, column], "left")
+    for column, (values, ordered) in enumerate(zip(pooled.T, np.sort(pooled.T), strict=True)):
+        at_or_above = len(pooled) - ordered.searchsorted(values, "left")
         has_lower_tail = one_sided is None or not one_sided[column]
-        counts[:, column] = np.minimum(at_or_below if has_lower_tail else len(pooled), len(pooled) - below)
+        at_or_below = ordered.searchsorted(values, "right") if has_lower_tail else at_or_above
+        counts[:, column] = np.minimum(at_or_below, at_or_above)
     return counts
 
 
@@ -69,7 +68,7 @@ def extremity(pooled: np.ndarray, one_sided: np.ndarray | None) -> tuple[np.ndar
     """Each data set's smallest tail count, and the distance that orders those with the same count."""
     tails = tail_counts(pooled, one_sided)
     smallest = tails.min(axis=1)
-    return smallest, np.where(tails == smallest[:, None], standardise(pooled) ** 4, 0).sum(axis=1)
+    return smallest, np.where(tails == smallest[:, None], (standardise(pooled) ** 2) ** 2, 0).sum(axis=1)
 
 
 def _count_ahead(smallest: np.ndarray, distance: np.ndarray) -> int:

@@ -1,7 +1,9 @@
 """Measure the observed data and its predictive replicates in exactly the same way."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import isclose
 from numbers import Real
 from typing import Any, Literal, NamedTuple
@@ -19,14 +21,14 @@ from sampler.alignment import Alignment
 from sampler.errors import InputError
 from sampler.posterior.samples import Posterior
 from sampler.runtime.jobs import Context, derive_seed, stream_jobs
-from sampler.runtime.progress import Progress
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
 # Values that differ only by the order of a sum must tie.
 SIGNIFICANT_DIGITS = 10
 # Below this many simulated cells in all, data statistics take less time than starting workers does.
-CELLS_WORTH_WORKERS = 10**8
+CELLS_WORTH_WORKERS = 10**7
+REANALYSING = "Re-analysing replicates"
 
 
 class Measurement(NamedTuple):
@@ -44,16 +46,31 @@ class Measurement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """`cannot_pass` gives the reason for each family that may reject the model, but whose silence means nothing."""
+    """`cannot_pass` gives the reason for each family that may reject the model, but whose silence means nothing.
+
+    In a check that may stop early, only the first `stopped_at` replicates were re-analysed. The others have NaN for
+    the families that need it.
+    """
 
     observed: Measurement
     replicates: tuple[Measurement, ...]
     cannot_pass: dict[str, Literal["free_rates", "few_substitutions"]] = field(default_factory=dict)
+    stopped_at: int | None = None
 
-    @property
+    @cached_property
     def values(self) -> np.ndarray:
         """(replicates, columns)."""
         return np.stack([replicate.values for replicate in self.replicates])
+
+    def complete(self, places: Sequence[int]) -> np.ndarray:
+        """(replicates, places): the values of the replicates that have all these columns. They are the first ones."""
+        values = self.values[:, places]
+        return values[~np.isnan(values).any(axis=1)]
+
+    @property
+    def reanalysed(self) -> tuple[Measurement, ...]:
+        """For a plan that has re-analyses."""
+        return self.replicates[: self.stopped_at]
 
     @property
     def converged(self) -> np.ndarray:
@@ -71,9 +88,9 @@ def measure_observed(
     # One job needs no workers.
     here = replace(context or Context(), jobs=1, scheduler=None)
     label = "Re-analysing the data" if plan.reanalyses else "Measuring the data"
-    return _complete(
-        _observed_job, plan, {"observed": (known, None if posterior is None else typical_tree(posterior))}, here, label
-    )[0]
+    task = known, None if posterior is None else typical_tree(posterior)
+    ((_, record),) = _complete(_observed_job, plan, ["observed"], lambda _: task, here, label)
+    return _from_record(plan, record)
 
 
 def measure_replicates(
@@ -87,17 +104,31 @@ def measure_replicates(
 
     `known` is as in `measure_observed`, by number.
     """
-    context = context or Context()
+    measured = dict(stream_replicates(plan, posterior, numbers, context or Context(), known))
+    return tuple(measured[number] for number in numbers)
+
+
+def stream_replicates(
+    plan: Plan,
+    posterior: Posterior,
+    numbers: Sequence[int],
+    context: Context,
+    known: Mapping[int, Record] | None = None,
+) -> Generator[tuple[int, Measurement], None, None]:
+    """The same with their numbers, as they finish. They are begun in order, and closing this drops the rest."""
     is_cheap = not plan.reanalyses and len(numbers) * plan.alignment.cells.size < CELLS_WORTH_WORKERS
     if is_cheap and context.scheduler is None:
         context = replace(context, jobs=1)
-    draws = predictive_draws(len(posterior), numbers, plan.seed)
-    tasks = {
-        f"replicate{number + 1}": ((known or {}).get(number), posterior.take([row]), number, plan.linked_gaps)
-        for number, row in zip(numbers, draws, strict=True)
-    }
-    label = "Re-analysing replicates" if plan.reanalyses else "Simulating replicates"
-    return _complete(_replicate_job, plan, tasks, context, label)
+    draws = dict(zip(numbers, predictive_draws(len(posterior), numbers, plan.seed), strict=True))
+    named = {f"replicate{number + 1}": number for number in numbers}
+
+    def task(name: str) -> tuple[Any, ...]:
+        number = named[name]
+        return (known or {}).get(number), posterior.take([draws[number]]), number, plan.linked_gaps
+
+    label = REANALYSING if plan.reanalyses else "Simulating replicates"
+    with closing(_complete(_replicate_job, plan, list(named), task, context, label)) as records:
+        yield from ((named[name], _from_record(plan, record)) for name, record in records)
 
 
 def measure(plan: Plan, posterior: Posterior, count: int, context: Context | None = None) -> Measurements:
@@ -107,22 +138,23 @@ def measure(plan: Plan, posterior: Posterior, count: int, context: Context | Non
 
 
 def _complete(
-    job: Callable[..., Record], plan: Plan, tasks: Mapping[str, tuple[Any, ...]], context: Context, label: str
-) -> tuple[Measurement, ...]:
+    job: Callable[..., Record],
+    plan: Plan,
+    names: Sequence[str],
+    task: Callable[[str], tuple[Any, ...]],
+    context: Context,
+    label: str,
+) -> Generator[tuple[str, Record], None, None]:
     """Run the tasks that are not stored, or are stored without some statistic. Each starts with what is known."""
 
     def arguments(name: str) -> tuple[Any, ...]:
-        known, *others = tasks[name]
+        known, *others = task(name)
         return plan, context.load(name) or known, *others
 
     def is_complete(name: str, record: Record) -> bool:
         return not _missing(plan, record) and (job is _observed_job or is_simulated_alike(plan, record))
 
-    if context == Context(progress=context.progress) and type(context.progress) is Progress:
-        # With nothing to store, send or show, encoding each record would take as long as measuring it.
-        return tuple(_from_record(plan, job(*arguments(name))) for name in tasks)
-    records = dict(stream_jobs(job, list(tasks), arguments, context, label=label, is_complete=is_complete))
-    return tuple(_from_record(plan, records[name]) for name in tasks)
+    return stream_jobs(job, names, arguments, context, label=label, is_complete=is_complete)
 
 
 def is_simulated_alike(plan: Plan, record: Record) -> bool:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ppc.check import PredictiveCheck
 from ppc.genes.checking import GeneCheck
-from ppc.interpretation import BEYOND_DOUBT, blames_coverage, drifts_in_composition, is_above, uneven_coverage
+from ppc.interpretation import blames_coverage, drifts_in_composition, is_above, uneven_coverage
 from ppc.plan import Column
 from ppc.statistics.composition import matched_taxon_chi2
 from ppc.suspects import Suspect
-from ppc.verdicts import deciding_columns
+from ppc.verdicts import BEYOND_DOUBT, deciding_columns
 from sampler.models.parts.modifier import Stage
 from sampler.posterior.samples import Posterior
 

@@ -34,6 +34,10 @@ _DATATYPES = {
 _FLAGS = {"priors": "prior", "names": "name", "alignments": "alignment", "further_alignment": "alignment"}
 
 
+class Unstated(int):
+    """A default number that can be told from the same number, given."""
+
+
 def flag_of(keyword: str) -> str:
     return f"--{_FLAGS.get(keyword, keyword).replace('_', '-')}"
 
@@ -128,4 +132,8 @@ def refuse_options(options: Mapping[str, Any], reason: str) -> None:
 def changed_options(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """Those that differ from the function's defaults."""
     defaults = inspect.unwrap(function).__kwdefaults__ or {}
-    return {name: value for name, value in options.items() if value != defaults[name]}
+    return {
+        name: value
+        for name, value in options.items()
+        if value != defaults[name] or isinstance(defaults[name], Unstated) != isinstance(value, Unstated)
+    }

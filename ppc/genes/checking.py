@@ -163,8 +163,8 @@ class _Checker:
 
         def arguments(name: str) -> tuple[Any, ...]:
             key = owners[name]
-            rule = self.checks[key].criteria.data_rule
-            return self._plan(key, reanalysed=False), self.store.load("posteriors", key), rule
+            criteria, fitted = self.checks[key].criteria, self.store.load("posteriors", key)
+            return self._plan(key, reanalysed=False), fitted, criteria.data_rule, criteria.counted
 
         for name, record in self._run(work.measure_until_decided, owners, arguments, "data", "Testing data statistics"):
             check, replicates = self.checks[owners[name]], record["values"]
@@ -172,7 +172,7 @@ class _Checker:
             columns = plan.columns
             values = Values(columns, record["observed"], replicates, np.ones(len(replicates), bool))
             families = dict.fromkeys(column.statistic.family for column in columns)
-            rule = check.criteria.data_rule
+            rule = replace(check.criteria.data_rule, most=record.get("most", check.criteria.data_rule.most))
             check.record(values, {family: judge_family(values, family, rule, check.criteria) for family in families})
             check.data_replicates = len(replicates)
             rejected = [
@@ -217,7 +217,8 @@ class _Checker:
         rule = criteria.reanalysis_rule
         needed = criteria.reanalysed if criteria.exhaustive else () if check.flagged else criteria.counted
         # Stopping a test when some other test ends would bias it, so one that is not needed has a fixed size.
-        first_batch = values._replace(replicates=replicates[: rule.batch], converged=converged[: rule.batch])
+        first = rule.next_look(0)
+        first_batch = values._replace(replicates=replicates[:first], converged=converged[:first])
         tests = {
             family: judge_family(values if family in needed else first_batch, family, rule, criteria)
             for family in criteria.reanalysed
@@ -245,7 +246,8 @@ class _Checker:
     def _further_pieces(self, key: str) -> dict[str, range]:
         """All the jobs that the next look at a pursued gene needs beyond the ordinary test, by name."""
         check, family = self.checks[key], self._pursued[key]
-        unit, look = check.criteria.data_rule.most, extremes.next_look(check.tests[family].replicates, check.criteria)
+        unit = check.data_replicates
+        look = extremes.next_look(check.tests[family].replicates, unit)
         return {
             f"{key}-{family}-{start}-{start + unit}": range(start, start + unit) for start in range(unit, look, unit)
         }
@@ -295,7 +297,8 @@ class _Checker:
             plan, unnamed = planned(owners[name])
             if not name.endswith("-observed") and not is_simulated_alike(plan, record):
                 return False
-            if (stored := record.get("columns", unnamed)) != work.column_names(plan):
+            stored = record.get("columns", unnamed)
+            if stored != work.column_names(plan) or (shelf == "data" and not self._has_rule(owners[name], record)):
                 outdated[name] = record | {"columns": stored}
             return name not in outdated
 
@@ -318,6 +321,11 @@ class _Checker:
         for name in owners:
             if name in failures and owners[name] in self.checks:
                 self._fail(owners[name], failures[name])
+
+    def _has_rule(self, key: str, record: Record) -> bool:
+        """Release 0.1 stored none."""
+        criteria = self.checks[key].criteria
+        return criteria.former or record.get("rule") == work.describe_rule(criteria.data_rule, criteria.counted)
 
     def _as_in_format_1(self, plan: Plan, key: str, shelf: str) -> Plan:
         """Release 0.1 stored values without their names: those of its own statistics, then the user's."""

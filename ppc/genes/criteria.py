@@ -1,21 +1,24 @@
 """What a gene must pass, and the stopping rules that follow from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import floor
+from dataclasses import dataclass, replace
 
-from ppc.genes.sequential import StoppingRule
+from ppc.sequential.batches import StoppingRule, count_ruling_out
 from ppc.statistics.registry import select
 from ppc.statistics.statistic import Statistic
 from ppc.verdicts import replicates_needed
 from sampler.errors import InputError
 
 REPLICATES = 100
-REANALYSES_PER_BATCH = 10
-# With fewer, a gene that would end up first could be stopped by the noisy ranking of the first batch.
-LEAST_AS_EXTREME = 3
+# With fewer as extreme, a gene that would end up first could be stopped by the noisy ranking of the first look.
+REANALYSIS_RULE = StoppingRule(batch=2, most=REPLICATES, enough_as_extreme=3, first=6, growth=0.5)
 # Data statistics are cheap, so their p-values can be fine enough to survive an adjustment over many genes.
-DATA_RULE = StoppingRule(batch=100, most=1000, enough_as_extreme=20)
+DATA_RULE = StoppingRule(batch=20, most=1000, enough_as_extreme=6, growth=0.5, obvious_from=180)
+# Those of release 0.1, whose folders go on under them.
+FORMER_REANALYSIS_RULE = StoppingRule(batch=10, most=REPLICATES, enough_as_extreme=3)
+FORMER_DATA_RULE = StoppingRule(batch=100, most=1000, enough_as_extreme=20)
+# A p-value that rests on this many as extreme is good to a fifth.
+MOST_AS_EXTREME = 20
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Criteria:
     """A gene is inadequate when a family among `counted` has a p-value of at most `level` / their number.
 
     `statistics` and `counted` are for one type of data. With `exhaustive`, tests are finished even where the verdict
-    does not need them.
+    does not need them. `former` selects the stopping rules of release 0.1.
     """
 
     statistics: tuple[Statistic, ...]
@@ -31,6 +34,7 @@ class Criteria:
     level: float
     replicates: int
     exhaustive: bool
+    former: bool = False
 
     @property
     def families(self) -> tuple[str, ...]:
@@ -50,14 +54,18 @@ class Criteria:
 
     @property
     def data_rule(self) -> StoppingRule:
-        most = max(DATA_RULE.most, self.replicates, replicates_needed(self.threshold))
-        return StoppingRule(DATA_RULE.batch, most, DATA_RULE.enough_as_extreme)
+        usual, needed = FORMER_DATA_RULE if self.former else DATA_RULE, replicates_needed(self.threshold)
+        most = max(usual.most, self.replicates, needed)
+        enough = max(usual.enough_as_extreme, min(count_ruling_out(self.threshold, most), MOST_AS_EXTREME))
+        obvious_from = max(usual.obvious_from, needed) if usual.obvious_from and not self.exhaustive else None
+        return replace(usual, most=most, enough_as_extreme=enough, obvious_from=obvious_from)
 
     @property
     def reanalysis_rule(self) -> StoppingRule:
         """It stops at the count that would rule out rejection even after the last replicate."""
-        rules_out = floor(round(self.threshold * (self.replicates + 1), 9))
-        return StoppingRule(REANALYSES_PER_BATCH, self.replicates, max(LEAST_AS_EXTREME, rules_out))
+        usual = FORMER_REANALYSIS_RULE if self.former else REANALYSIS_RULE
+        enough = max(usual.enough_as_extreme, count_ruling_out(self.threshold, self.replicates))
+        return replace(usual, most=self.replicates, enough_as_extreme=enough)
 
     @property
     def powerless(self) -> tuple[str, ...]:
@@ -74,6 +82,7 @@ def make_criteria(
     level: float = 0.05,
     replicates: int | None = None,
     exhaustive: bool = False,
+    former: bool = False,
 ) -> Criteria:
     chosen = select(statistics, datatype)
     available = list(dict.fromkeys(statistic.family for statistic in chosen))
@@ -87,7 +96,7 @@ def make_criteria(
             )
     counted = tuple(family for family in available if family in wanted)
     needed = replicates_needed(level / len(counted))
-    criteria = Criteria(chosen, counted, level, replicates or max(REPLICATES, needed), exhaustive)
+    criteria = Criteria(chosen, counted, level, replicates or max(REPLICATES, needed), exhaustive, former)
     if criteria.powerless == counted:
         raise InputError(
             f"With --replicates {replicates} no gene could be flagged at level {level:g}. Give at least {needed}."

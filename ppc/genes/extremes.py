@@ -19,9 +19,8 @@ def discovery_rate(criteria: Criteria) -> float:
     return min(criteria.level, FALSE_DISCOVERY_RATE)
 
 
-def next_look(replicates: int, criteria: Criteria) -> int:
-    """2, 3, 4, 6, 8, 12... times the replicates of the ordinary test."""
-    unit = criteria.data_rule.most
+def next_look(replicates: int, unit: int) -> int:
+    """2, 3, 4, 6, 8, 12... times the `unit`, which is the replicates of the ordinary test."""
     done = replicates // unit
     return unit * (done + max(1, 2 ** (done.bit_length() - 1) // 2))
 
@@ -31,9 +30,7 @@ def families_at_floor(tests: dict[str, FamilyTest], criteria: Criteria) -> list[
     found = [
         family
         for family in criteria.counted
-        if family not in criteria.reanalysed
-        and tests[family].replicates >= criteria.data_rule.most
-        and tests[family].p_value == 1 / (tests[family].replicates + 1)
+        if family not in criteria.reanalysed and tests[family].p_value == 1 / (tests[family].replicates + 1)
     ]
     return sorted(found, key=lambda family: -abs(tests[family].effect))
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ppc.effects import finite_effect_sizes
 from ppc.genes.criteria import Criteria
-from ppc.genes.sequential import StoppingRule
 from ppc.plan import WHOLE, Column
 from ppc.ranking import compare, count_as_extreme
+from ppc.sequential.batches import StoppingRule
 from ppc.verdicts import deciding_columns, one_sided
 
 

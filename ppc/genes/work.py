@@ -1,14 +1,14 @@
 """The jobs of the gene filter. They take and return plain records, and may run on another machine."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ppc.genes.sequential import StoppingRule
 from ppc.plan import Plan
 from ppc.replicates import measure_observed, measure_replicates
+from ppc.sequential.batches import StoppingRule
 from ppc.verdicts import deciding_columns, one_sided
 from sampler.errors import CladecheckError
 from sampler.posterior.samples import Posterior
@@ -72,11 +72,19 @@ def _description(plan: Plan) -> Record:
     return {"columns": column_names(plan), "linked_gaps": plan.linked_gaps}
 
 
-def measure_until_decided(plan: Plan, fitted: Record, rule: StoppingRule, stored: Record | None = None) -> Record:
+def describe_rule(rule: StoppingRule, counted: Collection[str]) -> Record:
+    """All that decides which replicates a gene's data statistics get."""
+    return asdict(rule) | {"counted": sorted(counted) if rule.obvious_from else []}
+
+
+def measure_until_decided(
+    plan: Plan, fitted: Record, rule: StoppingRule, counted: Collection[str] = (), stored: Record | None = None
+) -> Record:
     """Cheap statistics: the data, then batches of replicates until every family's test has ended.
 
-    A family whose test has ended is measured no further, and has NaN from then on. `stored` is this job's result
-    for other statistics, whose values are kept.
+    A family whose test has ended is measured no further, and has NaN from then on. An obvious misfit in a `counted`
+    family shortens every test, and `most` is then the last look. `stored` is this job's result for other statistics or
+    another rule, whose values are kept.
     """
     known = {number: _known(stored, row) for number, row in enumerate(stored["values"])} if stored else None
     posterior, sided = posterior_from_record(fitted), one_sided(plan.columns)
@@ -84,19 +92,22 @@ def measure_until_decided(plan: Plan, fitted: Record, rule: StoppingRule, stored
         plan, known=_known(stored, stored["observed"]) if stored else None, posterior=posterior
     ).values
     undecided = {one.family: deciding_columns(plan.columns, one.family) for one in plan.statistics}
-    values = np.empty((0, len(observed)))
+    values, last = np.empty((0, len(observed))), rule
     while undecided:
         part = plan.only(undecided)
         batch = measure_replicates(part, posterior, range(len(values), rule.next_look(len(values))), known=known)
         rows = np.full((len(batch), len(observed)), np.nan)
         rows[:, [one.statistic.family in undecided for one in plan.columns]] = [one.values for one in batch]
         values = np.vstack([values, rows])
+        last = rule.shortened(observed, values, sided, [undecided[one] for one in undecided if one in counted])
         undecided = {
             family: places
             for family, places in undecided.items()
-            if not rule.test(observed[places], values[:, places], sided[places]).finished
+            if not last.test(observed[places], values[:, places], sided[places]).finished
         }
-    return {"observed": observed, "values": values} | _description(plan)
+    return {"observed": observed, "values": values, "most": last.most, "rule": describe_rule(rule, counted)} | (
+        _description(plan)
+    )
 
 
 def reanalyse(plan: Plan, fitted: Record, numbers: range | None, stored: Record | None = None) -> Record:

@@ -6,7 +6,7 @@ import pytest
 from seeds import fixed_seeds
 
 import cladecheck
-from ppc.genes.sequential import StoppingRule
+from ppc.sequential.batches import StoppingRule
 from sampler.formats import write_alignment
 from sampler.posterior.settings import Settings
 from sampler.runtime.records import load_record, save_record

@@ -22,7 +22,7 @@ LOOSE = "*"
 # Each imports only from those before it. LOOSE stands for the package's own modules that are not named.
 LAYERS = {
     "sampler": [LOOSE, "runtime", "trees", "models", "posterior", "formats", "dataset", "imports", "kernels", "mcmc"],
-    "ppc": ["kernels", "statistics", LOOSE, "clock", "loci", "genes"],
+    "ppc": ["kernels", "statistics", LOOSE, "clock", "sequential", "loci", "genes"],
     "modelchoice": [LOOSE, "evidence", "prediction", "partition", "support"],
     "remedy": [LOOSE],
     "cladecheck": ["_version", "_inputs", "_output", "_report", "_commands", LOOSE, "_cli", "__main__"],

@@ -7,7 +7,7 @@ import shlex
 import pytest
 from command_line import ROOT, cli
 
-from ppc.genes.sequential import StoppingRule
+from ppc.sequential.batches import StoppingRule
 
 pytestmark = pytest.mark.slow
 

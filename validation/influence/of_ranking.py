@@ -18,7 +18,7 @@ import pandas as pd
 import cladecheck
 from ppc.genes import criteria
 from ppc.genes.disagreement import STRONG_SUPPORT
-from ppc.genes.sequential import StoppingRule
+from ppc.sequential.batches import StoppingRule
 from sampler.alignment import Alignment
 from sampler.formats import write_alignment
 from sampler.runtime.jobs import derive_seed

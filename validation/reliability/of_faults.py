@@ -24,10 +24,10 @@ import pandas as pd
 from ppc.check import PredictiveCheck
 from ppc.genes import work
 from ppc.genes.criteria import make_criteria
-from ppc.genes.sequential import StoppingRule
 from ppc.genes.verdict import FamilyTest, Values, judge_family
 from ppc.plan import make_plan
 from ppc.replicates import Measurement, Measurements
+from ppc.sequential.batches import StoppingRule
 from ppc.suspects import FAMILIES as SEARCHING
 from ppc.suspects import Suspect, find_suspects
 from ppc.verdicts import LEVEL, replicates_needed
@@ -73,7 +73,7 @@ def judged(gene: PlantedGene, seed: int, *, is_sound: bool, may_stop: bool, in_f
         posterior = quick_posterior(alignment, model, seed, SETTLED if is_sound else TREE_ONLY)
 
     def test(rule: StoppingRule, stored: Record | None = None) -> tuple[Record, dict[str, FamilyTest]]:
-        record = work.measure_until_decided(plan, posterior_to_record(posterior), rule, stored)
+        record = work.measure_until_decided(plan, posterior_to_record(posterior), rule, stored=stored)
         values = Values(plan.columns, record["observed"], record["values"], np.ones(len(record["values"]), bool))
         return record, {one.family: judge_family(values, one.family, rule, criteria) for one in plan.statistics}
 

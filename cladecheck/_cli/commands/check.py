@@ -1,10 +1,20 @@
 from typing import Annotated
 
+import typer
+
 from cladecheck._cli import options, source_options
 from cladecheck._cli.execution import execute
 from cladecheck._cli.options import option
 
 Level = Annotated[float, option("--level", metavar="P", help="A family is inadequate at or below this p-value.")]
+Replicates = Annotated[
+    int,
+    option(
+        "--replicates",
+        metavar="N",
+        help="Predictive data sets to simulate. Unless this is given, re-analyses stop once the verdicts are settled.",
+    ),
+]
 SubsetSites = Annotated[
     int | None,
     option("--subset-sites", metavar="N", help="Re-analyse random subsets of N sites, when all give a single tree."),
@@ -13,6 +23,7 @@ Subsets = Annotated[int, option("--subsets", metavar="N", help="How many subsets
 
 
 def check(
+    context: typer.Context,
     source: options.Source,
     output: options.Output = None,
     model: options.Model = None,
@@ -32,7 +43,7 @@ def check(
     mrbayes_version: source_options.MrBayesVersion = None,
     allow_mismatch: source_options.AllowMismatch = False,
     locus: source_options.Locus = None,
-    replicates: options.Replicates = 100,
+    replicates: Replicates = 100,
     statistics: options.Statistics = "all",
     missing: options.Missing = "keep",
     level: Level = 0.05,
@@ -54,4 +65,9 @@ def check(
     Simulates data sets from the posterior, re-analyses each, and compares them with the observed data in site
     patterns, composition, tree length and topology.
     """
-    execute("check", locals(), named_after=source)
+    given = dict(locals())
+    from cladecheck._inputs.arguments import Unstated
+
+    if getattr(given.pop("context").get_parameter_source("replicates"), "name", None) == "DEFAULT":
+        given["replicates"] = Unstated(replicates)
+    execute("check", given, named_after=source)

@@ -19,6 +19,7 @@ from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
     PathLike,
     SiteList,
+    Unstated,
     changed_options,
     data_options,
     given_options,
@@ -28,6 +29,7 @@ from cladecheck._inputs.arguments import (
     sampler_settings,
     whole_number,
 )
+from cladecheck._inputs.folders import is_from_first_release
 from cladecheck._inputs.sources import Source, open_sources
 from cladecheck._output.analysis import Analysis, open_analysis
 from cladecheck._output.posterior_tables import split_table
@@ -36,8 +38,11 @@ from cladecheck._output.suspects import suspect_rows, suspect_table
 from ppc.check import PredictiveCheck
 from ppc.clock.check import measure_with_clock
 from ppc.plan import Plan, make_plan
+from ppc.sequential.reanalyses import measure_until_settled
 from ppc.statistics.registry import identify
 from sampler.posterior.settings import Settings
+
+_USUAL_REPLICATES = Unstated(100)
 
 
 @offering_own_flags
@@ -63,7 +68,7 @@ def check(
     mrbayes_version: str | None = None,
     allow_mismatch: bool = False,
     locus: str | None = None,
-    replicates: int = 100,
+    replicates: int = _USUAL_REPLICATES,
     statistics: str | Sequence[str] = "all",
     missing: str = "keep",
     level: float = 0.05,
@@ -89,12 +94,14 @@ def check(
     Args:
         source: An alignment, which is sampled first; a folder written by `run`; or an alignment or BEAST XML with
             `posterior`.
-        replicates: The number of predictive data sets to simulate.
+        replicates: The number of predictive data sets to simulate. If it is given, every one is re-analysed; if not,
+            the re-analyses stop once the verdicts are settled.
         level: A family of statistics is inadequate at or below this p-value.
         subset_sites: Re-analyse random subsets of this many sites, for data that always give a single tree.
         subsets: How many subsets `subset_sites` draws.
     """
-    replicates, level = whole_number("--replicates", replicates), positive_number("--level", level, below=1)
+    may_stop, level = isinstance(replicates, Unstated), positive_number("--level", level, below=1)
+    replicates = replicates if may_stop else whole_number("--replicates", replicates)
     subset_sites = None if subset_sites is None else whole_number("--subset-sites", subset_sites)
     sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     rule = reanalysis_rule(reanalysis_effort, sampling.chains)
@@ -133,13 +140,17 @@ def check(
             check_options=changed_options(check, measuring | checking),
         )
         invocation = for_locus(invocation, analysis)
-        analysis.settings |= {"replicates": replicates, "level": level} | given_options(selecting)
+        analysis.settings |= {"replicates": int(replicates), "level": level} | given_options(selecting)
         context = analysis.context
         if opened.fitted and len(opened.model.classes) > 1:
             analysis.write_text(FITTED_CLASSES, opened.fitted.partition_file())
         sample = opened.posterior(sampling, seed=analysis.seed, context=context.within("posterior"))
         plan = plan_for(opened, analysis.seed)
-        measurements, clock = measure_with_clock(plan, sample, replicates, context.within("replicates"))
+        # Loci are pooled replicate by replicate, and release 0.1 re-analysed them all.
+        if may_stop and len(sources) == 1 and not (analysis.folder and is_from_first_release(analysis.folder.path)):
+            measurements, clock = measure_until_settled(plan, sample, replicates, level, context.within("replicates"))
+        else:
+            measurements, clock = measure_with_clock(plan, sample, replicates, context.within("replicates"))
         checked = PredictiveCheck(plan, sample, measurements, level)
         diagnoses = clock_diagnoses(checked, clock, invocation)
         diagnoses += [found for diagnose in DIAGNOSES if (found := diagnose(checked, invocation, context))]
@@ -185,7 +196,7 @@ def check(
     ) as analysis:
         if is_single:
             return test(sources[0], analysis)
-        analysis.settings |= {"replicates": replicates, "level": level} | given_options(selecting)
+        analysis.settings |= {"replicates": int(replicates), "level": level} | given_options(selecting)
         return check_loci(sources, settings, test, analysis)
 
 

@@ -99,17 +99,19 @@ def family_finding(check: PredictiveCheck, verdict: Verdict) -> Finding:
     headline = f"{title(verdict.family)}: {_OUTCOMES[verdict.outcome]}"
     if verdict.outcome == "uninformative":
         return Finding("caution", headline, _why_blind(check, verdict))
+    is_early = verdict.replicates < len(check.measurements.replicates)
+    p_value = f"p = {verdict.p_value:.2g}" + f", from {verdict.replicates} replicates" * is_early
     if verdict.family in check.explained_families:
-        return Finding("neutral", f"{headline} (p = {verdict.p_value:.2g}), which the suspect stretches explain")
+        return Finding("neutral", f"{headline} ({p_value}), which the suspect stretches explain")
     if verdict.outcome == "inadequate" and verdict.family not in check.failed_families:
         adjusted = check.adjusted_p_values[verdict.family]
         detail = [*_describe_misfit(check, verdict)[:1], f"Allowing for the number of families, p = {adjusted:.2g}."]
-        headline = f"{title(verdict.family)}: a weak sign of misfit (p = {verdict.p_value:.2g})"
+        headline = f"{title(verdict.family)}: a weak sign of misfit ({p_value})"
         return Finding("caution", headline, " ".join(detail + _caveats(check, verdict)))
     detail = _describe_misfit(check, verdict) if verdict.culprits else []
     caveats = _caveats(check, verdict)
     level = "caution" if caveats and verdict.outcome == "adequate" else _LEVELS[verdict.outcome]
-    return Finding(level, f"{headline} (p = {verdict.p_value:.2g})", " ".join(detail + caveats))
+    return Finding(level, f"{headline} ({p_value})", " ".join(detail + caveats))
 
 
 def folded(findings: Sequence[Finding], weak: Sequence[Finding] = ()) -> list[Finding]:

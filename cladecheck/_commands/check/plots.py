@@ -36,7 +36,7 @@ def overview_plot(check: PredictiveCheck) -> Plot:
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot()
         for row, column in enumerate(shown):
-            effect, others = check.comparisons[column].effect_size, standardise(_replicates(check, column)[:, None])
+            effect, others = check.comparisons[column].effect_size, standardise(check.predicted[column][:, None])
             observed = np.clip(effect, -FURTHEST_SHOWN, FURTHEST_SHOWN)
             axes.plot(others[:, 0], np.full(len(others), row), "|", color=SKY, markersize=9, alpha=0.6)
             axes.plot(observed, row, "o", color=_verdict_colour(check, column.statistic.family), markersize=7)
@@ -54,11 +54,6 @@ def overview_plot(check: PredictiveCheck) -> Plot:
     return Plot("overview", caption, draw, (WIDTH, 0.7 + 0.27 * len(shown)))
 
 
-def _replicates(check: PredictiveCheck, column: Column) -> np.ndarray:
-    values = check.measurements.values[:, check.plan.columns.index(column)]
-    return values[~np.isnan(values)]
-
-
 def _verdict_colour(check: PredictiveCheck, family: str) -> str:
     if family in check.failed_families:
         return RED
@@ -70,7 +65,7 @@ def histograms(check: PredictiveCheck, family: str, columns: Sequence[Column]) -
 
     def draw(figure: Figure) -> None:
         for axes, column in zip(panels(figure, len(columns)), columns, strict=True):
-            comparison, values = check.comparisons[column], _replicates(check, column)
+            comparison, values = check.comparisons[column], check.predicted[column]
             _histogram(axes, values, comparison.observed, RED if column in culprits else "black")
             p_value, tails = (comparison.p_ge, 1) if column.statistic.one_sided else (comparison.p_two_tailed, 2)
             shown = f"= {p_value:.2g}" if p_value else f"< {min(1, tails / len(values)):.2g}"
@@ -112,7 +107,7 @@ def composition_plot(check: PredictiveCheck, partition: str) -> Plot:
         100 * one[rows][:, states].sum(axis=1) / totals[rows] for one in (sites.composition, sites.matched_composition)
     )
     worst = (one for one in check.plan.columns if one.statistic.function is matched_max and one.partition == partition)
-    limit = next((np.quantile(_replicates(check, one), 1 - check.level) for one in worst), np.inf)
+    limit = next((np.quantile(check.predicted[one], 1 - check.level) for one in worst), np.inf)
 
     def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2, sharey=True)

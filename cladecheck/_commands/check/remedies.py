@@ -62,8 +62,8 @@ def _complete_the_check(check: PredictiveCheck, invocation: Invocation) -> Itera
         yield Step("Let the re-analyses run longer.", invocation.again("longer", **changes))
     # Beside a clear misfit, settling a weak sign is not worth a longer check.
     leading = [check.verdicts[family] for family in check.failed_families] or verdicts
-    if any(verdict.blindness == "few_replicates" or is_borderline(check, verdict) for verdict in leading):
-        count = max(100, 4 * len(measurements.replicates), 2 * replicates_needed(check.level))
+    if thin := [one.replicates for one in leading if one.blindness == "few_replicates" or is_borderline(check, one)]:
+        count = max(100, 4 * max(thin), 2 * replicates_needed(check.level))
         yield Step("Add replicates. The finished ones are reused.", invocation.again(replicates=count))
     topology = check.verdicts.get("topology")
     if topology and topology.blindness != "fixed" and is_nearly_certain(check):

@@ -33,6 +33,10 @@ from sampler.words import counted, listed
 
 MAX_PANELS, MAX_CLASS_PANELS = 3, 6
 MAX_TAXA_LISTED = 5
+EARLY_STOPPING = (
+    "Replicates were re-analysed only until the verdicts were settled (after Besag and Clifford 1991), so the level of "
+    "the overall verdict was divided between the families that need re-analyses and the others. "
+)
 # The name of the picture that best shows each fault.
 _PICTURES = {
     "sequences": "alignment",
@@ -70,6 +74,7 @@ def make_report(result: CheckResult, basis: CheckBasis) -> Report:
     citations = ["Bollback 2002", "Brown 2009", "Gelman et al. 1996", "Westfall and Young 1993"]
     citations += [] if basis.invocation.source.kind == "imported" else SAMPLING_CITATIONS
     citations += ["Duchêne et al. 2015"] if basis.clock else []
+    citations += [] if check.measurements.stopped_at is None else ["Besag and Clifford 1991"]
     findings = folded(basis.findings(), list(map(basis.finding_of, _overshadowed(check))))
     report = Report(
         "Model adequacy", basis.subject(), findings, basis.steps(), sections, _methods(result, basis), citations
@@ -173,5 +178,8 @@ def _describe_reanalyses(check: PredictiveCheck) -> str:
         f"The observed data and each replicate were re-analysed alike{part}, in {rule.runs} runs that went on until "
         f"every effective sample size reached {rule.min_ess:g}, R-hat was at most {rule.max_rhat:g} and the average "
         f"standard deviation of split frequencies was at most {rule.max_asdsf:.2g}, and were thinned to "
-        f"{check.plan.trees} trees; {check.measurements.converged.sum()} of the replicates met that rule. "
+        f"{check.plan.trees} trees; {sum(not one.problems for one in check.measurements.reanalysed)} of the "
+        f"{len(check.measurements.reanalysed)} re-analysed replicates met that rule. "
+        + EARLY_STOPPING
+        * (check.measurements.stopped_at is not None)
     )

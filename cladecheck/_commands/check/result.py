@@ -36,6 +36,8 @@ class CheckBasis:
     def subject(self) -> str:
         plan = self.check.plan
         replicates = counted(len(self.check.measurements.replicates), "replicate")
+        if (reanalysed := len(self.check.measurements.reanalysed)) < len(self.check.measurements.replicates):
+            replicates += f", of which {reanalysed} were re-analysed"
         data = f"{describe_data(plan.alignment)}, under {model_name(plan.model)}"
         locus = f", locus {found.name}" if (found := self.invocation.source.locus) else ""
         return f"{self.invocation.path.absolute().name}{locus}: {data}; {replicates}"
@@ -99,6 +101,7 @@ class CheckResult(Result):
                 "p_value": verdict.p_value,
                 "p_std_error": verdict.p_std_error,
                 "p_adjusted": check.adjusted_p_values[family],
+                "replicates": verdict.replicates,
                 "misfits": [{"statistic": one.statistic.name, "partition": one.partition} for one in verdict.culprits],
                 "classes": verdict.classes,
                 "uninformative_because": verdict.blindness,

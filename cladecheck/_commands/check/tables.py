@@ -9,8 +9,10 @@ from ppc.simulation import predictive_draws
 
 def adequacy_table(check: PredictiveCheck) -> pd.DataFrame:
     return pd.DataFrame(
-        {"statistic": statistic.name, "partition": partition, "family": statistic.family, **comparison._asdict()}
-        for (statistic, partition), comparison in check.comparisons.items()
+        {"statistic": column.statistic.name, "partition": column.partition, "family": column.statistic.family}
+        | comparison._asdict()
+        | {"replicates": len(check.predicted[column])}
+        for column, comparison in check.comparisons.items()
     )
 
 
@@ -36,6 +38,6 @@ def replicate_table(check: PredictiveCheck) -> pd.DataFrame:
 def family_table(check: PredictiveCheck) -> pd.DataFrame:
     return pd.DataFrame(
         {"family": one.family, "verdict": one.outcome, "p_value": one.p_value, "p_std_error": one.p_std_error}
-        | {"p_adjusted": check.adjusted_p_values[one.family]}
+        | {"p_adjusted": check.adjusted_p_values[one.family], "replicates": one.replicates}
         for one in check.verdicts.values()
     )

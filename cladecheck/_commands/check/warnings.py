@@ -43,7 +43,7 @@ def _unconverged_reanalyses(check: PredictiveCheck) -> list[str]:
         changed = [family for family, one in check.verdicts.items() if one.without_unconverged != one.outcome]
         first = unconverged[0]
         warnings.append(
-            f"NOT CONVERGED: {len(unconverged)} of the {len(measurements.replicates)} re-analyses of replicates "
+            f"NOT CONVERGED: {len(unconverged)} of the {len(measurements.reanalysed)} re-analyses of replicates "
             f"reached the cap (replicate {first + 1}: {measurements.replicates[first].problems[0]}). "
             "They are included, and marked in replicates.tsv. Leaving them out "
             + (f"changes the verdict on {listed(changed)}. {_LONGER}" if changed else "changes no verdict.")

@@ -37,6 +37,7 @@ from cladecheck._inputs.arguments import (
     sampler_settings,
     whole_number,
 )
+from cladecheck._inputs.folders import is_from_first_release
 from cladecheck._inputs.gene_data import ReadingOptions, read_genes
 from cladecheck._inputs.gene_files import Entry, find_entries
 from cladecheck._output.analysis import Analysis, open_analysis
@@ -168,7 +169,9 @@ def genes(
     modelling |= {_WITH_RUNS: True} if any(entry.report for entry in entries) else {}
     fits: dict[str, Any] = {}
     first, data = require_usable(read_genes(entries, reading, warnings, named_alone=named_alone, fits=fits))
-    criteria: dict[str, Criteria] = {first.alignment.datatype: make_criteria(first.alignment.datatype, **choices)}
+    is_former = begun is not None and is_from_first_release(Path(output or "").expanduser())
+    testing: dict[str, Any] = choices | {"former": is_former}
+    criteria: dict[str, Criteria] = {first.alignment.datatype: make_criteria(first.alignment.datatype, **testing)}
     (usual,) = criteria.values()
     with ExitStack() as stack:
         analysis = stack.enter_context(
@@ -189,7 +192,7 @@ def genes(
         )
         folder = analysis.context.store or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cladecheck-")))
         store = GeneStore(replace(analysis.context, store=folder))
-        found = take_in(_with_criteria(data, criteria, choices), store)
+        found = take_in(_with_criteria(data, criteria, testing), store)
         usable = [gene for gene in found if isinstance(gene, Gene)]
         claim_for(usable, store, folder=output, force=force)
         analysis.settings |= choices | {"families": usual.counted, "replicates": usual.replicates, "keep": keep}

@@ -1,11 +1,13 @@
 import os
 import re
 import shlex
+import shutil
 import signal
 import time
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from command_line import EXAMPLES, cli, read_result, read_tsv, start
 from seeds import fixed_seeds
@@ -71,6 +73,18 @@ def test_the_p_values_follow_from_the_replicates(finished):
     result = read_result(finished)
     assert list(result["verdicts"]) == [*DATA_FAMILIES, "tree_length", "topology"]
     assert result["reanalysis_agreement"]["agrees"]
+
+
+@pytest.mark.statistical
+def test_by_default_the_tables_say_how_many_replicates_each_value_rests_on(small, finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "copy")
+    printed = cli("check", small, "-m", "JC", "-j", 2, "-o", folder).stdout
+    adequacy, replicates = (read_tsv(folder / name) for name in TABLES)
+    assert adequacy["replicates"].tolist() == [replicates[name].count() for name in adequacy["statistic"]]
+    counts = {family: one["replicates"] for family, one in read_result(folder)["families"].items()}
+    assert counts == dict.fromkeys(DATA_FAMILIES, 100) | dict.fromkeys(["tree_length", "topology"], counts["topology"])
+    assert (f"of which {counts['topology']} were re-analysed" in printed) == (counts["topology"] < 100)
+    pd.testing.assert_frame_equal(replicates[:20], read_tsv(finished / "replicates.tsv"), check_dtype=False)
 
 
 def test_a_killed_parallel_check_resumes_to_the_same_tables(small, finished, tmp_path):

@@ -14,7 +14,7 @@ from seeds import fixed_seeds
 import cladecheck
 from ppc.genes import checking, work
 from ppc.genes.disagreement import disagreements
-from ppc.genes.sequential import StoppingRule
+from ppc.sequential.batches import StoppingRule
 from sampler.dataset.loading import load_dataset
 from sampler.formats import read_alignment, write_alignment
 from sampler.posterior.settings import Settings
@@ -79,7 +79,7 @@ def test_each_gene_gets_a_verdict_and_its_reason(result):
     for gene, words in {"ragged": "ragged.fasta", "invariant": "invariant", "short": "sites", "three": "taxa"}.items():
         assert words in table.loc[gene, "reason"]
     assert "composition: gc_variance is too high" in table.loc["drift", "reason"]
-    assert table.loc["drift", ["verdict", "replicates", "rank"]].tolist() == ["inadequate", 10, 3]
+    assert table.loc["drift", ["verdict", "replicates", "rank"]].tolist() == ["inadequate", 6, 3]
     assert table.loc["drift", "p_value"] == pytest.approx(2 / 201)
     assert table.loc["uce-1", ["taxa", "sites"]].tolist() == [6, 120]
     assert result.best == table.index[table["rank"] == 1].tolist()
@@ -181,8 +181,8 @@ def test_reanalyses_go_on_only_while_the_verdict_is_in_doubt(loci, monkeypatch):
     monkeypatch.setattr(work, "reanalyse", extreme_data)
     files = [loci / "uce-1.fasta", loci / "drift.phy"]
     table = cladecheck.genes(files, **QUICK).genes
-    assert table[["replicates", "unfinished"]].to_numpy().tolist() == [[40, ""], [10, "tree_length"]]
-    assert table["p_tree_length"].tolist() == [1 / 41, 1 / 11]
+    assert table[["replicates", "unfinished"]].to_numpy().tolist() == [[40, ""], [6, "tree_length"]]
+    assert table["p_tree_length"].tolist() == [1 / 41, 1 / 7]
     assert table["verdict"].tolist() == ["inadequate"] * 2
     assert cladecheck.genes(files, exhaustive=True, **QUICK).genes["p_tree_length"].tolist() == [1 / 41] * 2
 

@@ -9,7 +9,7 @@ from seeds import fixed_seeds
 
 import cladecheck
 from cladecheck._commands.check.findings import family_finding, overall_finding
-from ppc.genes.sequential import StoppingRule
+from ppc.sequential.batches import StoppingRule
 from sampler.formats import read_alignment, write_alignment
 from validation.reliability.ingredients import as_alignment, evolved, random_tree, with_gc
 

@@ -36,6 +36,7 @@ def family_table(pooled: LociCheck) -> pd.DataFrame:
             "p_value": p_value,
             "p_std_error": (p_value * (1 - p_value) / pooled.n_replicates) ** 0.5,
             "p_adjusted": pooled.adjusted_p_values[family],
+            "replicates": pooled.n_replicates,
             "loci_tested": len(pooled.tested[family]),
             "loci_failing": len(pooled.failing_alone(family)),
         }
@@ -73,6 +74,7 @@ def _means(pooled: LociCheck) -> dict[str, pd.DataFrame]:
     means = {statistic: np.mean(columns, axis=0) for statistic, columns in values.items() if columns}
     adequacy = pd.DataFrame(
         {"statistic": one.name, "partition": WHOLE, "family": one.family, **compare(mean[0], mean[1:])._asdict()}
+        | {"replicates": pooled.n_replicates}
         for one, mean in means.items()
     )
     count = pooled.n_replicates

@@ -10,12 +10,20 @@ stopped earlier has p > u. One that stops at t with p <= u, or goes on past t, h
 rank test with a fixed number of exchangeable data sets, so its chance is at most u.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from math import floor
 from typing import NamedTuple
 
 import numpy as np
 
 from ppc.ranking import count_as_extreme
+from ppc.verdicts import is_obvious
+
+
+def count_ruling_out(level: float, most: int) -> int:
+    """With this many replicates as extreme as the data, a test of `most` replicates does not reject."""
+    return floor(round(level * (most + 1), 9))
 
 
 class Outcome(NamedTuple):
@@ -28,12 +36,34 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class StoppingRule:
+    """There are at least `first` replicates. Each look adds whole batches, up to `growth` times those so far.
+
+    With `obvious_from`, the first look that has so many is the last if a misfit is obvious there.
+    """
+
     batch: int
     most: int
     enough_as_extreme: int
+    first: int = 0
+    growth: float = 0.0
+    obvious_from: int | None = None
 
     def next_look(self, replicates: int) -> int:
-        return min(self.most, replicates + self.batch)
+        batches = max(1, int(self.growth * replicates / self.batch))
+        return min(self.most, max(self.first, replicates + batches * self.batch))
+
+    def shortened(
+        self, observed: np.ndarray, replicates: np.ndarray, one_sided: np.ndarray, families: Iterable[list[int]]
+    ) -> "StoppingRule":
+        """The rule for all the tests, given these families' places. `replicates` has NaN once a test has ended."""
+        look = 0
+        while look < min(self.obvious_from or self.most, self.most):
+            look = self.next_look(look)
+        for places in families if look <= len(replicates) else ():
+            rows = replicates[:look, places]
+            if not np.isnan(rows).any() and is_obvious(observed[places], rows, one_sided[places]):
+                return replace(self, most=look)
+        return self
 
     def test(self, observed: np.ndarray, replicates: np.ndarray, one_sided: np.ndarray | None = None) -> Outcome:
         """`replicates` is (replicates, statistics), in their numbered order. Rows past the stop change nothing."""

@@ -8,15 +8,15 @@ from scipy.stats import binom
 from ppc.effects import finite_effect_sizes
 from ppc.genes.criteria import make_criteria
 from ppc.genes.extremes import MOST_GENES, is_at_cap, next_look
-from ppc.genes.sequential import StoppingRule
 from ppc.genes.verdict import FamilyTest, Values, false_discovery_values, judge_family
 from ppc.plan import WHOLE, Column
+from ppc.sequential.batches import StoppingRule
 from sampler.errors import InputError
 
 
 @pytest.mark.slow
 @pytest.mark.statistical
-@pytest.mark.parametrize("rule", [StoppingRule(1, 5, 2), StoppingRule(2, 5, 2), StoppingRule(2, 5, 3)])
+@pytest.mark.parametrize("rule", [StoppingRule(1, 5, 2), StoppingRule(2, 5, 2), StoppingRule(1, 5, 2, 2, 1.0)])
 @pytest.mark.parametrize("ties", [False, True])
 def test_p_values_are_valid_over_every_order_of_the_data_sets(rule, ties):
     pooled = np.random.default_rng(1).standard_t(2, (6, 3))
@@ -29,7 +29,7 @@ def test_p_values_are_valid_over_every_order_of_the_data_sets(rule, ties):
 
 def test_batches_of_one_give_besag_and_cliffords_value(monkeypatch):
     monkeypatch.setattr(
-        "ppc.genes.sequential.count_as_extreme", lambda observed, rows, _: int((rows >= observed).sum())
+        "ppc.sequential.batches.count_as_extreme", lambda observed, rows, _: int((rows >= observed).sum())
     )
     replicates = np.zeros((99, 1))
     replicates[[3, 10, 16, 17]] = 2
@@ -44,18 +44,18 @@ def test_ordinary_data_stop_early_and_outliers_are_flagged():
     criteria = make_criteria("dna")
     rng, trials = np.random.default_rng(2), 1000
     mixing = np.eye(8) + 0.5
-    samples = rng.normal(size=(trials, 101, 8)) @ mixing
+    samples = rng.normal(size=(trials, 180, 8)) @ mixing
     ordinary = [criteria.reanalysis_rule.test(sample[0], sample[1:]) for sample in samples]
     assert sum(criteria.rejects(one.p_value) for one in ordinary) <= binom.isf(FALSE_ALARM, trials, criteria.threshold)
     assert np.mean([one.replicates for one in ordinary]) < 25
     shift = 8 * np.linalg.norm(mixing, axis=0)
     outliers = [criteria.reanalysis_rule.test(sample[0] + shift, sample[1:]) for sample in samples[:30]]
-    assert {(one.p_value, one.replicates) for one in outliers} == {(1 / 101, 100)}
+    assert {(one.p_value, one.replicates) for one in outliers} == {(1 / 180, 179)}
 
 
 def test_the_level_is_shared_among_the_families_that_count():
     assert make_criteria("dna").threshold == 0.05 / 9
-    assert make_criteria("dna", families="topology").reanalysis_rule == StoppingRule(10, 100, 5)
+    assert make_criteria("dna", families="topology").reanalysis_rule.enough_as_extreme == 5
     strict = make_criteria("dna", level=0.01)
     assert strict.rejects(1 / (strict.replicates + 1))
     assert not strict.rejects(1 / strict.replicates)
@@ -97,7 +97,7 @@ def test_a_verdict_that_rests_on_unconverged_replicates_says_so():
 def test_further_looks_reach_a_discovery_among_ten_thousand_genes():
     criteria, looks = make_criteria("dna"), [1000]
     while not is_at_cap(FamilyTest(1 / (looks[-1] + 1), looks[-1], True, False, False, "", 79, False), criteria):
-        looks.append(next_look(looks[-1], criteria))
+        looks.append(next_look(looks[-1], 1000))
     assert looks[:7] == [1000, 2000, 3000, 4000, 6000, 8000, 12000]
     q_values = [
         false_discovery_values(np.r_[len(criteria.counted) / (look + 1), np.ones(MOST_GENES - 1)])[0]

@@ -1,0 +1,1 @@
+"""Tests that stop drawing replicates once their outcome is settled."""
