@@ -55,7 +55,7 @@ def _can_link(site_class: SiteClass) -> bool:
     """
     if (model := site_class.substitution).datatype == STANDARD:
         return False
-    return bool(model.n_categories > 1 or model.without(Stage.WORDS).modifiers) and not model.condition
+    return bool(model.n_categories > 1 or model.without(Stage.WORDS, Stage.BRANCHES).modifiers) and not model.condition
 
 
 def _link_tests(states: np.ndarray) -> Iterator[tuple[float, int, float, float]]:

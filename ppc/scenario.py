@@ -9,10 +9,12 @@ from sampler.alignment import Alignment
 from sampler.errors import InputError
 from sampler.models.model import Model, SiteClass, Substitution
 from sampler.models.parameters import ClassParameters, Origin, Parameter
+from sampler.models.parts.drift import DRIFT, branch_fields, draw_compositions
 from sampler.models.simulation import simulate_alignment
 from sampler.recoding import RECODINGS
 from sampler.runtime.jobs import derive_seed
 from sampler.trees.arrays import Trees, random_trees
+from sampler.trees.rooted import Roots
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +33,32 @@ class Scenario:
         rng = np.random.default_rng(derive_seed(seed, "tree", number))
         return random_trees(len(self.taxa), 1, rng, mean_length=self.mean_length)
 
+    def parameters(self, number: int, seed: int) -> tuple[ClassParameters, ...]:
+        return self.classes
+
     def alignment(self, number: int, seed: int) -> Alignment:
         rng = np.random.default_rng(derive_seed(seed, "replicate", number))
-        return simulate_alignment(self.taxa, self.model, self.tree(number, seed), self.classes, rng)
+        return simulate_alignment(self.taxa, self.model, self.tree(number, seed), self.parameters(number, seed), rng)
+
+
+@dataclass(frozen=True, eq=False)
+class DriftingScenario(Scenario):
+    """Under +NDCH, each replicate and class draws its own compositions. `roots` are those of the `trees`, if any."""
+
+    roots: Roots | None
+
+    def parameters(self, number: int, seed: int) -> tuple[ClassParameters, ...]:
+        rng, parents = np.random.default_rng(derive_seed(seed, "drift", number)), self.tree(number, seed).parents[0]
+        if self.roots:
+            root = self.roots.take([number % len(self.roots.edges)])
+        else:
+            root = Roots(rng.choice(np.flatnonzero(parents == len(parents) - 1), 1), rng.random(1))
+
+        def with_compositions(one: ClassParameters) -> ClassParameters:
+            drawn = draw_compositions(one.frequencies[0], one[DRIFT.field][0], len(parents) + 1, rng)
+            return ClassParameters(one | branch_fields(root, drawn[None]))
+
+        return tuple(with_compositions(one) if DRIFT.field in one else one for one in self.classes)
 
 
 def consecutive_classes(substitutions: Sequence[Substitution], sizes: Sequence[int], rates: Sequence[float]) -> Model:
@@ -51,9 +76,10 @@ def stated_parameters(site_class: SiteClass) -> ClassParameters:
     """One sample, from a model in which every value is given."""
     model = site_class.substitution
     if lacking := [_described(one) for one in model.parameters() if one.origin is not Origin.FIXED]:
+        example = "HKY{4}+FQ+NDCH{0.5}" if model.drifts else "GTR{1,4,1,1,4,1}+FQ"
         raise InputError(
             f"--model {model.name} needs values for {', '.join(lacking)}. "
-            "Give them in braces, as in HKY{4}+F{0.3,0.2,0.2,0.3}+I{0.2}+G{0.5} or GTR{1,4,1,1,4,1}+FQ, "
+            f"Give them in braces, as in HKY{{4}}+F{{0.3,0.2,0.2,0.3}}+I{{0.2}}+G{{0.5}} or {example}, "
             "or simulate from a posterior by giving an alignment."
         )
     return ClassParameters(model.fixed_values(), rate=np.array([site_class.fixed_rate], float))

@@ -9,6 +9,7 @@ import numpy as np
 from ppc.linked_gaps import gaps_follow_rates, link_to_gaps
 from ppc.missing import copy_missing, copy_polymorphism
 from sampler.alignment import Alignment
+from sampler.models.parameters import ClassParameters
 from sampler.models.simulation import simulate_alignment
 from sampler.posterior.samples import Posterior
 from sampler.runtime.jobs import derive_seed
@@ -51,6 +52,9 @@ class Predictive:
 
     def tree(self, number: int, seed: int) -> Trees:
         return self._draw(number, seed).trees
+
+    def parameters(self, number: int, seed: int) -> tuple[ClassParameters, ...]:
+        return self._draw(number, seed).classes
 
     def alignment(self, number: int, seed: int) -> Alignment:
         return simulate_replicate(self.observed, self._draw(number, seed), number, seed, self.linked_gaps)

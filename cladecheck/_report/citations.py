@@ -10,6 +10,7 @@ REFERENCES = {
     "PhD dissertation, The University of Texas at Austin.",
     "Duchêne et al. 2015": "Duchêne DA, Duchêne S, Holmes EC, Ho SYW (2015). Evaluating the adequacy of molecular "
     "clock models using posterior predictive simulations. Molecular Biology and Evolution 32:2986-2995.",
+    "Foster 2004": "Foster PG (2004). Modeling compositional heterogeneity. Systematic Biology 53:485-495.",
     "Gelman et al. 1996": "Gelman A, Meng X-L, Stern H (1996). Posterior predictive assessment of model fitness via "
     "realized discrepancies. Statistica Sinica 6:733-807.",
     "Brown and Lemmon 2007": "Brown JM, Lemmon AR (2007). The importance of data partitioning and the utility of "

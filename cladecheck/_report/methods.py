@@ -80,6 +80,11 @@ def describe_model(model: Model) -> str:
             ". Under +COV, each site switched on and off along the tree, and changed only while it was on (Tuffley "
             "and Steel 1998; Huelsenbeck 2002)"
         )
+    if model.drifts:
+        text += (
+            ". Under +NDCH, the tree had a root, and the root and each branch had a composition of their own (after "
+            "Foster 2004): the state frequencies times independent lognormal factors with a common spread"
+        )
     for mixture in dict.fromkeys(filter(None, (one.substitution.mixture for one in model.classes))):
         text += f". Under +{mixture.symbol}{mixture.count}, each site had one of {_describe_profiles(mixture)}"
     for words in dict.fromkeys(filter(None, (one.substitution.find(Words) for one in model.classes))):

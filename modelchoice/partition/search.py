@@ -82,7 +82,10 @@ def search_schemes(
             for scheme in listed
         }
     else:
-        screen = Screen(alignment, blocks, substitutions, derive_seed(seed, "screen"), context.within("screen"))
+        # On a fixed tree, classes are independent only without a root to share. So drift waits for the confirmation.
+        originals = {one.stationary(): one for one in substitutions}
+        stationary = Blocks(blocks.separate.stationary()) if blocks.separate.drifts else blocks
+        screen = Screen(alignment, stationary, [*originals], derive_seed(seed, "screen"), context.within("screen"))
         if listed:
             scores = _screened(screen, listed, "Choosing each class's model")
         elif has_prior:
@@ -91,7 +94,10 @@ def search_schemes(
             scores = merge_greedily(screen, len(blocks), threshold, coarsest=blocks.coarsest)
             everything = _screened(screen, blocks.schemes(), "Screening classes")
             sharing = sum_over(everything, "screened") if len(everything) > min(finalists, len(scores)) else None
-        models = {scheme: screen.model(scheme) for scheme in scores}
+        models = {
+            scheme: blocks.model(scheme, [originals[screen.best_fit(group).substitution] for group in scheme])
+            for scheme in scores
+        }
 
     schemes = {blocks.label(scheme): scheme for scheme in models}
     by_label = {label: models[scheme] for label, scheme in schemes.items()}

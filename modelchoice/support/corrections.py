@@ -142,7 +142,9 @@ def correct(
         )
         return Corrections(compared, coverage, notes=(note,), obstacle="diffuse")
     if compared == 1:
-        unchanged = dict.fromkeys(CORRECTIONS[:1] if clock else CORRECTIONS, Weights(np.zeros(1), np.zeros(1)))
+        unchanged = dict.fromkeys(
+            CORRECTIONS[:1] if clock or posterior.model.drifts else CORRECTIONS, Weights(np.zeros(1), np.zeros(1))
+        )
         note = f"Only one topology has {MIN_SAMPLES} samples, so the corrections had no rival to weigh."
         return Corrections(compared, coverage, unchanged, notes=(note,))
 
@@ -159,6 +161,8 @@ def correct(
         problems = doubled.convergence.problems
     if clock:
         notes.append("The prior and boundary corrections need free branch lengths, and these are clock trees.")
+    elif posterior.model.drifts:
+        notes.append("The prior and boundary corrections assume one process on every branch, which +NDCH lacks.")
     else:
         log_roots, log_boundaries, note = information_factors(alignment, posterior, members, context)
         notes += [note] if note else []

@@ -9,6 +9,7 @@ from sampler.alignment import Alignment
 from sampler.models.derivatives import ClassData, ClassGradient, class_data, class_gradient
 from sampler.models.model import Model
 from sampler.models.parameters import Origin, Transform, Values
+from sampler.models.parts.drift import DRIFT
 from sampler.posterior.samples import Posterior
 
 # IQ-TREE's limit. A branch of this length says only that its two sides look unrelated.
@@ -72,11 +73,12 @@ class _Block:
 
 
 def _free_blocks(model: Model) -> list[_Block]:
-    """Whatever a mixed model jumps among stays as it was sampled."""
+    """Whatever a mixed model jumps among stays as it was sampled, and so do compositions that drift."""
     blocks: dict[tuple[Any, ...], _Block] = {}
     for place, site_class in enumerate(model.classes):
         for one in site_class.substitution.parameters():
-            if one.origin is Origin.SAMPLED and one.size <= _MOST_ELEMENTS:
+            is_held = site_class.substitution.drifts and one.kind.link == DRIFT.link
+            if one.origin is Origin.SAMPLED and one.size <= _MOST_ELEMENTS and not is_held:
                 kind = one.kind
                 start, groups = (one.values[0], None) if kind.is_scalar else (1.0, one.element_groups)
                 block = _Block(kind.field, [], start, groups, kind.transform is Transform.PROPORTION, kind.limits)

@@ -36,6 +36,11 @@ class Rerun:
     problems: tuple[str, ...]
 
 
+def standard_alternatives(model: Model) -> list[str]:
+    """A root cannot be sampled among polytomies."""
+    return [spec for spec in STANDARD_ALTERNATIVES if not (model.drifts and spec.startswith("topology"))]
+
+
 def alternative_models(model: Model, specs: Sequence[str]) -> dict[str, Model]:
     """A model for each `NAME=SPEC`, or several joined by `;`, that changes a prior. Repeats are dropped."""
     models: dict[str, Model] = {}

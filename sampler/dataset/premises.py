@@ -1,6 +1,6 @@
 """Data that a model cannot describe as they are: classes without data, and too few or too many constant sites."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -101,9 +101,8 @@ def _shortages(alignment: Alignment, plain: list[SiteClass]) -> dict[tuple[str, 
 
 
 def for_variable_sites(substitution: Substitution) -> str:
-    """The model with +ASC, and without the +I that cannot go with it."""
-    modifiers = tuple(one for one in substitution.modifiers if one.stage != Stage.INVARIABLE)
-    return format_model(replace(substitution, modifiers=modifiers).with_modifier(VariableSites()))
+    """The model with +ASC, and without the +I or +NDCH that cannot go with it."""
+    return format_model(substitution.without(Stage.INVARIABLE, Stage.BRANCHES).with_modifier(VariableSites()))
 
 
 def premise_warnings(alignment: Alignment, model: Model) -> list[str]:

@@ -50,6 +50,9 @@ def _expressible(model: Substitution) -> tuple[Substitution, list[str]]:
     if model.at_stage(Stage.HIDDEN):
         reasons.append("it has no covarion model")
         model = model.without(Stage.HIDDEN)
+    if model.drifts:
+        reasons.append("its composition is the same on every branch")
+        model = model.stationary()
     if model.fixed_rates and format_model(model).startswith("GTR20"):
         reasons.append("its GTR20 takes no fixed rates")
         model = replace(model, fixed_rates=None, rate_groups=tuple(range(len(model.fixed_rates))))

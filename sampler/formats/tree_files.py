@@ -4,13 +4,17 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from sampler.errors import InputError
 from sampler.formats.nexus.syntax import QUOTED, read_blocks, unquote
 from sampler.formats.text import read_text, shorten, stream_lines
 from sampler.names import TaxonIndex
 from sampler.trees.arrays import Trees
-from sampler.trees.newick import Nodes, from_nodes, parse_newick
+from sampler.trees.newick import Nodes, parse_newick, rooted_from_nodes
+from sampler.trees.rooted import Roots
 
 _TREE_START = re.compile(rf"\s*u?tree\s+\*?\s*({QUOTED}|[^\s=\[]+)(?:\s*\[[^\]]*\])*\s*=", re.IGNORECASE)
 _TRANSLATE = re.compile(r"(?:^|;|\])\s*translate\s", re.IGNORECASE | re.MULTILINE)
@@ -72,29 +76,32 @@ def read_trees(
 
 
 def parse_trees(
-    text: str,
-    path: str | Path,
-    taxa: Sequence[str] | None = None,
-    *,
-    default_length: float | None = None,
-    prune: bool = False,
+    text: str, path: str | Path, taxa: Sequence[str] | None = None, **options: Any
 ) -> tuple[tuple[str, ...], Trees]:
     """As `read_trees`, for text; `path` names it in messages."""
+    return parse_rooted_trees(text, path, taxa, **options)[:2]
+
+
+def parse_rooted_trees(
+    text: str, path: str | Path, taxa: Sequence[str] | None = None, **options: Any
+) -> tuple[tuple[str, ...], Trees, Roots]:
+    """With the place of each tree's outermost node."""
     is_nexus = text.lstrip()[:6].lower() == "#nexus"
     index = None if taxa is None else TaxonIndex(taxa)
-    trees = []
+    trees: list[tuple[Trees, Roots]] = []
     for number, (newick, translate) in enumerate(_in_nexus(Path(path), text) if is_nexus else [(text, {})]):
         try:
             for nodes in _each_tree(newick):
                 if index is None:
                     labels = [nodes.labels[tip] for tip in nodes.tips()]
                     index = TaxonIndex(list(dict.fromkeys(translate.get(label, label) for label in labels)))
-                trees.append(from_nodes(nodes, index, translate=translate, default_length=default_length, prune=prune))
+                trees.append(rooted_from_nodes(nodes, index, translate=translate, **options))
         except InputError as error:
             raise InputError(f"{path}, tree {max(number, len(trees)) + 1}: {error}") from None
     if index is None or not trees:
         raise InputError(f"{path} holds no tree, only {shorten(text)}. Give a Newick file or a NEXUS trees block.")
-    return index.taxa, Trees.concatenate(trees)
+    roots = Roots(np.array([root.edges[0] for _, root in trees]), np.array([root.shares[0] for _, root in trees]))
+    return index.taxa, Trees.concatenate([tree for tree, _ in trees]), roots
 
 
 def _each_tree(text: str) -> Iterator[Nodes]:

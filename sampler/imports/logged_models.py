@@ -10,6 +10,7 @@ from sampler.imports.guesses import Guesses
 from sampler.imports.reading import Logged
 from sampler.models.model import Substitution
 from sampler.models.parts import MODIFIERS
+from sampler.models.parts.drift import DRIFT
 from sampler.models.parts.gamma import SHAPE, Gamma
 from sampler.models.parts.matrix import KAPPA_GROUPS, Frequencies
 from sampler.models.protein import MATRICES, MRBAYES_MATRICES
@@ -34,6 +35,11 @@ def settle_model(
     declared: Declared, logged: dict[str, Logged], guesses: Guesses, *, mixed: bool = False, categories: int = 0
 ) -> Substitution:
     """`mixed` and `categories` are what other columns of the log reveal."""
+    if DRIFT.field in logged or declared.model.drifts:
+        raise InputError(
+            "A run under +NDCH cannot be read from its logs, which lack the branches' compositions. For a run of "
+            "cladecheck, give its folder as the source. For another program's run, leave +NDCH out of --model."
+        )
     model = Substitution("", declared.model.datatype, mixed=mixed)
     usual: Frequencies = equal_frequencies(model.datatype)
     if model.datatype == STANDARD:

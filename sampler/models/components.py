@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Eigensystem:
-    """The rate matrix is `right @ diag(values) @ left`."""
+    """The rate matrix is `right @ diag(values) @ left`. Leading axes, if any, hold several matrices."""
 
     values: np.ndarray
     right: np.ndarray
@@ -16,8 +16,8 @@ class Eigensystem:
 
     def transition_matrices(self, times: float | np.ndarray) -> np.ndarray:
         """(..., from, to) for times of any shape. The `expm1` form is exact at 0 and accurate on short branches."""
-        change = np.expm1(np.multiply.outer(times, self.values))
-        return np.maximum((self.right * change[..., None, :]) @ self.left + np.eye(len(self.values)), 0)
+        change = np.expm1(np.asarray(times)[..., None] * self.values)
+        return np.maximum((self.right * change[..., None, :]) @ self.left + np.eye(self.values.shape[-1]), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,19 +88,20 @@ class Transitions:
 
 
 def rate_matrix(exchangeabilities: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """(states, states), scaled to one expected substitution per unit of time."""
-    matrix = np.zeros((len(frequencies), len(frequencies)))
-    matrix[np.triu_indices(len(frequencies), 1)] = exchangeabilities
-    matrix = (matrix + matrix.T) * frequencies
-    leaving = matrix.sum(axis=1)
-    return (matrix - np.diag(leaving)) / (frequencies @ leaving)
+    """(..., states, states) for (..., states) frequencies, scaled to one expected substitution per unit of time."""
+    n_states = frequencies.shape[-1]
+    matrix = np.zeros((n_states, n_states))
+    matrix[np.triu_indices(n_states, 1)] = exchangeabilities
+    matrix = (matrix + matrix.T) * frequencies[..., None, :]
+    leaving = matrix.sum(axis=-1)
+    return (matrix - leaving[..., None] * np.eye(n_states)) / np.vecdot(frequencies, leaving)[..., None, None]
 
 
 def eigensystem(exchangeabilities: np.ndarray, frequencies: np.ndarray) -> Eigensystem:
     # A logged frequency may have been rounded to 0.
     shares = np.maximum(np.asarray(frequencies, float), 1e-12)
-    shares /= shares.sum()
-    root = np.sqrt(shares)
-    values, vectors = np.linalg.eigh(rate_matrix(exchangeabilities, shares) * root[:, None] / root)
-    values[-1] = 0
-    return Eigensystem(np.minimum(values, 0), vectors / root[:, None], vectors.T * root)
+    shares /= shares.sum(axis=-1, keepdims=True)
+    by_row, by_column = np.sqrt(shares)[..., None], np.sqrt(shares)[..., None, :]
+    values, vectors = np.linalg.eigh(rate_matrix(exchangeabilities, shares) * by_row / by_column)
+    values[..., -1] = 0
+    return Eigensystem(np.minimum(values, 0), vectors / by_row, vectors.swapaxes(-1, -2) * by_column)

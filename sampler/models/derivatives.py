@@ -5,7 +5,7 @@ parameter then needs only the small matrices again, never the sites.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from sampler.models.morphology.pieces import likelihood_pieces
 from sampler.models.morphology.uninformative import UninformativeSums, recursion_for
 from sampler.models.parameters import Values
 from sampler.models.pruning import MAX_HELD_VALUES, Pruning
+from sampler.trees.arrays import Trees
 
-_RELATIVE_STEP = 1e-5
+_RELATIVE_STEP, _STEP = 1e-5, 1e-8
 # Keeps a pattern that the tree makes impossible from spoiling the derivatives.
 _LOWEST_LOG_LIKELIHOOD = -1e5
 
@@ -45,12 +46,16 @@ def _class_data(data: Alignment, substitution: Substitution) -> ClassData:
 
 
 class Gradient:
-    """The log-likelihood of one class and its derivatives. `lengths` has one entry per node below the base."""
+    """The log-likelihood of one class and its derivatives. `lengths` has one entry per node below the base.
+
+    If composition drifts, the branches' compositions and the root's share of its edge are held as they are.
+    """
 
     def __init__(self, data: ClassData, values: Values, parents: np.ndarray, lengths: np.ndarray) -> None:
-        self._substitution, self._parents, self._lengths = data.substitution, parents, lengths
-        self._components = data.substitution.components(values)
-        self._matrices = self._components.transition_matrices(lengths)
+        self._substitution, self._values = data.substitution, values
+        self._tree = Trees(parents[None], np.append(lengths, 0)[None])
+        along = data.substitution.transitions(values, self._tree)
+        self._components, self._parents, self._matrices = along.components, along.parents, along.matrices
         self._by_matrix = np.zeros_like(self._matrices)
         self._by_frequency = np.zeros_like(self._components.base_frequencies)
         self._by_weight = np.zeros_like(self._components.weights)
@@ -72,13 +77,20 @@ class Gradient:
         self.log_likelihood = float(data.counts @ self.by_pattern)
 
     def by_length(self) -> np.ndarray:
-        return (self._by_matrix * (self._matrices @ self._components.generators())).sum(axis=(1, 2, 3))
+        if not self._substitution.drifts:
+            return (self._by_matrix * (self._matrices @ self._components.generators())).sum(axis=(1, 2, 3))
+        # Each matrix depends on one edge alone, so all can be lengthened at once. The root's edge has two.
+        longer = self._substitution.transitions(self._values, replace(self._tree, lengths=self._tree.lengths + _STEP))
+        by_branch = (self._by_matrix * (longer.matrices - self._matrices)).sum(axis=(1, 2, 3)) / _STEP
+        by_branch[self._values["root_edge"]] += by_branch[-1]
+        return by_branch[:-1]
 
     def change_to(self, nearby: Values) -> float:
         """How much the log-likelihood changes, to first order, under slightly different values."""
-        before, after = self._components, self._substitution.components(nearby)
+        along = self._substitution.transitions(nearby, self._tree)
+        before, after = self._components, along.components
         return float(
-            np.vdot(self._by_matrix, after.transition_matrices(self._lengths) - self._matrices)
+            np.vdot(self._by_matrix, along.matrices - self._matrices)
             + np.vdot(self._by_frequency, after.base_frequencies - before.base_frequencies)
             + self._by_weight @ (after.weights - before.weights)
         )

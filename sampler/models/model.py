@@ -10,7 +10,7 @@ import numpy as np
 from sampler.alignment import STANDARD, STATES, Datatype
 from sampler.models.clocks.clock import Clock
 from sampler.models.components import Components, Transitions
-from sampler.models.parameters import Origin, Parameter, Values
+from sampler.models.parameters import TREE_FIELDS, Origin, Parameter, Values
 from sampler.models.parts import IMPORTED_MODIFIERS, KINDS, MODIFIERS, drift, matrix
 from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.invariable import Invariable
@@ -74,6 +74,9 @@ class Substitution:
     def without(self, *stages: Stage) -> "Substitution":
         return replace(self, modifiers=tuple(one for one in self.modifiers if one.stage not in stages))
 
+    def stationary(self) -> "Substitution":
+        return replace(self.without(Stage.BRANCHES), name=self.name.partition("+NDCH")[0]) if self.drifts else self
+
     @property
     def terms(self) -> str:
         """The modifiers as they are usually written: `+I+G+COV`."""
@@ -92,8 +95,7 @@ class Substitution:
     @property
     def fields(self) -> tuple[str, ...]:
         """The keys of its `ClassParameters`."""
-        of_tree = (name for one in self.modifiers for name in one.tree_fields)
-        return (*(one.kind.field for one in self.parameters()), "rate", *of_tree)
+        return (*(one.kind.field for one in self.parameters()), "rate", *TREE_FIELDS * self.drifts)
 
     @property
     def drifts(self) -> bool:
@@ -250,6 +252,12 @@ class Model:
         """What the constraints leave of the trees of these taxa. They are rooted clades under a clock only."""
         constraints = self.priors.constraints if self.fixed_tree is None else ()
         return AllowedTrees.under(constraints, taxa, rooted=self.clock is not None)
+
+    def stationary(self) -> "Model":
+        """The same without +NDCH."""
+        return replace(
+            self, classes=tuple(replace(one, substitution=one.substitution.stationary()) for one in self.classes)
+        )
 
     def link_labels(self, parameter: str) -> tuple[int, ...]:
         return self.links.get(parameter, tuple(range(len(self.classes))))

@@ -17,6 +17,8 @@ from sampler.trees.rooted import Roots
 Values = dict[str, Any]
 # Stands for infinity, which is the gamma shape of an imported sample whose sites all have one rate.
 BOUNDLESS = 1e8
+# The fields that are valid only beside the same sample's tree: see `parts.drift`.
+TREE_FIELDS = ("compositions", "composition_of", "root_edge", "root_share")
 
 
 class Transform(Enum):
@@ -159,11 +161,12 @@ class ClassParameters(dict[str, np.ndarray]):
         return {field: values[sample] for field, values in self.items()}
 
     def mean(self) -> Values:
-        """The median, for a parameter that is sometimes `BOUNDLESS`."""
+        """The median, for a parameter that is sometimes `BOUNDLESS`. What belongs to each sample's tree has none."""
         shares = self.exchangeabilities / self.exchangeabilities.sum(axis=1, keepdims=True)
         return {
             field: np.median(values, axis=0) if (values == BOUNDLESS).any() else values.mean(axis=0)
             for field, values in (self | {"exchangeabilities": shares}).items()
+            if field not in TREE_FIELDS
         }
 
     def canonical_form(self) -> dict[str, np.ndarray]:

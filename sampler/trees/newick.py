@@ -8,12 +8,14 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from sampler.errors import InputError
 from sampler.names import TaxonIndex
 from sampler.trees.arrays import Trees
+from sampler.trees.rooted import Roots
 
 _TOKEN = re.compile(r"""\s*(?:([(),:;\[])|'((?:[^']|'')*)'|"([^"]*)"|([^\s(),:;\[\]'"][^\s(),:;\[\]]*))""")
 _BRACKET = re.compile(r"[\[\]]")
@@ -126,14 +128,19 @@ def from_newick(
     return from_nodes(nodes, TaxonIndex(taxa), translate=translate, default_length=default_length, prune=prune)
 
 
-def from_nodes(
+def from_nodes(nodes: Nodes, index: TaxonIndex, **options: Any) -> Trees:
+    return rooted_from_nodes(nodes, index, **options)[0]
+
+
+def rooted_from_nodes(
     nodes: Nodes,
     index: TaxonIndex,
     *,
     translate: Mapping[str, str] | None = None,
     default_length: float | None = None,
     prune: bool = False,
-) -> Trees:
+) -> tuple[Trees, Roots]:
+    """The unrooted tree, and where on it the outermost node lies."""
     tips = nodes.tips()
     names = [(translate or {}).get(nodes.labels[tip], nodes.labels[tip]) for tip in tips]
     rows = index.rows(names, allow_extra=prune)
@@ -145,7 +152,7 @@ def from_nodes(
     return _unroot(nodes.parents, lengths, dict(zip(tips, rows, strict=True)), len(index))
 
 
-def _unroot(parents: list[int], lengths: list[float], tip_rows: dict[int, int], n_taxa: int) -> Trees:
+def _unroot(parents: list[int], lengths: list[float], tip_rows: dict[int, int], n_taxa: int) -> tuple[Trees, Roots]:
     if n_taxa < 3:
         raise InputError("A tree needs at least three taxa.")
     new_parents, new_lengths = [-1] * (2 * n_taxa - 1), [0.0] * (2 * n_taxa - 1)
@@ -164,8 +171,10 @@ def _unroot(parents: list[int], lengths: list[float], tip_rows: dict[int, int], 
     # The last node joined before the root is one of its two children, and becomes the base.
     base, other = root - 1, new_parents.index(root)
     new_parents[other], new_parents[base] = base, -1
-    new_lengths[other], new_lengths[base] = new_lengths[other] + new_lengths[base], 0.0
-    return Trees(np.array([new_parents[:-1]], np.int32), np.array([new_lengths[:-1]]))
+    whole = new_lengths[other] + new_lengths[base]
+    place = Roots(np.array([other]), np.array([new_lengths[other] / whole if whole else 1.0]))
+    new_lengths[other], new_lengths[base] = whole, 0.0
+    return Trees(np.array([new_parents[:-1]], np.int32), np.array([new_lengths[:-1]])), place
 
 
 def to_newick(trees: Trees, taxa: Sequence[str], *, row: int = 0, lengths: bool = True, digits: int = 10) -> str:

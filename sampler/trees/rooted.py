@@ -1,5 +1,6 @@
 """Where a root lies on each tree of a sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,9 @@ class Roots:
     edges: np.ndarray
     shares: np.ndarray
 
+    def take(self, rows: Sequence[int]) -> "Roots":
+        return Roots(self.edges[rows], self.shares[rows])
+
     def parents(self, trees: Trees) -> np.ndarray:
         """(trees, 2n - 1)."""
         rows, root = np.arange(len(trees)), trees.parents.shape[1]
@@ -25,6 +29,10 @@ class Roots:
         parents = np.pad(trees.parents, ((0, 0), (0, 1)), constant_values=-1)
         parents[rows, self.edges] = parents[:, root - 1] = root
         return parents
+
+    def rooted(self, trees: Trees) -> Trees:
+        """For writing Newick: the arrays have one more node than `Trees` otherwise do, and the last is the root."""
+        return Trees(self.parents(trees), np.pad(self.lengths(trees), ((0, 0), (0, 1))))
 
     def lengths(self, trees: Trees) -> np.ndarray:
         """(trees, 2n - 2): of the branch above each node but the root."""

@@ -152,9 +152,13 @@ def _figures(check: PredictiveCheck, column: Column) -> str:
 
 def _failed_assumption(check: PredictiveCheck, verdict: Verdict) -> list[str]:
     if verdict.family == "composition" and drifts_in_composition(check):
+        if check.plan.model.drifts:
+            failure = "Composition differs more than +NDCH can follow on this tree"
+        else:
+            failure = "The assumption that all lineages share one composition fails"
         return [
-            "The assumption that all lineages share one composition fails, most of all in "
-            f"{check.most_deviant_taxon()}. Unrelated taxa of like composition can be drawn together."
+            f"{failure}, most of all in {check.most_deviant_taxon()}. Unrelated taxa of like composition can be drawn "
+            "together."
         ]
     if verdict.family == "composition" and blames_coverage(check):
         return ["Missing data explain this (see below). It is no evidence that lineages differ."]
@@ -185,6 +189,11 @@ def _caveats(check: PredictiveCheck, verdict: Verdict) -> list[str]:
     patterns = check.verdicts.get("patterns")
     if (verdict.family, verdict.outcome) == ("tree_length", "adequate") and patterns and patterns.culprits:
         caveats.append("This test finds a misleading prior, but seldom the shortening that too simple a model causes.")
+    if (verdict.family, verdict.outcome) == ("composition", "adequate") and check.plan.model.drifts:
+        caveats.append(
+            "+NDCH fits a composition to every branch, so this says only that it can reproduce those of the taxa. "
+            "It does so on a wrong tree too."
+        )
     if verdict.family == "topology" and verdict.outcome == "adequate" and is_nearly_certain(check):
         caveats.append("The data and most replicates give a single tree, so this test has little power.")
     return caveats

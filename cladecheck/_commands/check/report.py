@@ -10,7 +10,9 @@ from cladecheck._commands.check.places import place_sections
 from cladecheck._commands.check.plots import changes_plot, composition_plot, histograms, overview_plot, states_plot
 from cladecheck._commands.check.result import CheckBasis, CheckResult
 from cladecheck._commands.check.vocabulary import label, title
+from cladecheck._output.drift_tables import DriftSummary
 from cladecheck._report import BLUE, GREY, Level, Plot, Report, Section, Table
+from cladecheck._report.drift.section import drift_sections
 from cladecheck._report.methods import (
     PROGRAM,
     SAMPLING_CITATIONS,
@@ -52,18 +54,19 @@ _PICTURES = {
 def make_report(result: CheckResult, basis: CheckBasis) -> Report:
     check = basis.check
     posterior = check.posterior
-    overview = overview_plot(check)
+    overview, consensus = overview_plot(check), majority_rule(posterior.trees, posterior.taxa)
     sections = [
         Section("The tests at a glance", [overview]),
         *place_sections(result, basis),
         *(_family_section(basis, family) for family in check.verdicts),
+        *drift_sections(DriftSummary.of(posterior), consensus),
         Section("Every statistic", [_adequacy_table(result, basis), _definitions(check)], is_folded=True),
         Section(
             "The posterior that was checked",
             [
                 f"{len(posterior):,} samples: {describe_diagnostics(posterior.convergence)}.",
                 trace_plot(posterior),
-                tree_plot(majority_rule(posterior.trees, posterior.taxa)),
+                tree_plot(consensus),
             ],
             is_folded=posterior.convergence.converged,
         ),

@@ -19,6 +19,7 @@ from cladecheck._commands.genes.overview import make_overview
 from cladecheck._commands.genes.result import GenesBasis, GenesResult
 from cladecheck._commands.genes.tables import gene_suspect_table, gene_table, statistic_table, taxon_table
 from cladecheck._commands.genes.warnings import (
+    drift_warnings,
     gene_warnings,
     harm_warnings,
     unconverged_concatenations,
@@ -290,6 +291,7 @@ def _conclude(
         sets |= weighed.gene_sets()
     unsafe = [check.gene.name for check in checks if check.problems or check.rests_on_unconverged]
     overview = make_overview(checks, taxa, design, store)
+    warnings += drift_warnings(influence) * overview.drifts
     table["cure"] = [overview.cures.get(gene, "") for gene in table["gene"]]
     result = GenesResult(
         converged=not unsafe and not problems,

@@ -40,6 +40,7 @@ class Overview:
     topology_tested: int
     pictured: list[tuple[GeneCheck, Alignment]]
     cures: dict[str, str]
+    drifts: bool
 
 
 def make_overview(checks: Sequence[GeneCheck], taxa: Taxa, design: Design, store: GeneStore) -> Overview:
@@ -56,11 +57,12 @@ def make_overview(checks: Sequence[GeneCheck], taxa: Taxa, design: Design, store
     }
     suspect = sorted((one for one in checks if one.suspects), key=lambda one: -one.suspects[0].score)
     names: Counter[str] = Counter()
-    descriptions = set()
+    descriptions, drifts = set(), False
     for check in checks:
         model = model_from_record(store.load("inputs", check.gene.key))
         names[model_name(model)] += 1
         descriptions.add(describe_model(model))
+        drifts |= model.drifts
     return Overview(
         criteria=checks[0].criteria,
         design=design,
@@ -73,4 +75,5 @@ def make_overview(checks: Sequence[GeneCheck], taxa: Taxa, design: Design, store
         pictured=[(one, alignment_from_record(store.load("inputs", one.gene.key))) for one in suspect[:MOST_PICTURED]],
         topology_tested=sum("topology" in check.tests and not check.tests["topology"].weak for check in checks),
         cures=likeliest_cures(checks, store),
+        drifts=drifts,
     )

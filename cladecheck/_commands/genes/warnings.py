@@ -73,6 +73,19 @@ def harm_warnings(harms: Mapping[str, Harm | str]) -> list[str]:
     return warnings
 
 
+def drift_warnings(influence: bool) -> list[str]:
+    """For genes that were checked under +NDCH."""
+    verdicts = (
+        "A gene that is adequate under +NDCH may still drift in composition, since the model is fitted to that. It is "
+        "not thereby adequate for a program that has one composition for the whole tree."
+    )
+    pulls = (
+        "--influence weighs the genes without +NDCH, whose compositions belong to each gene's own trees. A gene that "
+        "drifts may pull towards joining taxa of like composition."
+    )
+    return [verdicts, *[pulls] * influence]
+
+
 def _remarks_on_reading(genes: Sequence[Gene]) -> list[str]:
     """One example of the genes' own warnings, and one of their notes."""
     remarks = []

@@ -161,6 +161,11 @@ def partition(
         warnings = doubts_on_mixtures(confirmed_models, "Compare these schemes by cross-validation, in `evidence`")
         warnings += marginal_warnings(confirmed_models.values(), effort, method, choice)
         warnings += [*screen_warnings(found, choice, method, threshold), *sharing_warnings(sharing)]
+        if found.scores and any(one.drifts for one in substitutions):
+            warnings.append(
+                "The screen ran without +NDCH, so it cannot part blocks that differ only in how they drift. The "
+                "marginal likelihoods of the confirmed schemes include it."
+            )
         schemes = scheme_table(found, choice, method)
         result = PartitionResult(
             converged=not any(marginal.problems for marginal in found.confirmed.values()),
@@ -220,6 +225,11 @@ def _distinct(substitutions: list[Substitution], blocks: Blocks) -> list[Substit
         raise InputError(
             f"+ASC says how the sites were chosen, so no search can choose it ({', '.join(distinct)}). Give it to "
             "every --model or to none, or compare the schemes of a partition file with `cladecheck evidence`."
+        )
+    if len({one.drifts for one in distinct.values()}) > 1:
+        raise InputError(
+            f"The screen that chooses each class's model cannot judge +NDCH ({', '.join(distinct)}). Give it to every "
+            "--model or to none, and compare the two results with `cladecheck evidence`."
         )
     if len(distinct) > 1 and (shared := [name for name in blocks.shared if name != "rate"]):
         raise InputError(

@@ -29,6 +29,9 @@ def write_fits(analysis: Analysis, basis: RepairBasis) -> None:
     if basis.has_own_posterior:
         settings = frugal_settings(basis.sampling, chosen.alignment, chosen.model)
         save_run(analysis.folder, StoredRun(chosen.alignment, chosen.sample, settings, file_sites=sites), analysis.seed)
+    if basis.drift:
+        analysis.write_text("root.tsv", to_tsv(basis.drift.root_table()))
+        analysis.write_text("compositions.tsv", to_tsv(basis.drift.composition_table()))
     if chosen.masked:
         analysis.write_text(
             "masked.tsv", to_tsv(suspect_table(suspect_rows(chosen.masked, chosen.alignment.taxa, sites)))

@@ -7,6 +7,7 @@ from cladecheck._commands.repair.findings import clade_name, describe_gain, step
 from cladecheck._commands.repair.plots import facing_trees
 from cladecheck._commands.repair.result import RepairBasis, RepairResult
 from cladecheck._report import Level, Plot, Report, Section, Table
+from cladecheck._report.drift.section import drift_sections
 from cladecheck._report.methods import PROGRAM, SAMPLING_CITATIONS, describe_data, describe_model, describe_sampling
 from cladecheck._report.plots import trace_plot
 from cladecheck._report.site_gains import (
@@ -38,6 +39,7 @@ def make_report(result: RepairResult, basis: RepairBasis) -> Report:
             Section("The clades", _clade_items(result, basis)),
             Section("The steps", _step_items(result, basis)),
             Section(f"The posterior under {step_name(chosen)}", fitted),
+            *drift_sections(basis.drift, basis.trees[1]),
         ],
         methods=_methods(result, basis),
         citations=["Bollback 2002", *CROSS_VALIDATION_CITATIONS, *(SAMPLING_CITATIONS * basis.has_own_posterior)],

@@ -10,11 +10,13 @@ import pandas as pd
 
 from cladecheck._commands.invocation import Invocation
 from cladecheck._commands.repair.findings import findings, remaining_misfit, scheme_of
+from cladecheck._output.drift_tables import DriftSummary
 from cladecheck._output.result import SUMMARY_WIDTH, Result
 from cladecheck._output.settings import model_name, model_settings
 from cladecheck._output.tables import to_text
 from cladecheck._report import Finding, Step, option_words
 from cladecheck._report.cures import USUAL_RECODINGS
+from cladecheck._report.drift.findings import drift_findings
 from cladecheck._report.methods import describe_data
 from cladecheck._report.summary import steps_text, wrapped
 from remedy.clades import CladeFates, shared_outgroup
@@ -56,11 +58,15 @@ class RepairBasis:
         root = shared_outgroup(self.course) if self.outgroup is None else self.outgroup
         return [majority_rule(one.trees, one.taxa, outgroup=root) for one in samples]
 
+    @cached_property
+    def drift(self) -> DriftSummary | None:
+        return DriftSummary.of(self.course.chosen.sample)
+
     def subject(self) -> str:
         return f"{self.invocation.path.absolute().name}: {describe_data(self.course.first.alignment)}"
 
     def findings(self) -> list[Finding]:
-        return findings(self.course, self.fates, self.invocation.source.file_sites)
+        return findings(self.course, self.fates, self.invocation.source.file_sites) + drift_findings(self.drift)
 
     def steps(self) -> list[Step]:
         course, invocation, steps = self.course, self.invocation, []

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.run.findings import length_doubts
@@ -19,6 +21,7 @@ from cladecheck._inputs.arguments import (
 from cladecheck._inputs.folders import StoredRun
 from cladecheck._inputs.sources import convergence_warnings
 from cladecheck._output.analysis import open_analysis
+from cladecheck._output.drift_tables import DriftSummary
 from cladecheck._output.posterior_tables import (
     model_table,
     parameter_table,
@@ -102,6 +105,8 @@ def run(
         if analysis.folder:
             save_run(analysis.folder, stored, analysis.seed)
         analysis.write_text("consensus.tre", consensus_newick(consensus) + "\n")
+        if (drift := DriftSummary.of(posterior)) and not dataset.model.clock and (rooted := drift.rooted_newick()):
+            analysis.write_text("rooted.tre", rooted + "\n")
 
         remedy = f"Try --chains {max(4, 2 * chains)}" if samples is None else "Leave out --samples or raise it"
         if samples is None and any(
@@ -127,6 +132,8 @@ def run(
             parameters=parameter_table(posterior),
             models=model_table(posterior),
             profiles=profile_table(posterior),
+            root=drift.root_table() if drift else pd.DataFrame(),
+            compositions=drift.composition_table() if drift else pd.DataFrame(),
             splits=split_table(posterior),
             topologies=topology_table(posterior, topologies),
             samples=sample_table(posterior),
@@ -135,6 +142,7 @@ def run(
                 run=stored,
                 topologies=topologies,
                 length_doubts=doubts,
+                drift=drift,
                 alignment_path=Path(alignment),
                 model_words=option_words(**describing, prior=prior),
             ),

@@ -3,6 +3,8 @@
 from cladecheck._commands.run.findings import describe_classes, run_findings, run_steps
 from cladecheck._commands.run.result import RunBasis, RunResult
 from cladecheck._report import Level, Report, Section, Table
+from cladecheck._report.drift.findings import drift_findings
+from cladecheck._report.drift.section import drift_sections
 from cladecheck._report.methods import (
     PROGRAM,
     SAMPLING_CITATIONS,
@@ -25,6 +27,7 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
     levels: list[Level | None] = ["bad" if flagged else None for flagged in unsettled]
     sections = [
         Section("Consensus tree", [tree_plot(result.consensus)]),
+        *drift_sections(basis.drift, result.consensus),
         Section(
             "Parameters",
             [
@@ -66,5 +69,6 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
     )
     title = "Prior sample" if run.settings.prior_only else "Posterior sample"
     findings = [*run_findings(run, parameters, splits, basis.topologies), *basis.length_doubts]
+    findings += drift_findings(basis.drift)
     steps = run_steps(run, basis.alignment_path, basis.model_words, result.output)
     return Report(title, basis.subject(), findings, steps, sections, methods, SAMPLING_CITATIONS)

@@ -8,11 +8,14 @@ import pandas as pd
 
 from cladecheck._commands.run.findings import describe_classes, describe_topologies
 from cladecheck._inputs.folders import StoredRun
+from cladecheck._output.drift_tables import DriftSummary
 from cladecheck._output.result import Result
 from cladecheck._output.settings import model_name
 from cladecheck._output.tables import to_text
 from cladecheck._report import Finding
+from cladecheck._report.drift.findings import drift_findings
 from cladecheck._report.methods import describe_data, describe_diagnostics
+from cladecheck._report.summary import findings_text
 from sampler.posterior.intervals import CREDIBLE_LEVEL
 from sampler.trees.splits import Topologies
 
@@ -29,6 +32,7 @@ class RunBasis:
     run: StoredRun
     topologies: Topologies
     length_doubts: list[Finding]
+    drift: DriftSummary | None
     alignment_path: Path
     model_words: list[str]
 
@@ -42,8 +46,8 @@ class RunResult(Result):
     """A posterior sample in summary.
 
     `parameters`, `splits`, `topologies`, `models` (empty unless the model is MIXED) and `profiles` (empty without `+P`)
-    are the tables of those names. `samples` has a row per sample with the columns of the `.p` files. `consensus` is the
-    majority-rule ete3 tree.
+    are the tables of those names, as are `root` and `compositions` (empty without `+NDCH`). `samples` has a row per
+    sample with the columns of the `.p` files. `consensus` is the majority-rule ete3 tree.
     """
 
     parameters: pd.DataFrame
@@ -51,6 +55,8 @@ class RunResult(Result):
     topologies: pd.DataFrame
     models: pd.DataFrame
     profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    root: pd.DataFrame = field(default_factory=pd.DataFrame)
+    compositions: pd.DataFrame = field(default_factory=pd.DataFrame)
     samples: pd.DataFrame
     consensus: "Tree"
     _basis: RunBasis
@@ -70,12 +76,14 @@ class RunResult(Result):
                 "",
                 to_text(shown.assign(ess=shown["ess"].round())),
                 *([f"... and {hidden} more in the table of parameters"] if hidden else []),
+                *findings_text(drift_findings(self._basis.drift)),
             ]
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"parameters.tsv": self.parameters, "splits.tsv": self.splits, "topologies.tsv": self.topologies}
         optional = {"models.tsv": self.models, "profiles.tsv": self.profiles}
+        optional |= {"root.tsv": self.root, "compositions.tsv": self.compositions}
         return tables | {name: table for name, table in optional.items() if not table.empty}
 
     def _details(self) -> dict[str, Any]:

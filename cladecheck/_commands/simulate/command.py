@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cladecheck._commands.documentation import with_shared_keywords
+from cladecheck._commands.simulate.drift import composition_rows, with_root
 from cladecheck._commands.simulate.result import SimulateResult
 from cladecheck._commands.simulate.scenario import read_scenario
 from cladecheck._inputs.arguments import (
@@ -24,6 +25,7 @@ from cladecheck._inputs.arguments import (
 from cladecheck._inputs.sources import open_source
 from cladecheck._output.analysis import Analysis, open_analysis
 from cladecheck._output.settings import model_name, model_settings, sampling_settings
+from cladecheck._output.tables import to_tsv
 from ppc.scenario import Scenario
 from ppc.simulation import Predictive
 from sampler.errors import InputError
@@ -145,10 +147,14 @@ def _simulate(
     if format != "nexus" and len({one.substitution.datatype for one in model.classes}) > 1:
         format, notes = "nexus", [Note("The files are NEXUS, since no other format can hold several data types.")]
     charsets = {one.name: one.sites for one in model.classes} if len(model.classes) > 1 else None
-    rows, files = [], []
+    rows, files, compositions = [], [], []
     for number in range(count):
         progress.update(_LABEL, number, count)
         tree, name = simulator.tree(number, analysis.seed), f"replicate{number + 1}.{_SUFFIXES[format]}"
+        if model.drifts:
+            classes = simulator.parameters(number, analysis.seed)
+            tree = with_root(tree, classes)
+            compositions += [{"replicate": number + 1} | row for row in composition_rows(taxa, model, tree, classes)]
         rows.append((number + 1, name, tree.tree_lengths()[0], to_newick(tree, taxa)))
         if folder:
             with folder.writing(name) as path:
@@ -158,6 +164,8 @@ def _simulate(
     progress.finish(_LABEL)
     table = pd.DataFrame(rows, columns=["replicate", "file", "tree_length", "tree"])
     analysis.write_text("trees.tre", "".join(f"{newick}\n" for newick in table["tree"]))
+    if compositions:
+        analysis.write_text("compositions.tsv", to_tsv(pd.DataFrame(compositions)))
     return SimulateResult(
         warnings=[*notes], files=files, replicates=table, _simulator=simulator, _model=model, _source_details=details
     )

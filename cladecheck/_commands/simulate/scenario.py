@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cladecheck._inputs.arguments import PathLike, as_list, positive_number, whole_number
-from ppc.scenario import Scenario, consecutive_classes, stated_parameters
+from ppc.scenario import DriftingScenario, Scenario, consecutive_classes, stated_parameters
 from sampler.dataset.loading import MIN_TAXA
 from sampler.errors import InputError
-from sampler.formats.tree_files import parse_trees, read_trees
+from sampler.formats.text import read_text
+from sampler.formats.tree_files import parse_rooted_trees
 from sampler.limits import require_memory
 from sampler.models.syntax import parse_model
 
@@ -41,13 +42,13 @@ def read_scenario(
         raise InputError(f"Give each of --model, --sites and --rate either once or {n_classes} times, once per class.")
     sizes = sizes * (n_classes // len(sizes))
 
-    files, trees = [], None
+    files, trees, roots = [], None, None
     if tree is None:
         n_taxa = whole_number("--taxa", taxa, minimum=MIN_TAXA)
     elif isinstance(tree, str) and tree.lstrip().startswith("(") and tree.rstrip().endswith((";", ")")):
-        names, trees = parse_trees(tree, "--tree")
+        names, trees, roots = parse_rooted_trees(tree, "--tree")
     else:
-        names, trees = read_trees(tree)
+        names, trees, roots = parse_rooted_trees(read_text(tree), tree)
         files = [Path(tree)]
     n_taxa = n_taxa if trees is None else trees.n_taxa
     require_memory(
@@ -61,4 +62,5 @@ def read_scenario(
     classes = consecutive_classes(
         substitutions * (n_classes // len(substitutions)), sizes, rates * (n_classes // len(rates))
     )
-    return Scenario(names, trees, length, classes, tuple(map(stated_parameters, classes.classes))), files
+    stated = names, trees, length, classes, tuple(map(stated_parameters, classes.classes))
+    return DriftingScenario(*stated, roots) if classes.drifts else Scenario(*stated), files

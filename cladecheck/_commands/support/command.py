@@ -28,7 +28,7 @@ from cladecheck._report import option_words
 from cladecheck._report.methods import describe_data
 from cladecheck._report.tree_length import as_warnings, length_warnings, unseen_sites_findings
 from modelchoice.support.corrections import PbfMethod, correct, with_enough_samples
-from modelchoice.support.sensitivity import STANDARD_ALTERNATIVES, alternative_models, rerun, summarise
+from modelchoice.support.sensitivity import alternative_models, rerun, standard_alternatives, summarise
 from modelchoice.support.tree_length import check_tree_length
 from sampler.errors import InputError
 from sampler.imports import DEFAULT_BURNIN
@@ -110,9 +110,8 @@ def support(
     if opened.model.fixed_lengths:
         raise InputError(f"{source}: the tree and its branch lengths are fixed, so there is no support to examine.")
     clades = _find_clades(clade, opened)
-    alternatives = alternative_models(
-        opened.model, [*STANDARD_ALTERNATIVES * bool(across_priors), *as_list(compare_prior)]
-    )
+    usual = standard_alternatives(opened.model) if across_priors else []
+    alternatives = alternative_models(opened.model, [*usual, *as_list(compare_prior)])
     if compare_prior and not alternatives:
         raise InputError("--compare-prior repeats the priors of the analysis itself. Name a different one.")
     longer = with_enough_samples(settings, data)

@@ -27,13 +27,16 @@ _WORST_MEAN = 10.0
 
 
 def sketch_posterior(inputs: Record, fitted: Record) -> Record:
-    """A job: `make_sketch` from a gene's stored data and posterior."""
+    """A job: `make_sketch` from a gene's stored data and posterior.
+
+    Compositions that drift belong to the branches of the gene's own trees, so other trees are weighed without them.
+    """
     alignment, posterior = alignment_from_record(inputs), posterior_from_record(fitted)
     best = posterior.take([int(np.argmax(posterior.columns["LnL"]))])
-    means = tuple(ClassParameters.of(**one.mean()) for one in posterior.classes)
-    likelihood = Likelihood(alignment, posterior.model)
+    model, means = posterior.model.stationary(), tuple(ClassParameters.of(**one.mean()) for one in posterior.classes)
+    likelihood = Likelihood(alignment, model)
     is_fair = likelihood.total(best.trees, means) > likelihood.total(best.trees, best.classes) - _WORST_MEAN
-    return make_sketch(alignment, posterior.model, means if is_fair else best.classes, posterior.trees)
+    return make_sketch(alignment, model, means if is_fair else best.classes, posterior.trees)
 
 
 def make_sketch(alignment: Alignment, model: Model, classes: Sequence[ClassParameters], trees: Trees) -> Record:

@@ -51,7 +51,6 @@ class CompositionDrift(Modifier):
 
     symbol, stage, kinds = "NDCH", Stage.BRANCHES, (DRIFT,)
     examples = ("+NDCH", "+NDCH{0.5}")
-    tree_fields = ("compositions", "composition_of", "root_edge", "root_share")
 
     @classmethod
     def parse(cls, word: str, values: tuple[float, ...] | None) -> Self | None:
@@ -82,6 +81,13 @@ def branch_fields(
     }
 
 
+def draw_compositions(centre: np.ndarray, spread: float, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(count, states), from the prior."""
+    logs = np.log(centre) + rng.normal(0, spread, (count, len(centre)))
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 def at_root(values: Values) -> np.ndarray:
     return _composition(values, values["composition_of"][-1])
 
@@ -89,13 +95,10 @@ def at_root(values: Values) -> np.ndarray:
 def transitions(from_root: Components, values: Values, tree: Trees) -> Transitions:
     """For one sample's values and tree, and the components of its root's composition."""
     root, rows = Roots(np.array([values["root_edge"]]), np.array([values["root_share"]])), values["composition_of"][:-1]
-    times, n_states = np.multiply.outer(root.lengths(tree)[0], from_root.rates), from_root.frequencies.shape[1]
-    matrices = np.empty((*times.shape, n_states, n_states))
-    for row in np.unique(rows):
-        system = eigensystem(values["exchangeabilities"], _composition(values, row))
-        matrices[rows == row] = system.transition_matrices(times[rows == row])
+    systems = eigensystem(values["exchangeabilities"], _composition(values, rows)[:, None])
+    matrices = systems.transition_matrices(np.multiply.outer(root.lengths(tree)[0], from_root.rates))
     return Transitions(from_root, root.parents(tree)[0], matrices)
 
 
-def _composition(values: Values, row: int) -> np.ndarray:
+def _composition(values: Values, row: int | np.ndarray) -> np.ndarray:
     return np.maximum(values["compositions"][row].astype(float), _SMALLEST_SHARE)

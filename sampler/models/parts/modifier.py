@@ -34,14 +34,13 @@ class Modifier(ABC):
     """A subclass has a field for each of its `kinds`, named as that kind's `field`: the fixed value, or None.
 
     `symbol` starts its term, and names it in stored models and in `kernels.likelihood.components`. `examples` are for
-    error messages. `tree_fields` are the keys that it adds to `ClassParameters` for values that belong to a tree.
+    error messages.
     """
 
     symbol: ClassVar[str]
     stage: ClassVar[Stage]
     examples: ClassVar[tuple[str, ...]]
     kinds: ClassVar[tuple[ParameterKind, ...]] = ()
-    tree_fields: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     @abstractmethod

@@ -1,7 +1,9 @@
 """+NDCH without the sampler: its syntax, stored form, likelihood and simulator."""
 
 import itertools
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +11,10 @@ from oracles.drift_cases import drifting, random_roots
 from sampler_cases import FALSE_ALARM
 from scipy import linalg, stats
 
-from sampler.alignment import Alignment
+from sampler.alignment import STATES, Alignment
 from sampler.errors import InputError
-from sampler.models.likelihood import Likelihood
+from sampler.models.derivatives import class_data, class_gradient
+from sampler.models.likelihood import Likelihood, log_likelihood
 from sampler.models.model import Model, SiteClass, unpartitioned
 from sampler.models.parameters import ClassParameters
 from sampler.models.parts.drift import branch_fields
@@ -20,9 +23,10 @@ from sampler.models.syntax import parse_model
 from sampler.posterior.samples import Convergence, Posterior
 from sampler.posterior.serialise import model_from_record, model_to_record, posterior_from_record, posterior_to_record
 from sampler.runtime.records import load_record, save_record
-from sampler.trees.arrays import random_trees
+from sampler.trees.arrays import Trees, random_trees
 from sampler.trees.rooted import Roots
 
+BPPML = Path(__file__).parents[2] / "data" / "drift" / "bppml.json"
 GTR = "GTR{1,4,0.5,1.2,6}+F{0.1,0.2,0.3,0.4}"
 
 
@@ -159,3 +163,42 @@ def test_a_posterior_keeps_its_roots_and_compositions(tmp_path):
     assert (found.roots.edges == roots.edges[[4, 1]]).all() and (found.roots.shares == roots.shares[[4, 1]]).all()
     assert (found.classes[1].node_compositions(0) == parameters.node_compositions(4)).all()
     assert found.classes[0].roots is None and found.classes[1]["compositions"].dtype == np.float32
+
+
+@pytest.mark.parametrize("case", json.loads(BPPML.read_text()), ids=lambda case: case["model"])
+def test_the_likelihood_is_that_of_bppml(case):
+    """It prints six digits. `validation.drift.bppsuite` made the file."""
+    substitution = parse_model(case["model"])
+    letters, trees = STATES[substitution.datatype], Trees(np.array(case["parents"]), np.array(case["lengths"]))
+    masks = [
+        [1 << letters.index(one) if one in letters else 2 ** len(letters) - 1 for one in row]
+        for row in case["sequences"]
+    ]
+    alignment = Alignment(tuple("abcde"), np.array(masks, np.uint32), substitution.datatype)
+    fields = branch_fields(Roots(*map(np.array, case["root"])), np.array([case["compositions"]]))
+    parameters = ClassParameters(substitution.fixed_values() | fields, rate=np.ones(1))
+    found = Likelihood(alignment, unpartitioned(substitution, alignment.n_sites)).sites(trees, (parameters,))
+    assert found == pytest.approx(case["bppml"], rel=1e-5)
+
+
+def test_the_gradient_is_that_of_the_drifting_likelihood():
+    rng = np.random.default_rng(6)
+    trees = random_trees(6, 1, rng, mean_length=0.3)
+    substitution, parameters = drifting(f"{GTR}+I{{0.2}}+G{{0.7}}+NDCH{{1}}", random_roots(trees, rng), 6, rng)
+    model = unpartitioned(substitution, 200)
+    data = simulate_alignment(tuple("abcdef"), model, trees, [parameters], rng)
+    gradient = class_gradient(class_data(data, model)[0], parameters.at(0), trees.parents[0], trees.lengths[0, :-1])
+
+    def slope(lengths=0, shape=0):
+        ends = (
+            log_likelihood(data, model, replace(trees, lengths=trees.lengths + step * lengths), (moved,))
+            for step in (1e-6, -1e-6)
+            for moved in [ClassParameters(parameters, shape=parameters["shape"] + step * shape)]
+        )
+        return np.subtract(*ends) / 2e-6
+
+    assert gradient.log_likelihood == pytest.approx(log_likelihood(data, model, trees, (parameters,)))
+    assert gradient.by_length() == pytest.approx([slope(lengths=edge) for edge in np.eye(9, 10)], abs=0.01)
+    assert gradient.change_to(parameters.at(0) | {"shape": 0.7 + 1e-6}) / 1e-6 == pytest.approx(
+        slope(shape=1), abs=0.01
+    )
