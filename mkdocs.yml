@@ -23,11 +23,12 @@ theme:
     accent: blue
 plugins:
   - search:
-      separator: '[\s\-,:=()\[\]`"/]+|\.(?!\d)'
+      separator: '[\s\-+,:=()\[\]`"/]+|\.(?!\d)'
+      pipeline: [trimmer]  # Without the usual filter of common words, since some are parts of options.
   - offline
 extra:
   generator: false
-  polyfills: [assets/iframe-worker.js]
+  polyfills: [assets/iframe-worker.js, assets/search-options.js]
 extra_css: [assets/manual.css]
 markdown_extensions:
   - pymdownx.highlight

@@ -20,6 +20,8 @@ BORROWED = {
     ROOT / "CONTRIBUTING.md": "contributing.md",
     ROOT / "examples" / "README.md": "examples.md",
 }
+# The search lists these after the pages for users.
+BACKGROUND = ("methods/", "architecture.md", "changelog.md", "contributing.md")
 
 
 def on_files(files, config):
@@ -29,6 +31,8 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
+    if page.file.src_uri.startswith(BACKGROUND):
+        page.meta["search"] = {"boost": 0.3}
     references = {"options": options_reference, "api": api_reference}
     markdown = re.sub(r"(?s)<!-- generated: (\w+) -->.*?<!-- end -->", lambda found: references[found[1]](), markdown)
     source_folder, site_folder = Path(page.file.abs_src_path).parent, (DOCS / page.file.src_uri).parent

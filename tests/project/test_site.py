@@ -21,7 +21,7 @@ SEARCH = """new Promise((resolve, reject) => {
         const found = [...document.querySelectorAll(".md-search-result__link")];
         if (found.length) return resolve(found.map((link) => link.href));
         field.focus();
-        field.value = "covarion";
+        field.value = "--subset-sites";
         field.dispatchEvent(new KeyboardEvent("keyup"));
     }, 100);
 })"""
@@ -52,7 +52,7 @@ def test_the_site(site, tmp_path):
         pytest.skip("the search needs Chromium")
     with open_browser(tmp_path) as page:
         page.visit(site / "commands" / "repair.html")
-        assert any("models/covarion.html" in link for link in page.evaluate(SEARCH))
+        assert any("commands/check.html" in link for link in page.evaluate(SEARCH))
         assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True]
         assert [url for url in page.requests() if not url.startswith(site.as_uri())] == []
         assert page.errors() == []
