@@ -150,12 +150,13 @@ def _ranked_like(
     count, parents = len(present), np.array(parents, np.int32)
     n_starts = pool.shape[1] - CANDIDATES + 1
     observed, numbered = _in_bytes(np.where(present.T, observed, 0)), _in_bytes(pool[: len(observed)])
-    shorter, equal = rank_counts(observed, present, numbered, rng.integers(n_starts, size=count), CANDIDATES, parents).T
+    lengths = np.empty(CANDIDATES, np.uint8 if len(observed) <= 0xFF else np.int16)
+    shorter, equal = rank_counts(observed, present, numbered, rng.integers(n_starts, size=count), lengths, parents).T
     ranks = np.empty(count, np.int64)
     ranks[np.argsort(shorter + (equal + 1) * rng.random(count))] = np.sort(rng.integers(CANDIDATES, size=count))
     # Each column carries its number along, in four rows of bytes.
     numbered = np.vstack([numbered, np.arange(pool.shape[1], dtype=np.uint32).view(np.uint8).reshape(-1, 4).T])
-    chosen = take_ranked(ranks, present, numbered, rng.integers(n_starts - np.arange(count)), CANDIDATES, parents)
+    chosen = take_ranked(ranks, present, numbered, rng.integers(n_starts - np.arange(count)), lengths, parents)
     return pool[:, np.ascontiguousarray(chosen[-4:].T).view(np.uint32).ravel()]
 
 

@@ -81,7 +81,10 @@ class Plan:
 
     def view(self, column: Column) -> Datatype | None:
         """The type of the sites that this statistic sees in this part, if it sees any."""
-        return next((name for name in self._views[column.partition] if name in column.statistic.datatypes), None)
+        for name in self._views[column.partition]:
+            if name in column.statistic.datatypes:
+                return name
+        return None
 
     def seen_by(self, column: Column) -> np.ndarray:
         view = self.view(column)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import isclose
+from itertools import islice
+from math import isclose, isfinite
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
@@ -28,6 +29,7 @@ from sampler.trees.arrays import Trees
 SIGNIFICANT_DIGITS = 10
 # Below this many simulated cells in all, data statistics take less time than starting workers does.
 CELLS_WORTH_WORKERS = 10**7
+CELLS_TOGETHER = 200_000
 REANALYSING = "Re-analysing replicates"
 
 
@@ -108,6 +110,24 @@ def measure_replicates(
     return tuple(measured[number] for number in numbers)
 
 
+def measure_together(
+    plan: Plan, posterior: Posterior, numbers: Sequence[int], known: Mapping[int, Record] | None = None
+) -> np.ndarray:
+    """(replicates, columns): the same values, for use inside a job.
+
+    Each statistic is taken on several small replicates in a row, while its code is still in the processor's cache.
+    """
+    draws = zip(numbers, predictive_draws(len(posterior), numbers, plan.seed), strict=True)
+    rows, size = [], max(CELLS_TOGETHER // plan.alignment.cells.size, 1)
+    while some := list(islice(draws, size)):
+        data_sets = [
+            _simulated(plan, (known or {}).get(number), posterior.take([row]), number, plan.linked_gaps)
+            for number, row in some
+        ]
+        rows += [_from_record(plan, record).values for record in _measure(plan, data_sets)]
+    return np.array(rows)
+
+
 def stream_replicates(
     plan: Plan,
     posterior: Posterior,
@@ -168,78 +188,101 @@ def _missing(plan: Plan, record: Record) -> list[Column]:
 
 
 def _observed_job(plan: Plan, known: Record | None, tree: Trees | None) -> Record:
-    record, analyses = _measure(plan, plan.alignment, None, tree, "the observed data", known)
-    if analyses and not plan.subsets:
-        record = {"parents": analyses[0].trees.parents, "lengths": analyses[0].trees.lengths} | record
+    data = _DataSet(plan, "the observed data", plan.alignment, tree, None, known)
+    (record,) = _measure(plan, [data])
+    if data.analyses and not plan.subsets:
+        record = {"parents": data.analyses[0].trees.parents, "lengths": data.analyses[0].trees.lengths} | record
     return record
 
 
 def _replicate_job(plan: Plan, known: Record | None, draw: Posterior, number: int, linked_gaps: bool) -> Record:
-    alignment = simulate_replicate(plan.alignment, draw, number, plan.seed, linked_gaps)
-    known = known if known and is_simulated_alike(plan, known) else None
-    return _measure(plan, alignment, draw, draw.trees, f"replicate {number + 1}", known)[0] | {
-        "linked_gaps": linked_gaps
-    }
+    (record,) = _measure(plan, [_simulated(plan, known, draw, number, linked_gaps)])
+    return record | {"linked_gaps": linked_gaps}
 
 
-class _Views:
-    """One data set as each statistic sees it. Those that see the same columns share what is computed from them."""
+class _DataSet:
+    """One data set as each statistic sees it. Those that see the same columns share what is computed from them.
 
-    def __init__(self, plan: Plan, alignment: Alignment, tree: Trees | None) -> None:
-        self._plan, self._alignment, self._tree = plan, alignment, tree
+    `draw` generated it, unless it is the observed one. `record` begins with what is known of it.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        name: str,
+        alignment: Alignment,
+        tree: Trees | None,
+        draw: Posterior | None,
+        known: Record | None,
+    ) -> None:
+        self._plan, self._name, self._alignment, self._tree, self._draw = plan, name, alignment, tree, draw
         self._sites: dict[tuple[str, str | None], Sites] = {}
         self._mapped: dict[Sites, SitesOnTree] = {}
+        self.analyses: list[Posterior] = []
+        if known is None or not self._is_described_by(known):
+            known = {"values": {}, "problems": [], "topologies": 0}
+        self.record: Record = known | {"values": {part: dict(known["values"].get(part, {})) for part in plan.parts}}
 
-    def sites(self, column: Column) -> Sites:
+    def measure(self, column: Column) -> None:
+        """Unless its value is known. The data are re-analysed for the first statistic that needs it."""
+        if (name := column.statistic.name) not in (values := self.record["values"][column.partition]):
+            values[name] = float(f"{self._value(column):.{SIGNIFICANT_DIGITS}g}")
+
+    def _value(self, column: Column) -> float:
+        statistic, name = column.statistic, self._name
+        if statistic.needs == "data":
+            return _evaluate(statistic, name, self._seen_by(column))
+        if statistic.needs == "tree":
+            return _evaluate(statistic, name, self._on_tree(column))
+        if statistic.needs == "inference":
+            return sum(_evaluate(statistic, name, sample) for sample in self._samples) / len(self._samples)
+        if (draw := self._draw) is None:
+            return 0.0
+        both = self._alignment, self._plan.alignment
+        simulated, observed = (blank_other_sites(one, self._plan.parts[WHOLE]) for one in both)
+        return _evaluate(statistic, name, simulated, draw) - _evaluate(statistic, name, observed, draw)
+
+    def _seen_by(self, column: Column) -> Sites:
         if (key := (column.partition, self._plan.view(column))) not in self._sites:
             self._sites[key] = Sites.of(self._alignment.take_sites(self._plan.seen_by(column)))
         return self._sites[key]
 
-    def on_tree(self, column: Column) -> SitesOnTree:
+    def _on_tree(self, column: Column) -> SitesOnTree:
         assert self._tree is not None
-        if (sites := self.sites(column)) not in self._mapped:
+        if (sites := self._seen_by(column)) not in self._mapped:
             self._mapped[sites] = SitesOnTree(sites, self._tree)
         return self._mapped[sites]
 
+    @cached_property
+    def _samples(self) -> list[TreeSample]:
+        self.analyses, record = _reanalyse(self._plan, self._alignment, self._name), self.record
+        samples = [TreeSample(analysis) for analysis in self.analyses]
+        missed = [problem for analysis in self.analyses for problem in analysis.convergence.problems]
+        record["problems"] = [*record["problems"], *(one for one in missed if one not in record["problems"])]
+        record["topologies"] = max([record["topologies"], *(len(sample.topology_counts) for sample in samples)])
+        return samples
 
-def _describes(known: Record, plan: Plan, views: _Views) -> bool:
-    """Whether the stored values are those of these data. They are not if the simulation has changed since."""
-    stored = known["values"].get(WHOLE, {})
-    checked = (one for one in plan.statistics if one.needs == "data" and one.is_built_in and one.name in stored)
-    return all(
-        isclose(one.function(views.sites(Column(one, WHOLE))), stored[one.name], rel_tol=1e-6, abs_tol=1e-9)
-        for one in checked
-    )
+    def _is_described_by(self, known: Record) -> bool:
+        """Whether the stored values are those of these data. They are not if the simulation has changed since."""
+        stored, statistics = known["values"].get(WHOLE, {}), self._plan.statistics
+        checked = (one for one in statistics if one.needs == "data" and one.is_built_in and one.name in stored)
+        return all(
+            isclose(one.function(self._seen_by(Column(one, WHOLE))), stored[one.name], rel_tol=1e-6, abs_tol=1e-9)
+            for one in checked
+        )
 
 
-def _measure(
-    plan: Plan, alignment: Alignment, draw: Posterior | None, tree: Trees | None, name: str, known: Record | None
-) -> tuple[Record, list[Posterior]]:
-    """The values that `known` lacks, with those that it has. Data are re-analysed only if one of them needs it."""
-    views = _Views(plan, alignment, tree)
-    if known is None or not _describes(known, plan, views):
-        known = {"values": {}, "problems": [], "topologies": 0}
-    missing = _missing(plan, known)
-    analyses = _reanalyse(plan, alignment, name) if any(one.statistic.needs == "inference" for one in missing) else []
-    samples = [TreeSample(analysis) for analysis in analyses]
-    values = {part: dict(known["values"].get(part, {})) for part in plan.parts}
-    for statistic, part in missing:
-        if statistic.needs == "data":
-            value = _evaluate(statistic, name, views.sites(Column(statistic, part)))
-        elif statistic.needs == "tree":
-            value = _evaluate(statistic, name, views.on_tree(Column(statistic, part)))
-        elif statistic.needs == "inference":
-            value = sum(_evaluate(statistic, name, sample) for sample in samples) / len(samples)
-        elif draw is None:
-            value = 0.0
-        else:
-            simulated, observed = (blank_other_sites(one, plan.parts[WHOLE]) for one in (alignment, plan.alignment))
-            value = _evaluate(statistic, name, simulated, draw) - _evaluate(statistic, name, observed, draw)
-        values[part][statistic.name] = float(f"{value:.{SIGNIFICANT_DIGITS}g}")
-    missed = [problem for analysis in analyses for problem in analysis.convergence.problems]
-    problems = [*known["problems"], *(problem for problem in missed if problem not in known["problems"])]
-    topologies = max([known["topologies"], *(len(sample.topology_counts) for sample in samples)])
-    return known | {"values": values, "problems": problems, "topologies": topologies}, analyses
+def _simulated(plan: Plan, known: Record | None, draw: Posterior, number: int, linked_gaps: bool) -> _DataSet:
+    alignment = simulate_replicate(plan.alignment, draw, number, plan.seed, linked_gaps)
+    known = known if known and is_simulated_alike(plan, known) else None
+    return _DataSet(plan, f"replicate {number + 1}", alignment, draw.trees, draw, known)
+
+
+def _measure(plan: Plan, data_sets: Sequence[_DataSet]) -> list[Record]:
+    for column in plan.columns:
+        for data in data_sets if column.statistic.needs != "clock" else ():
+            data.measure(column)
+    return [data.record for data in data_sets]
 
 
 def _reanalyse(plan: Plan, alignment: Alignment, name: str) -> list[Posterior]:
@@ -255,7 +298,7 @@ def _reanalyse(plan: Plan, alignment: Alignment, name: str) -> list[Posterior]:
 
 def _evaluate(statistic: Statistic, data_name: str, *arguments: object) -> float:
     value = statistic.function(*arguments)
-    if not isinstance(value, Real | np.bool_) or not np.isfinite(float(value)):
+    if not isinstance(value, float | Real | np.bool_) or not isfinite(value):
         raise InputError(
             f"The statistic {statistic.name} gave {value!r:.60} for {data_name}. It must always give one finite "
             "number: change it, or leave it out."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ppc.plan import Plan
-from ppc.replicates import measure_observed, measure_replicates
+from ppc.replicates import Measurement, measure_observed, measure_replicates, measure_together
 from ppc.sequential.batches import StoppingRule
 from ppc.verdicts import deciding_columns, one_sided
 from sampler.errors import CladecheckError
@@ -95,9 +95,9 @@ def measure_until_decided(
     values, last = np.empty((0, len(observed))), rule
     while undecided:
         part = plan.only(undecided)
-        batch = measure_replicates(part, posterior, range(len(values), rule.next_look(len(values))), known=known)
+        batch = measure_together(part, posterior, range(len(values), rule.next_look(len(values))), known)
         rows = np.full((len(batch), len(observed)), np.nan)
-        rows[:, [one.statistic.family in undecided for one in plan.columns]] = [one.values for one in batch]
+        rows[:, [one.statistic.family in undecided for one in plan.columns]] = batch
         values = np.vstack([values, rows])
         last = rule.shortened(observed, values, sided, [undecided[one] for one in undecided if one in counted])
         undecided = {
@@ -116,8 +116,10 @@ def reanalyse(plan: Plan, fitted: Record, numbers: range | None, stored: Record 
     posterior = posterior_from_record(fitted)
     if numbers is None:
         measured = [measure_observed(plan, known=rows[0] if rows else None, posterior=posterior)]
+    elif plan.reanalyses:
+        measured = list(measure_replicates(plan, posterior, numbers, known=dict(zip(numbers, rows, strict=False))))
     else:
-        known = dict(zip(numbers, rows, strict=False))
-        measured = list(measure_replicates(plan, posterior, numbers, known=known))
+        values = measure_together(plan, posterior, numbers, dict(zip(numbers, rows, strict=False)))
+        measured = [Measurement(row, ()) for row in values]
     values, problems = np.stack([one.values for one in measured]), [one.problems for one in measured]
     return {"values": values, "problems": problems} | _description(plan)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ppc.kernels.helpers import count_bits
 from sampler.runtime.compiling import compiled
 
 
@@ -18,19 +19,9 @@ def distance_histogram(shared: np.ndarray, private: np.ndarray, counts: np.ndarr
         for second in range(first):
             distance = private[first] + private[second]
             for word in range(shared.shape[1]):
-                distance += _count_bits(shared[first, word] ^ shared[second, word])
+                distance += count_bits(shared[first, word] ^ shared[second, word])
             histogram[distance] += counts[first] * counts[second]
     return histogram
-
-
-@compiled
-def _count_bits(word: np.uint64) -> np.int64:
-    # LLVM turns this idiom into the processor's own instruction.
-    count = np.int64(0)
-    while word:
-        word &= word - np.uint64(1)
-        count += 1
-    return count
 
 
 @compiled

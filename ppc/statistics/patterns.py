@@ -2,18 +2,14 @@
 
 import numpy as np
 
+from ppc.statistics.discrepancy import realised_discrepancy
 from ppc.statistics.sites import Sites
 from ppc.statistics.statistic import Statistic
 from ppc.statistics.tree_summaries import sum_n_log_n
 from sampler.alignment import STANDARD, Alignment
-from sampler.models.likelihood import log_likelihood
 from sampler.models.model import SiteClass
 from sampler.models.morphology.replicates import takes_states_from_data
 from sampler.models.parts.informative_sites import is_informative
-from sampler.posterior.samples import Posterior
-
-# With more partial likelihoods than this, the vector kernels repay the time that they take to load.
-VALUES_WORTH_KERNELS = 10**6
 
 
 def multinomial(sites: Sites) -> float:
@@ -40,15 +36,6 @@ def max_distance(sites: Sites) -> float:
     from ppc.kernels.pairs import most_differences
 
     return most_differences(sites.states)
-
-
-def realised_discrepancy(alignment: Alignment, draw: Posterior) -> float:
-    categories = max(one.substitution.n_categories for one in draw.model.classes)
-    if alignment.cells.size * alignment.most_states * categories > VALUES_WORTH_KERNELS:
-        from sampler.mcmc import site_log_likelihoods
-
-        return float(site_log_likelihoods(alignment, draw.model, draw.trees, draw.classes).sum())
-    return log_likelihood(alignment, draw.model, draw.trees, draw.classes)
 
 
 def held_by_condition(alignment: Alignment, site_class: SiteClass) -> tuple[str, ...]:

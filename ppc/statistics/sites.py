@@ -38,24 +38,30 @@ class Sites:
     @cached_property
     def composition(self) -> np.ndarray:
         """(taxa, alphabet): how often each taxon has each state."""
-        return self._tally(np.arange(len(self.states))[:, None])
+        return self._tallies[0]
 
     @cached_property
     def state_counts(self) -> np.ndarray:
         """(sites, alphabet): how many taxa have each state in each column."""
-        return self._tally(np.arange(self.states.shape[1])[None, :])
+        return self._tallies[1]
 
-    def _tally(self, groups: np.ndarray) -> np.ndarray:
-        width = len(self.alphabet) + 1
-        counts = np.bincount((groups * width - MISSING + self.states).ravel(), minlength=groups.size * width)
-        return counts.reshape(groups.size, width)[:, 1:].copy()
+    @cached_property
+    def _tallies(self) -> tuple[np.ndarray, np.ndarray]:
+        from ppc.kernels.columns import tally
+
+        return tally(self.states, len(self.alphabet))
+
+    @cached_property
+    def taxa_with_data(self) -> np.ndarray:
+        """(sites,): how many taxa have a state in each column."""
+        return np.count_nonzero(self.states != MISSING, axis=0)
 
     @cached_property
     def matched_composition(self) -> np.ndarray:
         """(taxa, alphabet): the `composition` of a taxon that is like all the taxa together at each of its sites."""
-        present = self.states != MISSING
+        present = (self.states != MISSING).astype(float)
         # Rounded, so that a taxon which is exactly as expected does not deviate by the error of a sum.
-        return (present @ (self.state_counts / np.maximum(present.sum(axis=0), 1)[:, None])).round(9)
+        return (present @ (self.state_counts / np.maximum(self.taxa_with_data, 1)[:, None])).round(9)
 
     @cached_property
     def states_per_site(self) -> np.ndarray:
@@ -66,8 +72,9 @@ class Sites:
     @cached_property
     def pattern_counts(self) -> np.ndarray:
         """How often each distinct column occurs, with missing as one more symbol."""
-        columns = np.ascontiguousarray((self.states if self.typed is None else self._renumbered(self.typed)).T)
-        return np.unique(columns.view(f"V{len(self.taxa)}"), return_counts=True)[1]
+        from ppc.kernels.columns import distinct_columns
+
+        return distinct_columns(self.states.copy() if self.typed is None else self._renumbered(self.typed))[2]
 
     def _renumbered(self, typed: Alignment) -> np.ndarray:
         """Each character's states in the order in which they first occur. Scorers tend to call the outgroup's 0, which

@@ -45,7 +45,7 @@ class Components:
             matrix_of=np.repeat(self.matrix_of, len(weights)),
         )
 
-    @property
+    @cached_property
     def n_moving(self) -> int:
         """The components after this many have rate 0."""
         return int(np.flatnonzero(self.rates).max(initial=0)) + 1
@@ -91,7 +91,7 @@ def rate_matrix(exchangeabilities: np.ndarray, frequencies: np.ndarray) -> np.nd
     """(..., states, states) for (..., states) frequencies, scaled to one expected substitution per unit of time."""
     n_states = frequencies.shape[-1]
     matrix = np.zeros((n_states, n_states))
-    matrix[np.triu_indices(n_states, 1)] = exchangeabilities
+    matrix[np.arange(n_states)[:, None] < np.arange(n_states)] = exchangeabilities
     matrix = (matrix + matrix.T) * frequencies[..., None, :]
     leaving = matrix.sum(axis=-1)
     return (matrix - leaving[..., None] * np.eye(n_states)) / np.vecdot(frequencies, leaving)[..., None, None]

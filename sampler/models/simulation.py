@@ -75,24 +75,19 @@ def _blank_alignment(taxa: tuple[str, ...], model: Model) -> Alignment:
 
 def _evolve_sites(along: Transitions, count: int, rng: np.random.Generator) -> np.ndarray:
     """(taxa, sites) states. A resumed check simulates its replicates again, so the order of the draws must stay."""
-    from sampler.models.kernels.evolve import evolve
+    from sampler.models.kernels.evolve import evolve_mixture
 
-    components, parents, matrices = along.components, np.array(along.parents, np.int32), along.matrices
+    components, parents = along.components, np.array(along.parents, np.int32)
     for_base = rng.random(count)
-    which = _draw_components(components, count, rng)
-    states = np.empty((len(parents) // 2 + 1, count), np.uint8)
-    for index, frequencies in enumerate(components.base_frequencies):
-        sites = np.flatnonzero(which == index)
-        at_base = _quantiles(frequencies, for_base[sites]).astype(np.uint8)
-        is_still = index >= components.n_moving
-        states[:, sites] = at_base if is_still else evolve(parents, matrices[:, index].copy(), at_base, rng)
-    return states
+    which, cumulative = _draw_components(components, count, rng), np.cumsum(components.base_frequencies, axis=1)
+    matrices, quantiles = np.ascontiguousarray(along.matrices.swapaxes(0, 1)), cumulative / cumulative[:, -1:]
+    return evolve_mixture(parents, matrices, components.n_moving, which, quantiles, for_base, rng)
 
 
 def _draw_components(components: Components, count: int, rng: np.random.Generator) -> np.ndarray:
-    moving, still = np.split(components.weights, [components.n_moving])
+    moving, still = components.weights[: components.n_moving], components.weights[components.n_moving :]
     among_still = np.searchsorted(np.cumsum(still), rng.random(count), side="right")
-    if np.ptp(moving) == 0:
+    if (moving == moving[0]).all():
         among_moving = rng.integers(len(moving), size=count)
     else:
         among_moving = _quantiles(moving, rng.random(count))

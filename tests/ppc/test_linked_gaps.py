@@ -36,8 +36,8 @@ def test_candidates_are_ranked_by_parsimony_on_the_taxa_present_and_used_once():
     parents = random_tree(5, rng).parents[0]
     observed, pool = (np.uint32(1) << rng.integers(4, size=(5, count), dtype=np.uint32) for count in (12, 30))
     present, starts, ranks = rng.random((12, 5)) < 0.8, rng.integers(10, size=12), rng.integers(width, size=12)
-    counts = rank_counts(observed, present, pool, starts, width, parents)
-    chosen, left = take_ranked(ranks, present, pool.copy(), starts, width, parents), list(pool.T)
+    counts = rank_counts(observed, present, pool, starts, np.empty(width, np.uint8), parents)
+    chosen, left = take_ranked(ranks, present, pool.copy(), starts, np.empty(width, np.uint8), parents), list(pool.T)
     for site, start in enumerate(starts):
         own, *lengths = (
             shortest_history(column, present[site], parents)

@@ -7,7 +7,7 @@ from predictive_cases import alignment_of, posterior_of
 
 from ppc.agreement import compare_samples
 from ppc.plan import make_plan
-from ppc.replicates import measure, measure_observed, measure_replicates
+from ppc.replicates import measure, measure_observed, measure_replicates, measure_together
 from ppc.simulation import Predictive
 from ppc.statistics.code_identity import code_digest
 from sampler.errors import InputError
@@ -37,6 +37,7 @@ def test_ambiguity_codes_tell_the_observed_data_nothing_that_replicates_lack():
 def test_a_replicate_does_not_depend_on_its_batch():
     plan = plan_for(statistics="data")
     assert np.array_equal(measure_replicates(plan, POSTERIOR, [3])[0].values, measure(plan, POSTERIOR, 5).values[3])
+    assert np.array_equal(measure_together(plan, POSTERIOR, range(2, 5)), measure(plan, POSTERIOR, 5).values[2:])
 
 
 @pytest.mark.parametrize(("missing", "expected"), [("keep", [8, 2, 6]), ("drop", [6, 2, 4])])

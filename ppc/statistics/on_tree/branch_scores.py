@@ -34,34 +34,33 @@ class BranchScores(NamedTuple):
 
 
 def branch_scores(data: SitesOnTree) -> BranchScores:
+    from ppc.kernels.columns import distinct_columns
     from ppc.statistics.on_tree.kernels.derivatives import BLOCK, derivatives, site_likelihoods
 
     taxa = data.spread_taxa(MOST_TAXA)
     rows, sizes, edges, lengths = _postorder(data, taxa)
     n_states = min(len(data.sites.alphabet), MOST_STATES)
-    columns = np.ascontiguousarray(_symbols(data, n_states)[taxa].T)
-    _, first, pattern_of, counts = np.unique(
-        columns.view(f"V{len(taxa)}").ravel(), return_index=True, return_inverse=True, return_counts=True
-    )
+    columns = _symbols(data, taxa, n_states)
+    first, pattern_of, counts = distinct_columns(columns)
     symbols = np.full((len(taxa), len(first) + -len(first) % BLOCK), MISSING, np.int8)
-    symbols[:, : len(first)] = columns[first].T
+    symbols[:, : len(first)] = columns[:, first]
     counts = np.append(counts, np.zeros(symbols.shape[1] - len(first)))
     scale = HIDDEN_CHANGES * max(data.steps.sum(), 1) / data.n_sites / data.lengths.sum() / (1 - 1 / n_states)
-    tree = rows, sizes, np.outer(RATES, scale * lengths)
-    likelihoods, weights = site_likelihoods(symbols, *tree, n_states), np.full(len(RATES), 1 / len(RATES))
+    tree = rows, sizes, np.outer(RATES, scale * lengths), tuple(range(n_states))
+    likelihoods, weights = site_likelihoods(symbols, *tree), np.full(len(RATES), 1 / len(RATES))
     for _ in range(WEIGHT_ROUNDS):
         weights *= likelihoods @ (counts / (weights @ likelihoods)) / data.n_sites
-    firsts, seconds = derivatives(symbols, *tree, n_states, np.outer(weights, counts / (weights @ likelihoods)))
+    firsts, seconds = derivatives(symbols, *tree, np.outer(weights, counts / (weights @ likelihoods)))
     real = np.flatnonzero(edges >= 0)
-    by_site = (firsts[real] / np.maximum(counts, 1))[:, pattern_of]
-    return BranchScores(edges[real], by_site, (seconds + seconds.T)[np.ix_(real, real)])
+    by_site = (firsts[real] / np.maximum(counts, 1)).take(pattern_of, axis=1)
+    return BranchScores(edges[real], by_site, (seconds + seconds.T)[real[:, None], real])
 
 
-def _symbols(data: SitesOnTree, n_states: int) -> np.ndarray:
+def _symbols(data: SitesOnTree, taxa: np.ndarray, n_states: int) -> np.ndarray:
     """(taxa, sites): each column's states numbered from 0, going round again after `n_states`."""
-    states = data.sites.states
-    numbers = ((np.cumsum(data.sites.state_counts > 0, axis=1) - 1) % n_states).astype(np.int8)
-    return np.where(states == MISSING, states, numbers[np.arange(data.n_sites), states])
+    from ppc.kernels.columns import renumbered
+
+    return renumbered(data.sites.states[taxa], data.sites.state_counts, n_states)
 
 
 def _postorder(data: SitesOnTree, taxa: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ def covariation(data: SitesOnTree) -> tuple[float, np.ndarray]:
     The contrast in which all branches grow together is rate variation, and is taken out.
     """
     _, by_site, pairs = _scores(data)
-    totals, variances = by_site.sum(axis=1), (by_site**2).sum(axis=1)
+    totals, variances = by_site.sum(axis=1), np.einsum("bs,bs->b", by_site, by_site)
     if not variances.any():
         return 0.0, variances
     spreads, together = np.sqrt(variances + DAMPING * variances.mean()), np.sqrt(variances / variances.sum())
@@ -42,24 +42,13 @@ def shift(data: SitesOnTree) -> tuple[float, np.ndarray]:
 
     A site's pull on all branches together is taken out, and its variance follows its own variability.
     """
+    from ppc.statistics.on_tree.kernels.shifts import best_shift
+
     by_site = _scores(data).by_site
     overall, n_steps = by_site.sum(axis=0), min(MOST_STEPS, data.n_sites // SHORTEST_STEP)
     if n_steps < 2 or not overall.any():
         return 0.0, np.zeros(len(by_site))
-    is_seen = np.abs(by_site) > 1e-12
-    slopes = np.maximum(by_site @ overall, 0)[:, None] * is_seen
-    pulls = by_site - slopes * (overall / np.maximum(slopes.sum(axis=0), 1e-300))
-    starts = np.arange(n_steps) * data.n_sites // n_steps
-    sums, sizes = (
-        np.cumsum(np.pad(np.add.reduceat(values, starts, axis=1), ((0, 0), (1, 0))), axis=1)
-        for values in (pulls, is_seen * (pulls**2).sum(axis=0))
-    )
-    first, last = np.triu_indices(n_steps + 1, 1)
-    shares = (sizes[:, last] - sizes[:, first]) / np.maximum(sizes[:, -1:], 1e-300)
-    variances = (pulls**2).sum(axis=1, keepdims=True)
-    spread = variances * shares * (1 - shares) + SHIFT_DAMPING * variances.mean() + 1e-300
-    parts = (sums[:, last] - sums[:, first] - shares * sums[:, -1:]) ** 2 / spread
-    best = parts[:, parts.sum(axis=0).argmax()]
+    best = best_shift(by_site, np.maximum(by_site @ overall, 0), n_steps, SHIFT_DAMPING)
     return best.sum(), best / max(best.sum(), 1e-300)
 
 

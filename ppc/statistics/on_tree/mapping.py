@@ -103,8 +103,8 @@ class SitesOnTree:
     @cached_property
     def most_steps(self) -> np.ndarray:
         """(sites,): the same on a star."""
-        counts = self.sites.state_counts
-        return self._amended(counts.sum(axis=1) - counts.max(axis=1), "most")
+        commonest = np.ascontiguousarray(self.sites.state_counts.T).max(axis=0)
+        return self._amended(self.sites.taxa_with_data - commonest, "most")
 
     @cached_property
     def detours(self) -> np.ndarray:
@@ -128,7 +128,9 @@ class SitesOnTree:
 
     def spread_taxa(self, most: int) -> np.ndarray:
         """The rows of all taxa, or of this many, for work that grows with their square."""
-        return np.linspace(0, self.n_taxa - 1, min(self.n_taxa, most)).round().astype(int)
+        return (
+            np.arange(self.n_taxa) if self.n_taxa <= most else np.linspace(0, self.n_taxa - 1, most).round().astype(int)
+        )
 
     def opposite(self, side: int) -> int:
         return (side + self.n_edges) % (2 * self.n_edges)

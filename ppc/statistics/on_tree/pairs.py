@@ -53,14 +53,12 @@ def swapped(data: SitesOnTree) -> list[Stretch]:
 
 def sharpened(data: SitesOnTree, swap: Stretch) -> Stretch:
     """With the ends at which the votes turn."""
-    from ppc.statistics.on_tree.kernels.swaps import RIDGE, cast_votes
+    from ppc.statistics.on_tree.kernels.swaps import RIDGE
 
     witnesses = np.setdiff1d(_witnesses(data), [swap.side, swap.target])
     one, other = data.sets[[swap.side, swap.target]]
-    cast = np.empty((len(witnesses), data.n_sites), np.int8)
-    for testimony, row in zip(_testimony(data, witnesses), cast, strict=True):
-        cast_votes(one, other, testimony, data.unknown, True, row)
-    votes = cast.astype(float)
+    testimony, is_known = _testimony(data, witnesses), (one != data.unknown) & (other != data.unknown)
+    votes = is_known * ((testimony & one != 0).astype(float) - (testimony & other != 0))
     moments, inside = votes @ votes.T, votes[:, swap.first : swap.last + 1].sum(axis=1)
     moments += (1 + RIDGE * moments.diagonal().mean()) * np.eye(len(votes))
     sums = np.append(0, np.cumsum(np.linalg.solve(moments, 2 * inside - votes.sum(axis=1)) @ votes))
@@ -68,7 +66,7 @@ def sharpened(data: SitesOnTree, swap: Stretch) -> Stretch:
     if not end:
         return swap
     # Sites without a vote go with the stretch at the ends of the data, where nothing says that it stops.
-    voting = np.flatnonzero(cast.any(axis=0))
+    voting = np.flatnonzero(votes.any(axis=0))
     first, last = end - int(sums[end::-1].argmin()), end - 1
     return swap._replace(first=first if first > voting[0] else 0, last=last if last < voting[-1] else data.n_sites - 1)
 

@@ -22,17 +22,17 @@ def recurring_states(data: SitesOnTree) -> float:
 
 
 def _shares(sites: Sites) -> np.ndarray:
-    """(sites with data, states)."""
-    totals = sites.state_counts.sum(axis=1)
-    return sites.state_counts[totals > 0] / totals[totals > 0, None]
+    """(states, sites with data)."""
+    totals = sites.taxa_with_data
+    return sites.state_counts.T.compress(totals > 0, axis=1) / totals[totals > 0]
 
 
 def site_convergence(sites: Sites) -> float:
-    return np.vdot(shares, shares) / len(shares) if len(shares := _shares(sites)) else 0.0
+    return np.vdot(shares, shares) / shares.shape[1] if (shares := _shares(sites)).size else 0.0
 
 
 def site_frequency_variance(sites: Sites) -> float:
-    return shares.var(axis=0).mean() if len(shares := _shares(sites)) else 0.0
+    return shares.var(axis=1).mean() if (shares := _shares(sites)).size else 0.0
 
 
 STATISTICS = (

@@ -11,7 +11,7 @@ MOST_PAIRED_TAXA = 100
 
 def rate_dispersion(data: SitesOnTree) -> float:
     """1 for Poisson counts. It does not grow with the length of the tree, whose uncertainty blunts plain counts."""
-    steps = data.steps[data.sites.state_counts.sum(axis=1) > 1].astype(float)
+    steps = data.steps[data.sites.taxa_with_data > 1].astype(float)
     return len(steps) * (steps @ (steps - 1)) / steps.sum() ** 2 if steps.any() else 0.0
 
 

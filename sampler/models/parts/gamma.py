@@ -65,6 +65,6 @@ def gamma_rates(shape: float | np.ndarray, categories: int, median: bool = False
         # Under a tiny shape every quantile underflows; the last category then holds all the rate.
         rates[..., -1] = np.maximum(rates[..., -1], np.finfo(float).tiny)
     else:
-        cuts = gammaincinv(shapes, np.arange(1, categories) / categories)
-        rates = np.diff(gammainc(shapes + 1, cuts), prepend=0, append=1)
+        below = gammainc(shapes + 1, gammaincinv(shapes, np.arange(categories + 1) / categories))
+        rates = below[..., 1:] - below[..., :-1]
     return rates / rates.mean(axis=-1, keepdims=True)

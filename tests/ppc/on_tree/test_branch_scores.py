@@ -7,6 +7,7 @@ import pytest
 from predictive_cases import PlainTree, mapped
 
 from ppc.statistics.on_tree import branch_scores as module
+from ppc.statistics.on_tree import heterotachy
 from ppc.statistics.on_tree.branch_scores import branch_scores
 
 STEP = 1e-4
@@ -51,3 +52,26 @@ def test_derivatives(n_taxa, n_states, most_taxa, monkeypatch):
     for (first, one), (second, other) in combinations(enumerate(paths), 2):
         mixed = ratio(one + other) - ratio(one - other) - ratio(other - one) + ratio(-one - other)
         assert scores.pairs[first, second] == pytest.approx(mixed.sum() / (2 * STEP) ** 2, abs=1e-4)
+
+
+@pytest.mark.parametrize(("n_taxa", "n_sites", "n_states"), [(5, 120, 4), (9, 777, 20)])
+def test_the_shift_against_every_stretch_at_once(n_taxa, n_sites, n_states):
+    data = mapped(n_taxa, n_sites, n_states, 2)
+    by_site, n_steps = branch_scores(data).by_site, n_sites // heterotachy.SHORTEST_STEP
+    overall = by_site.sum(axis=0)
+    is_seen = np.abs(by_site) > 1e-12
+    slopes = np.maximum(by_site @ overall, 0)[:, None] * is_seen
+    pulls = by_site - slopes * (overall / np.maximum(slopes.sum(axis=0), 1e-300))
+    starts = np.arange(n_steps) * data.n_sites // n_steps
+    sums, sizes = (
+        np.cumsum(np.pad(np.add.reduceat(values, starts, axis=1), ((0, 0), (1, 0))), axis=1)
+        for values in (pulls, is_seen * (pulls**2).sum(axis=0))
+    )
+    first, last = np.triu_indices(n_steps + 1, 1)
+    shares = (sizes[:, last] - sizes[:, first]) / np.maximum(sizes[:, -1:], 1e-300)
+    variances = (pulls**2).sum(axis=1, keepdims=True)
+    spread = variances * shares * (1 - shares) + heterotachy.SHIFT_DAMPING * variances.mean() + 1e-300
+    parts = (sums[:, last] - sums[:, first] - shares * sums[:, -1:]) ** 2 / spread
+    best = parts[:, parts.sum(axis=0).argmax()]
+    score, by_branch = heterotachy.shift(data)
+    assert score * by_branch == pytest.approx(best)

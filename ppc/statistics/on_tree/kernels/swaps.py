@@ -7,7 +7,7 @@ product of the votes' sums within the stretch and outside it, once they are whit
 
 import numpy as np
 
-from ppc.kernels.helpers import helper
+from ppc.kernels.helpers import count_bits, helper
 from sampler.runtime.compiling import compiled
 
 # This share of the mean second moment is added to each, since close witnesses seldom disagree.
@@ -22,59 +22,80 @@ def scan_swaps(
 
     `taxa` and `witnesses` are rows of masks. `is_witness` is (taxa, witnesses): nobody votes on itself.
     """
-    n_witnesses, n_sites = witnesses.shape
-    found, votes = np.zeros((len(taxa), 4)), np.empty((n_witnesses, n_sites), np.int8)
-    moments, sums = np.empty((n_witnesses, n_witnesses)), np.zeros((len(bounds), n_witnesses))
+    n_witnesses, n_steps = len(witnesses), len(bounds) - 1
+    known, backed = _as_bits(taxa, witnesses, unknown, bounds)
+    found, scores = np.zeros((len(taxa), 4)), np.empty(len(bounds))
+    cast, ayes = np.empty(backed.shape[1:], np.uint64), np.empty(backed.shape[1:], np.uint64)
+    moments, sums = np.empty((n_witnesses, n_witnesses)), np.zeros((n_witnesses, len(bounds)))
     for row in range(len(taxa)):
         for other in range(row):
             for witness in range(n_witnesses):
-                counts = not (is_witness[row, witness] or is_witness[other, witness])
-                cast_votes(taxa[row], taxa[other], witnesses[witness], unknown, counts, votes[witness])
-            _add_up(votes, bounds, moments, sums)
+                counts = np.uint64(0) if is_witness[row, witness] or is_witness[other, witness] else ~np.uint64(0)
+                for word in range(known.shape[1]):
+                    one, two = backed[row, witness, word], backed[other, witness, word]
+                    cast[witness, word] = (one ^ two) & known[row, word] & known[other, word] & counts
+                    ayes[witness, word] = one & cast[witness, word]
+            _add_up(cast, ayes, known.shape[1] // n_steps, moments, sums)
             _whiten(moments, sums)
-            best = found[row]
-            for end in range(1, len(bounds)):
-                for start in range(1, end):
-                    score = 0.0
-                    for witness in range(n_witnesses):
-                        inside = sums[end, witness] - sums[start, witness]
-                        score -= 2 * inside * (sums[-1, witness] - inside)
-                    if score > best[0]:
-                        best[0], best[1], best[2], best[3] = score, start, end, other
+            _keep_best(sums, other, scores, found[row])
     return found
 
 
-@helper
-def cast_votes(
-    one: np.ndarray, other: np.ndarray, witness: np.ndarray, unknown: int, counts: bool, votes: np.ndarray
-) -> None:
-    """1 for `one`, -1 for `other`, and 0 for neither or without data."""
-    for site in range(len(votes)):
-        is_known = counts & (one[site] != unknown) & (other[site] != unknown)
-        votes[site] = np.int8(is_known & (witness[site] & one[site] != 0)) - np.int8(
-            is_known & (witness[site] & other[site] != 0)
-        )
+@compiled
+def _as_bits(
+    taxa: np.ndarray, witnesses: np.ndarray, unknown: int, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bit sets of sites: (taxa, words) for those with data, and (taxa, witnesses, words) for those at which the two
+    share a state. Each step between the `bounds` has the same number of words."""
+    n_steps, per_step = len(bounds) - 1, 1
+    for step in range(n_steps):
+        per_step = max(per_step, (bounds[step + 1] - bounds[step] + 63) // 64)
+    known = np.zeros((len(taxa), n_steps * per_step), np.uint64)
+    backed = np.zeros((len(taxa), len(witnesses), n_steps * per_step), np.uint64)
+    for word in range(n_steps * per_step):
+        first = bounds[word // per_step] + 64 * (word % per_step)
+        end = min(first + 64, bounds[word // per_step + 1])
+        for row in range(len(taxa)):
+            own = taxa[row, first:end]
+            for site in range(len(own)):
+                known[row, word] |= np.uint64(own[site] != unknown) << np.uint64(site)
+            for witness in range(len(witnesses)):
+                backed[row, witness, word] = _sharing(own, witnesses[witness, first:end])
+    return known, backed
 
 
 @helper
-def _add_up(votes: np.ndarray, bounds: np.ndarray, moments: np.ndarray, sums: np.ndarray) -> None:
-    """The lower triangle of the votes' products, and their running sums at the `bounds`."""
-    for witness in range(len(votes)):
+def _sharing(one: np.ndarray, other: np.ndarray) -> np.uint64:
+    bits = np.uint64(0)
+    for site in range(len(one)):
+        bits |= np.uint64(one[site] & other[site] != 0) << np.uint64(site)
+    return bits
+
+
+@helper
+def _add_up(cast: np.ndarray, ayes: np.ndarray, per_step: int, moments: np.ndarray, sums: np.ndarray) -> None:
+    """The lower triangle of the votes' products, and their running sums after each step.
+
+    A vote that is `cast` is 1 if it is among the `ayes`, and otherwise -1.
+    """
+    for witness in range(len(cast)):
         for earlier in range(witness + 1):
-            total = np.int32(0)
-            for site in range(votes.shape[1]):
-                total = np.int32(total + np.int8(votes[witness, site] * votes[earlier, site]))
+            total = 0
+            for word in range(cast.shape[1]):
+                both = cast[witness, word] & cast[earlier, word]
+                total += count_bits(both) - 2 * count_bits(both & (ayes[witness, word] ^ ayes[earlier, word]))
             moments[witness, earlier] = total
-        running = np.int32(0)
-        for step in range(1, len(bounds)):
-            for site in range(bounds[step - 1], bounds[step]):
-                running = np.int32(running + votes[witness, np.uint64(site)])
-            sums[step, witness] = running
+        running = word = 0
+        for step in range(1, sums.shape[1]):
+            for _ in range(per_step):
+                running += 2 * count_bits(ayes[witness, word]) - count_bits(cast[witness, word])
+                word += 1
+            sums[witness, step] = running
 
 
 @helper
 def _whiten(moments: np.ndarray, sums: np.ndarray) -> None:
-    """Divide each row of `sums` by the Cholesky factor of the lower triangle `moments`, which takes its place."""
+    """Divide each column of `sums` by the Cholesky factor of the lower triangle `moments`, which takes its place."""
     size, ridge = len(moments), 1.0
     for row in range(size):
         ridge += RIDGE * moments[row, row] / size
@@ -84,7 +105,24 @@ def _whiten(moments: np.ndarray, sums: np.ndarray) -> None:
             for earlier in range(column):
                 value -= moments[row, earlier] * moments[column, earlier]
             moments[row, column] = np.sqrt(value) if row == column else value / moments[column, column]
-        for step in range(len(sums)):
-            for earlier in range(row):
-                sums[step, row] -= moments[row, earlier] * sums[step, earlier]
-            sums[step, row] /= moments[row, row]
+        for earlier in range(row):
+            factor = moments[row, earlier]
+            for step in range(sums.shape[1]):
+                sums[row, step] -= factor * sums[earlier, step]
+        for step in range(sums.shape[1]):
+            sums[row, step] /= moments[row, row]
+
+
+@helper
+def _keep_best(sums: np.ndarray, other: int, scores: np.ndarray, best: np.ndarray) -> None:
+    for end in range(2, sums.shape[1]):
+        for start in range(end):
+            scores[start] = 0
+        for witness in range(len(sums)):
+            at_end, total = sums[witness, end], sums[witness, -1]
+            for start in range(end):
+                inside = at_end - sums[witness, start]
+                scores[start] -= 2 * inside * (total - inside)
+        for start in range(1, end):
+            if scores[start] > best[0]:
+                best[0], best[1], best[2], best[3] = scores[start], start, end, other
