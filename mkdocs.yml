@@ -76,6 +76,7 @@ nav:
       - models/variable-sites.md
       - models/morphology.md
       - models/recoding.md
+      - models/constraints.md
   - coming-from.md
   - limits.md
   - Reference:
@@ -101,6 +102,7 @@ nav:
       - Reading other programs' runs: methods/imports.md
       - methods/sampler.md
       - Sampling mixtures: methods/mixtures.md
+      - Constraints: methods/constraints.md
   - Validation:
       - methods/reliability.md
       - methods/performance.md

@@ -11,7 +11,7 @@ from remedy.symptoms import fails_beyond_doubt
 from sampler.alignment import MISSING
 from sampler.trees.splits import count_splits, split_key, split_probabilities
 
-Status = Literal["robust", "lost", "gained", "uncertain"]
+Status = Literal["robust", "lost", "gained", "uncertain", "forced"]
 Doubt = Literal["untested", "first unconverged", "cure unconverged", "disputed"]
 
 STRONG, WEAK = 0.95, 0.5
@@ -83,10 +83,12 @@ def clade_fates(course: Course) -> CladeFates:
         ),
         "disputed": _disputed(course, members, status, after),
     }
-    doubts = tuple(doubt for doubt, rows in doubted.items() if (rows & (status != "uncertain")).any())
+    is_forced = np.isin(keys, first.forced_splits)
+    doubts = tuple(doubt for doubt, rows in doubted.items() if (rows & (status != "uncertain") & ~is_forced).any())
     for rows in doubted.values():
         status = np.where(rows, "uncertain", status)
-    rank = np.select([status == one for one in ("lost", "gained", "uncertain")], range(3), 3)
+    status = np.where(is_forced, "forced", status)
+    rank = np.select([status == one for one in ("lost", "gained", "uncertain", "robust")], range(4), 4)
     order = np.lexsort((keys, -after, -np.maximum(before, after), rank))
     return CladeFates(keys[order], members[order], before[order], after[order], status[order], doubts)
 

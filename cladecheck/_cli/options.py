@@ -53,6 +53,15 @@ Priors = Annotated[
     list[str] | None,
     option("--prior", metavar="NAME=SPEC", help="Repeatable, such as 'brlens=exp(10)'.  [default: MrBayes 3.2.7's]"),
 ]
+Constraints = Annotated[
+    list[str] | None,
+    option(
+        "--constraint",
+        metavar="TAXA",
+        help="Force a clade: taxa or taxsets, joined by commas. not:A,B forbids one. Repeatable.  "
+        "[default: the file's; none lifts them]",
+    ),
+]
 Datatype = Annotated[
     str | None,
     option(

@@ -21,6 +21,9 @@ SHARED_KEYWORDS = {
     "None takes what the file says, else `process,rate`.",
     "prior": "One prior such as `brlens=exp(10)`, a list of them, or a mapping from names to priors. The others are "
     "the file's, else those of MrBayes 3.2.7.",
+    "constraint": "A clade to force, as `A,B,C` or a taxset's name, or a list of such strings or of lists of names. "
+    "`not:A,B` forbids one. They take the place of the file's, which `none` lifts. With `posterior`, those that the "
+    "run had.",
     "datatype": "`dna`, `protein`, `binary` or `standard` (morphology), in place of the type that the file declares or "
     "its letters suggest. In a mixed matrix, the one type to analyse.",
     "exclude": "Sites to leave out, numbered from 1 as in the file: numbers, ranges such as `1-30` and names of sets, "

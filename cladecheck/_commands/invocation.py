@@ -12,6 +12,7 @@ import numpy as np
 from cladecheck._inputs.sources import Source
 from cladecheck._report import option_words
 from remedy.divisions import Division, codon_positions
+from sampler.dataset.constraints import as_option
 from sampler.dataset.loading import read_selection
 from sampler.dataset.schemes import Schemes
 from sampler.errors import InputError
@@ -125,6 +126,7 @@ def _input_of_run(folder: Path) -> tuple[Path | None, dict[str, Any]]:
                 name: recorded["settings"].get(name)
                 for name in ("scheme", "datatype", "exclude", "drop_taxa", "recode")
             }
+            options |= {"constraint": given} if (given := recorded["settings"].get("constraint")) else {}
             return alignment, {"partitions": next(iter(others), None), **options}
     return None, {}
 
@@ -135,4 +137,5 @@ def _model_as_options(model: Model) -> dict[str, Any]:
     return {
         "model": names.pop() if len(names) == 1 else None,
         "prior": [f"{name}={prior}" for name, prior in on_tree.items() if prior != getattr(TreePriors(), name)],
+        "constraint": list(map(as_option, model.priors.constraints)) or None,
     }

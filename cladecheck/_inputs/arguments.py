@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from cladecheck._inputs.folders import is_from_first_release
+from sampler.dataset.constraints import without_file_constraints
 from sampler.errors import InputError
 from sampler.formats.selection import molecules_only
 from sampler.messages import only_flags
@@ -20,6 +21,7 @@ from sampler.recoding import RECODINGS
 
 PathLike = str | Path
 SiteList = str | int | Iterable[str | int]
+Groups = str | Iterable[str | Iterable[str]]
 Keywords = ParamSpec("Keywords")
 Returned = TypeVar("Returned")
 
@@ -45,7 +47,7 @@ def flag_of(keyword: str) -> str:
 def offering_own_flags(command: Callable[Keywords, Returned]) -> Callable[Keywords, Returned]:
     """While the command runs, shared code offers no remedy through an option that this command lacks.
 
-    If it resumes a folder of release 0.1, its matrix is also read as that release read it.
+    If it resumes a folder of release 0.1, its files are also read as that release read them.
     """
     flags = set(map(flag_of, command.__kwdefaults__ or ()))
 
@@ -53,7 +55,7 @@ def offering_own_flags(command: Callable[Keywords, Returned]) -> Callable[Keywor
     def restricted(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Returned:
         output = None if keywords.get("force") else keywords.get("output")
         is_former = isinstance(output, str | Path) and is_from_first_release(Path(output).expanduser())
-        with only_flags(flags), molecules_only(is_former):
+        with only_flags(flags), molecules_only(is_former), without_file_constraints(is_former):
             return command(*arguments, **keywords)
 
     return restricted
@@ -88,6 +90,13 @@ def data_options(
         "exclude": ",".join(map(str, as_list(exclude))) or None,
         "drop_taxa": (drop_taxa if drop_taxa is None or isinstance(drop_taxa, str) else join_names(drop_taxa)) or None,
         "recode": None if recode is None else one_of("--recode", re.sub(r"[-_]", "", str(recode)), list(RECODINGS)),
+    }
+
+
+def constraint_option(constraint: Groups | None) -> dict[str, Any]:
+    """The keyword, with each group as the command line takes it. None if none was given."""
+    return {
+        "constraint": [one if isinstance(one, str) else join_names(as_list(one)) for one in as_list(constraint)] or None
     }
 
 

@@ -13,6 +13,13 @@ from cladecheck._inputs.arguments import as_list
 from cladecheck._inputs.gene_files import Entry
 from cladecheck._inputs.sources import fit_details, open_source
 from ppc.genes.gene import Failure, GeneData, screen
+from sampler.dataset.constraints import (
+    NO_CONSTRAINTS,
+    ConstraintOptions,
+    constraint_notes,
+    named_groups,
+    parse_constraints,
+)
 from sampler.dataset.loading import Dataset, build_dataset, read_selection
 from sampler.dataset.premises import premise_warnings
 from sampler.dataset.schemes import Schemes
@@ -21,7 +28,9 @@ from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.scheme_names import BY_BLOCK, BY_BLOCK_AND_CODON, BY_CODON, UNDIVIDED
 from sampler.formats.selection import Selection
 from sampler.messages import EmptyTaxaWarning, Note, without_flags
+from sampler.models.model import Model, with_constraints
 from sampler.names import find_taxa, fold
+from sampler.trees.constraints import Constraint, require_compatible
 from sampler.words import listing
 
 # Enough of a finished analysis for its consensus tree.
@@ -42,6 +51,7 @@ class ReadingOptions:
     exclude: str | None = None
     drop_taxa: str | None = None
     recode: str | None = None
+    constraint: ConstraintOptions = None
 
 
 def read_genes(
@@ -66,7 +76,11 @@ def read_genes(
         raise InputError(
             "--partitions divides one concatenated matrix into genes. Name just that file, or leave it out."
         )
-    dropped = _spellings_to_drop(entries, options, warnings) if options.drop_taxa else set()
+    is_constrained = options.constraint and list(options.constraint) != [NO_CONSTRAINTS]
+    taxon, groups = _names(entries, options) if options.drop_taxa or is_constrained else ({}, {})
+    dropped = _spellings_to_drop(taxon, options, warnings) if options.drop_taxa else set()
+    if is_constrained:
+        options = replace(options, constraint=_in_every_spelling(taxon, groups, options, warnings))
     if named_alone:
         selection = _selection(entries[0].path, options, dropped)
         definitions = selection.layout.definitions
@@ -85,18 +99,45 @@ def read_genes(
         yield gene
 
 
-def _spellings_to_drop(entries: Sequence[Entry], options: ReadingOptions, warnings: list[str]) -> set[str]:
-    """Every spelling of the taxa in `--drop-taxa`. All names are read first, so that a misspelling shows early."""
-    genes, faults = [], []
+def _names(entries: Sequence[Entry], options: ReadingOptions) -> tuple[dict[str, str], dict[str, Constraint]]:
+    """The taxon of every spelling, and the named groups. All are read first, so that a misspelling shows early."""
+    genes, faults, options = [], [], replace(options, constraint=None)
+    groups: dict[str, Constraint] = {}
     for entry in entries:
         try:
             read = _finished(entry, options, set()) if entry.is_finished else _selection(entry.path, options, set())
             genes.append(tuple(map(sys.intern, read.alignment.taxa)))
+            for name, group in named_groups([read.data, read.layout] if isinstance(read, Selection) else ()).items():
+                held = {*groups.get(name, group).taxa, *group.taxa}
+                groups[name] = replace(group, taxa=tuple(sorted(held)))
         except InputError as error:
             faults.append(error)
     if not genes:
         raise faults[0]
-    taxon = share_names(genes).taxon
+    return share_names(genes).taxon, groups
+
+
+def _in_every_spelling(
+    taxon: dict[str, str], groups: dict[str, Constraint], options: ReadingOptions, warnings: list[str]
+) -> tuple[Constraint, ...]:
+    """The constraints, with every name that their taxa have in any gene or in a concatenation."""
+    taxon, taxa = {name: name for name in taxon.values()} | taxon, list(dict.fromkeys(taxon.values()))
+    groups = {name: replace(one, taxa=tuple(filter(taxon.__contains__, one.taxa))) for name, one in groups.items()}
+    written = parse_constraints(options.constraint or (), list(taxon), groups, holder="no gene has a")
+    shared = [replace(one, taxa=tuple(sorted({taxon[name] for name in one.taxa}))) for one in written]
+    require_compatible(shared, taxa, rooted=False)
+    warnings += constraint_notes(shared, taxa, rooted=False)
+    warnings.append(
+        Note(
+            "In a gene that lacks some taxa, a constraint applies to those that it has. It has no effect there unless "
+            "two are inside the group and two outside."
+        )
+    )
+    return tuple(replace(one, taxa=tuple(sorted(name for name in taxon if taxon[name] in one.taxa))) for one in shared)
+
+
+def _spellings_to_drop(taxon: dict[str, str], options: ReadingOptions, warnings: list[str]) -> set[str]:
+    """Every spelling of the taxa in `--drop-taxa`."""
     names = list(dict.fromkeys([*taxon.values(), *taxon]))
     chosen = compress(names, find_taxa(options.drop_taxa or (), names, "--drop-taxa", holder="no gene has a"))
     taxa = list(dict.fromkeys(taxon.get(name, name) for name in chosen))
@@ -123,7 +164,13 @@ def _selection(path: Path, options: ReadingOptions, dropped: set[str]) -> Select
 
 def _dataset(selection: Selection, options: ReadingOptions, scheme: str | None, as_given: bool = False) -> Dataset:
     return build_dataset(
-        selection, model=options.model, scheme=scheme, unlink=options.unlink, priors=options.prior, as_given=as_given
+        selection,
+        model=options.model,
+        scheme=scheme,
+        unlink=options.unlink,
+        priors=options.prior,
+        constraint=options.constraint,
+        as_given=as_given,
     )
 
 
@@ -139,15 +186,27 @@ def _alignment(entry: Entry, options: ReadingOptions, dropped: set[str]) -> Gene
     )
 
 
+def _as_given(model: Model, options: ReadingOptions) -> Model:
+    """Reading a run cuts the constraints down to its taxa, but a concatenation needs them whole."""
+    given = [one for one in options.constraint or () if isinstance(one, Constraint)]
+    return with_constraints(model, given) if given else model
+
+
 def _fitted(entry: Entry, options: ReadingOptions, dropped: set[str], fits: dict[str, Any]) -> GeneData:
     allow_mismatch = options.importing.get("allow_mismatch", False)
-    source = open_source(entry.path, entry.report, priors=options.prior, allow_mismatch=allow_mismatch)
+    source = open_source(
+        entry.path, entry.report, priors=options.prior, constraint=options.constraint, allow_mismatch=allow_mismatch
+    )
     assert source.fitted is not None
     fits[entry.name] = fit_details(source.fitted) | {"likelihood_check": asdict(source.fitted.check)}
     kept = [row for row, name in enumerate(source.alignment.taxa) if name not in dropped]
     notes = _notes([*source.warnings, *source.notes])
     return GeneData(
-        entry.name, source.alignment.take_taxa(kept), source.model, notes=notes, file_sites=source.file_sites
+        entry.name,
+        source.alignment.take_taxa(kept),
+        _as_given(source.model, options),
+        notes=notes,
+        file_sites=source.file_sites,
     )
 
 
@@ -163,6 +222,7 @@ def _finished(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneD
         recode=options.recode,
         unlink=",".join(as_list(options.unlink)) or None,
         priors=options.prior,
+        constraint=options.constraint,
     )
     assert source.finished is not None
     if held := [name for name in source.alignment.taxa if name in dropped]:
@@ -171,6 +231,7 @@ def _finished(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneD
             "gene's alignment file, to sample it afresh."
         )
     posterior = source.finished.spread(min(len(source.finished), MOST_IMPORTED_SAMPLES))
+    posterior = replace(posterior, model=_as_given(posterior.model, options))
     notes = _notes([*source.warnings, *source.notes])
     return GeneData(entry.name, source.alignment, posterior.model, posterior, notes, source.file_sites)
 

@@ -10,6 +10,7 @@ import numpy as np
 from cladecheck._inputs.arguments import PathLike, as_list, refuse_options
 from cladecheck._inputs.folders import POSTERIOR_FILE, load_run
 from sampler.alignment import Alignment
+from sampler.dataset.constraints import ConstraintOptions
 from sampler.dataset.loading import load_dataset
 from sampler.dataset.model_rules import PriorOptions
 from sampler.dataset.premises import premise_warnings
@@ -174,6 +175,7 @@ def open_sources(
     drop_taxa: str | None = None,
     recode: str | None = None,
     priors: PriorOptions = None,
+    constraint: ConstraintOptions = None,
 ) -> list[Source]:
     """Read and validate SOURCE, without sampling. An option that could have no effect is an error.
 
@@ -187,6 +189,7 @@ def open_sources(
         "datatype": datatype,
         "exclude": exclude,
         "priors": priors,
+        "constraint": constraint,
         "commands": None if commands is None else Path(commands),
         "mrbayes_version": mrbayes_version,
     }

@@ -52,7 +52,12 @@ class DriftSummary:
         if not len(places := np.flatnonzero(np.isin(self.roots.keys, self.compositions[0].keys))):
             return None
         side = self.roots.members[places[0]]
-        tree = majority_rule(self.posterior.trees, self.posterior.taxa, outgroup=side ^ (side.mean() > 0.5))
+        tree = majority_rule(
+            self.posterior.trees,
+            self.posterior.taxa,
+            outgroup=side ^ (side.mean() > 0.5),
+            forced=self.posterior.forced_splits,
+        )
         return f"{consensus_newick(tree).removesuffix(';')}{self.roots.probability[places[0]]:.4f};"
 
 

@@ -11,11 +11,16 @@ from modelchoice.evidence.bayes_factors import Choice
 from modelchoice.evidence.estimators import HARMONIC_MEAN, METHODS, STEPPING_STONE, THERMODYNAMIC
 from modelchoice.evidence.marginal import FIRST_POWERS, Effort, Marginal
 from sampler.errors import InputError
+from sampler.messages import Note
 from sampler.models.model import Model
 from sampler.models.prior_syntax import prior_warnings
 from sampler.words import listed, some_of
 
 UNSTABLE = "The harmonic mean is unstable, too high and partial to more parameters, and its error is far too small."
+_UNDER_CONSTRAINTS = Note(
+    "Do not test a clade by setting these values against those without its constraint. A constraint raises the "
+    "marginal likelihood by ruling out absurd trees, even if the clade is false. `cladecheck support` tests a clade."
+)
 
 
 def checked_effort(
@@ -141,7 +146,7 @@ def _estimates_a_mixture(model: Model) -> bool:
 def warnings_on_models(models: Iterable[Model]) -> list[str]:
     warnings = []
     for model in models:
-        warnings += prior_warnings(model.priors)
+        warnings += prior_warnings(model.priors) + [_UNDER_CONSTRAINTS] * bool(model.priors.constraints)
         if any(site_class.substitution.frequencies == "empirical" for site_class in model.classes):
             warnings.append(
                 "Frequencies counted in the data (+F) are fitted at no cost, which flatters that model and every "

@@ -62,8 +62,13 @@ def _shares(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def split_table(posterior: Posterior) -> pd.DataFrame:
     splits = count_splits(posterior.trees, limit=MAX_SPLITS)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {"split": splits.labels(posterior.taxa), "probability": splits.probability, "mean_length": splits.mean_length}
+    )
+    return (
+        table.assign(forced=np.isin(splits.keys, posterior.forced_splits))
+        if posterior.model.priors.constraints
+        else table
     )
 
 

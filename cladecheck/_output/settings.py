@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from sampler.dataset.constraints import as_option
 from sampler.models.model import LINKABLE, Model
 from sampler.models.syntax import abridged, format_model
 from sampler.posterior.settings import Settings
@@ -25,6 +26,8 @@ def model_settings(model: Model) -> dict[str, Any]:
         "model": _full_name(model),
         "priors": {name: " or ".join(specs) for name, specs in priors_in_use(model).items()},
     }
+    if model.priors.constraints:
+        settings["constraints"] = list(map(as_option, model.priors.constraints))
     if len(model.classes) > 1:
         settings["unlink"] = unlinked_parameters(model)
         settings["classes"] = [

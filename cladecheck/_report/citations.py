@@ -3,6 +3,8 @@
 REFERENCES = {
     "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical "
     "and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57:289-300.",
+    "Bergsten et al. 2013": "Bergsten J, Nilsson AN, Ronquist F (2013). Bayesian tests of topology hypotheses with an "
+    "example from diving beetles. Systematic Biology 62:660-673.",
     "Besag and Clifford 1991": "Besag J, Clifford P (1991). Sequential Monte Carlo p-values. Biometrika 78:301-304.",
     "Bollback 2002": "Bollback JP (2002). Bayesian model adequacy and choice in phylogenetics. "
     "Molecular Biology and Evolution 19:1171-1180.",

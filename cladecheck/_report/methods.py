@@ -17,7 +17,7 @@ from sampler.models.syntax import abridged, format_model
 from sampler.posterior.samples import Convergence, Posterior
 from sampler.posterior.settings import Settings
 from sampler.recoding import RECODINGS
-from sampler.words import counted, listed
+from sampler.words import counted, listed, listing
 
 PROGRAM = f"cladecheck {__version__}"
 SAMPLING_CITATIONS = ("Ronquist et al. 2009", "Vehtari et al. 2021")
@@ -91,7 +91,17 @@ def describe_model(model: Model) -> str:
         text += f". Under {words}, {words.description}"
     priors = [f"{_PARAMETERS[name]} {' or '.join(specs)}" for name, specs in priors_in_use(model).items()]
     fixed = "" if model.fixed_tree is None else f" The {'tree' if model.fixed_lengths else 'topology'} was fixed."
+    fixed += _describe_constraints(model)
     return f"{text}.{fixed}" + (f" The priors were: {'; '.join(priors)}." if priors else "")
+
+
+def _describe_constraints(model: Model) -> str:
+    text = ""
+    for forbidden, verb in ((False, "have"), (True, "lack")):
+        if some := [one for one in model.priors.constraints if one.forbidden == forbidden]:
+            which = listing(some, MAX_CLASSES_NAMED)
+            text += f" Every tree was constrained to {verb} the {'clades' if some[1:] else 'clade'} {which}."
+    return text and f"{text} The prior was normalised over the trees that remain."
 
 
 def _describe_profiles(mixture: ProfileMixture) -> str:

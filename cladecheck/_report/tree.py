@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from cladecheck._report import BLUE, RED, WIDTH, Plot
+from sampler.trees.consensus import is_forced
 
 if TYPE_CHECKING:
     from ete3 import Tree
@@ -38,6 +39,8 @@ def tree_plot(
     if drawing.is_crowded:
         text = "Majority-rule consensus: left, with posterior probabilities; right, with mean branch lengths."
     rooting = "" if len(tree.children) == 2 else " The tree is unrooted."
+    if any(map(is_forced, drawing.labels)):
+        rooting += " A forced clade was assumed, and has no probability."
     return Plot(name, f"{text}{rooting} {caption}".strip(), drawing.draw, (WIDTH, drawing.height))
 
 
@@ -61,7 +64,7 @@ class _Drawing:
         # Rooting on one taxon makes an inner node whose edge is that taxon's own.
         tip_edges = {tip.split for tip in self.tips}
         self.labels = {
-            node: marks.get(node.split) or f"{node.support:.2f}"
+            node: marks.get(node.split) or ("forced" if is_forced(node) else f"{node.support:.2f}")
             for node in self.nodes[1:]
             if node.split not in tip_edges
         }

@@ -10,6 +10,7 @@ import numpy as np
 
 from modelchoice.evidence.estimators import STEPPING_STONE, THERMODYNAMIC, Estimate, claimed_error, combine
 from modelchoice.evidence.ladder import MAX_POWERS, Ladder
+from sampler.messages import offer
 from sampler.runtime.jobs import Context, derive_seed, run_jobs
 from sampler.runtime.records import Record, safe_name
 
@@ -69,7 +70,7 @@ class Integration:
         for ladder, request in zip(self.ladders, requests, strict=True):
             too_long = ladder.cycles + sum(request.values()) > self._max_cycles
             if ladder.rungs and (too_long or len(ladder.rungs.keys() | request) > MAX_POWERS):
-                limit = f"{self._max_cycles:,} cycles (--max-cycles)" if too_long else f"{MAX_POWERS} powers"
+                limit = f"{self._max_cycles:,} cycles{offer(' (--max-cycles)')}" if too_long else f"{MAX_POWERS} powers"
                 self.problems.append(
                     f"a path reached its limit of {limit} before an error of {self._target:g} was assured, so the "
                     "stated error may be too small"
@@ -87,7 +88,7 @@ class Integration:
         if gap > max(self._target, 3 * np.hypot(first.std_error, second.std_error)):
             self.problems.append(
                 f"thermodynamic integration and stepping-stone differ by {gap:.2f} log units, more than their errors "
-                "allow: ask for a smaller --target-error"
+                f"allow{offer(': ask for a smaller --target-error')}"
             )
 
 

@@ -1,27 +1,34 @@
-"""The Bayes factor for a group's monophyly, as posterior odds over prior odds (Ronquist et al. 2009, section 7.8)."""
+"""The verdict on a group's monophyly, and its Bayes factors (Ronquist et al. 2009, section 7.8)."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import expit
 
+from modelchoice.evidence.bayes_factors import Z95
+from modelchoice.support.rivals import CladeContest, has_group, log_prior_odds, sampled_contest
 from modelchoice.support.sensitivity import split_support
-from sampler.models.priors import Prior, log_class_priors
+from sampler.names import join_names
 from sampler.posterior.samples import Posterior
-from sampler.trees.counts import log_tree_counts
-from sampler.trees.splits import count_splits, split_key
+from sampler.trees.splits import count_splits
 
 SUPPORTED, REJECTED = 0.95, 0.05
+POLYTOMY = "a polytomy"
 
-CladeVerdict = Literal["supported", "unresolved", "rejected"]
+CladeVerdict = Literal["supported", "unresolved", "rejected", "forced", "excluded"]
 
 
 @dataclass(frozen=True)
 class Monophyly:
-    """With a `bound`, one side was never sampled, and `two_ln_bf` and `verdict` give it a 95% limit of 3 / ESS.
+    """The verdict follows the probability, unless the constraints settle it. The odds are then those without them.
 
-    The verdict follows the probability. The Bayes factor sets the group against all other trees, most of them absurd,
-    so among many taxa it can be large for a group that the data reject.
+    `two_ln_bf` is the posterior odds over the prior odds. It sets the group against all other trees, most of them
+    absurd, so among many taxa it can be large for a group that the data reject. `two_ln_odds` are the posterior odds
+    themselves, and `rival_two_ln_bf` those against the `rival` alone.
+
+    With a `bound`, one side was never sampled, and `two_ln_bf` and `verdict` give it a 95% limit of 3 / ESS.
     """
 
     probability: float
@@ -30,24 +37,30 @@ class Monophyly:
     std_error: float
     bound: Literal["none", "at least", "at most"]
     verdict: CladeVerdict
+    two_ln_odds: float = math.nan
+    rival: str | None = None
+    rival_two_ln_bf: float = math.nan
+    rival_std_error: float = math.nan
+
+    def is_graded(self, two_ln_bf: float) -> bool:
+        """Whether a Bayes factor may be put into words: only where it points the same way as the probability."""
+        if self.verdict in ("forced", "excluded"):
+            return _verdict_of_odds(self.two_ln_odds, self.std_error) == ("supported" if two_ln_bf > 0 else "rejected")
+        return self.verdict == ("supported" if two_ln_bf > 0 else "rejected")
 
     @property
-    def is_graded(self) -> bool:
-        """Whether the Bayes factor may be put into words: only where it points the same way as the verdict."""
-        if self.verdict == "supported":
-            return bool(self.two_ln_bf > 0)
-        return self.verdict == "rejected" and bool(self.two_ln_bf < 0)
+    def contradicts_sample(self) -> bool:
+        """Whether the odds give real weight to a side that the sample never visited."""
+        unseen = -self.two_ln_odds if self.probability == 1 else self.two_ln_odds if self.probability == 0 else math.nan
+        return bool(expit((unseen - Z95 * self.std_error) / 2) > REJECTED)
 
 
-def log_split_prior(n_taxa: int, size: int, prior: Prior) -> float:
-    """ln of the prior probability that an edge separates `size` given taxa from the rest; both sides have 2 or more.
+def _verdict(lowest: float, highest: float) -> CladeVerdict:
+    return "supported" if lowest >= SUPPORTED else "rejected" if highest <= REJECTED else "unresolved"
 
-    A tree with the split is a tree on each side, with one extra tip where the edge joins it.
-    """
-    per_topology = log_class_priors(n_taxa, prior) - log_tree_counts(n_taxa)
-    near, far = log_tree_counts(size + 1), log_tree_counts(n_taxa - size + 1)
-    inner_edges = np.add.outer(np.arange(len(near)), np.arange(len(far))) + 1
-    return float(np.logaddexp.reduce(np.add.outer(near, far) + per_topology[inner_edges], axis=None))
+
+def _verdict_of_odds(two_ln_odds: float, error: float) -> CladeVerdict:
+    return _verdict(expit((two_ln_odds - Z95 * error) / 2), expit((two_ln_odds + Z95 * error) / 2))
 
 
 def _effective_trees(posterior: Posterior) -> float:
@@ -59,15 +72,48 @@ def _effective_trees(posterior: Posterior) -> float:
     )
 
 
-def weigh_monophyly(posterior: Posterior, members: np.ndarray, *, prior_known: bool = True) -> Monophyly:
-    (probability,), (error,) = split_support(posterior, np.array([split_key(members)], np.uint64))
+def is_one_sided(posterior: Posterior, members: np.ndarray) -> bool:
+    return has_group(posterior, members).mean() in (0, 1)
+
+
+def weigh_monophyly(
+    posterior: Posterior, members: np.ndarray, *, prior_known: bool = True, contest: CladeContest | None = None
+) -> Monophyly:
+    """A group that `is_one_sided` gets a bound, unless it comes with a `contest` between constrained runs."""
+    probability, allowed = float(has_group(posterior, members).mean()), posterior.model.allowed_trees(posterior.taxa)
     unseen = min(3 / _effective_trees(posterior), 0.5) if probability in (0, 1) else 0.0
-    inside, outside = abs(probability - unseen), abs(1 - probability - unseen)
-    verdict: CladeVerdict = "supported" if inside >= SUPPORTED else "rejected" if inside <= REJECTED else "unresolved"
+    inside = abs(probability - unseen)
+    group = Monophyly(probability, math.nan, math.nan, math.nan, "none", _verdict(inside, inside))
+    if allowed and (allowed.compels(members) or allowed.rules_out(members)):
+        group = replace(group, probability=math.nan, verdict="forced" if probability else "excluded")
     if not prior_known:
-        return Monophyly(probability, np.nan, np.nan, np.nan, "none", verdict)
-    log_prior = log_split_prior(len(members), int(members.sum()), posterior.model.priors.topology)
-    prior, two_ln_bf = np.exp(log_prior), 2 * (np.log(inside / outside) - log_prior + np.log1p(-np.exp(log_prior)))
-    if unseen:
-        return Monophyly(probability, prior, two_ln_bf, np.nan, "at least" if probability else "at most", verdict)
-    return Monophyly(probability, prior, two_ln_bf, 2 * error / (inside * outside), "none", verdict)
+        return group
+    prior_odds = log_prior_odds(posterior.model, posterior.taxa, members)
+    group, contest = (
+        replace(group, prior_probability=expit(prior_odds)),
+        contest if unseen else sampled_contest(posterior, members),
+    )
+    if contest is not None:
+        return _with_contest(group, contest, prior_odds, posterior.taxa)
+    if math.isnan(group.probability):
+        return group
+    two_ln_bf = 2 * (math.log(inside / (1 - inside)) - prior_odds)
+    return replace(group, two_ln_bf=two_ln_bf, bound="at least" if probability else "at most")
+
+
+def _with_contest(group: Monophyly, contest: CladeContest, prior_odds: float, taxa: tuple[str, ...]) -> Monophyly:
+    side = contest.rival.members
+    group = replace(
+        group,
+        two_ln_bf=2 * (contest.log_odds - prior_odds),
+        std_error=2 * contest.std_error,
+        two_ln_odds=2 * contest.log_odds,
+        rival=POLYTOMY if side is None else join_names(np.array(taxa, object)[side if side.mean() <= 0.5 else ~side]),
+        rival_two_ln_bf=2 * contest.log_rival_odds,
+        rival_std_error=2 * contest.rival_std_error,
+    )
+    if group.contradicts_sample:
+        return replace(group, verdict="unresolved")
+    if group.probability in (0, 1) and group.verdict == "unresolved" and not contest.problems:
+        return replace(group, verdict=_verdict_of_odds(group.two_ln_odds, group.std_error))
+    return group

@@ -61,9 +61,12 @@ def split_support(posterior: Posterior, keys: np.ndarray) -> tuple[np.ndarray, n
     probability, error = np.zeros((2, len(keys)))
     for place, key in enumerate(keys):
         present = (sampled == key).any(axis=1).astype(float)
-        probability[place] = present.mean()
-        error[place] = present.std() / np.sqrt(np.fmin(effective_size(by_run(present, posterior.run)), len(present)))
+        probability[place], error[place] = present.mean(), error_of_mean(present, posterior.run)
     return probability, error
+
+
+def error_of_mean(values: np.ndarray, run: np.ndarray) -> float:
+    return float(values.std() / np.sqrt(np.fmin(effective_size(by_run(values, run)), len(values))))
 
 
 def summarise(prior: str, posterior: Posterior, keys: np.ndarray) -> Rerun:

@@ -17,7 +17,7 @@ FALSE_ALARM_RATE = 0.05
 # The corrections test a split only if they reweigh this share of the probability that lies against it.
 MIN_RIVAL_SHARE = 0.5
 
-SplitVerdict = Literal["survives", "survives priors only", "fails", "untested"]
+SplitVerdict = Literal["survives", "survives priors only", "fails", "untested", "forced"]
 
 
 def pbf_gain(z: float) -> float:
@@ -47,6 +47,9 @@ class Survival(NamedTuple):
     tested_by: tuple[str, ...]
     lowered_by: tuple[str, ...]
     obstacle: Obstacle | None
+
+
+FORCED = Survival("forced", np.nan, (), (), None)
 
 
 def _holders(posterior: Posterior, splits: Splits, topologies: Topologies, compared: int) -> np.ndarray:
@@ -81,13 +84,13 @@ def judge_splits(
     priors = {} if corrections.obstacle == "fixed" else support_across_priors(reruns, len(splits))
     holds = _holders(posterior, splits, topologies, corrections.compared)
     reweighed_rivals = ~holds @ topologies.probability[: corrections.compared]
-    judged = {}
+    judged, is_forced = {}, np.isin(splits.keys, posterior.forced_splits)
     for row in np.flatnonzero(splits.probability > 0.5).tolist():
         probability = splits.probability[row]
         obstacle = _obstacle(probability, reweighed_rivals[row], corrections)
         checks = (corrected if reweighed_rivals[row] else {}) | priors
         made = {name: tuple(values[:, row]) for name, values in checks.items() if np.isfinite(values[0, row])}
-        judged[row] = judge_split(probability, made, obstacle)
+        judged[row] = FORCED if is_forced[row] else judge_split(probability, made, obstacle)
     return judged
 
 

@@ -22,6 +22,7 @@ from sampler.models.model import LINKABLE, Model, SiteClass
 from sampler.models.parts.joint.stand_in import nucleotide_model
 from sampler.models.priors import TreePriors
 from sampler.posterior.serialise import alignment_from_record, model_from_record
+from sampler.trees.consensus import FORCED_COMMENT
 
 
 class Taxa:
@@ -84,9 +85,10 @@ def nexus_text(genes: Sequence[Gene], taxa: Taxa, store: GeneStore) -> Iterator[
 
 
 def consensus_tree(gene: Gene, taxa: Taxa, store: GeneStore) -> str:
-    """The majority-rule tree as Newick, with posterior probabilities as the inner labels."""
+    """The majority-rule tree as Newick, with posterior probabilities as the inner labels. A forced clade has none."""
     names = [taxa.plain[name] for name in taxa.of(gene)]
-    return re.sub(r"T(\d+)", lambda tip: names[int(tip[1])], store.load("posteriors", gene.key)["consensus"])
+    newick = store.load("posteriors", gene.key)["consensus"].replace(FORCED_COMMENT, "")
+    return re.sub(r"T(\d+)", lambda tip: names[int(tip[1])], newick)
 
 
 def _joined(genes: Sequence[Gene], taxa: Taxa, store: GeneStore) -> Alignment:
@@ -96,7 +98,8 @@ def _joined(genes: Sequence[Gene], taxa: Taxa, store: GeneStore) -> Alignment:
 
 
 def concatenate(genes: Sequence[Gene], taxa: Taxa, store: GeneStore) -> tuple[Alignment, Model]:
-    """Each gene keeps its own substitution model and gets its own rate. The priors on the tree are the first's."""
+    """Each gene keeps its own substitution model and gets its own rate. The priors on the tree are the first's,
+    with the constraints that all have."""
     models = [nucleotide_model(model_from_record(store.load("inputs", gene.key))) for gene in genes]
     classes: list[SiteClass] = []
     links: dict[str, tuple[int, ...]] = dict.fromkeys(LINKABLE, ())
@@ -108,5 +111,6 @@ def concatenate(genes: Sequence[Gene], taxa: Taxa, store: GeneStore) -> tuple[Al
         for one in model.classes:
             classes.append(replace(one, name=f"{gene.name} {one.name}", sites=one.sites + start))
         start += gene.sites
-    priors = replace(models[0].priors, ratemult=TreePriors().ratemult)
+    shared = set.intersection(*(set(one.priors.constraints) for one in models))
+    priors = replace(models[0].priors, ratemult=TreePriors().ratemult, constraints=tuple(sorted(shared)))
     return _joined(genes, taxa, store), Model(tuple(classes), links, priors)

@@ -97,14 +97,15 @@ def measure_harm(inputs: Record, fitted: Record, cleaning: Cleaning, settings: S
     """A job. With nothing to set aside, the gene's own posterior is the cleaned one."""
     posterior = posterior_from_record(fitted)
     confident = count_splits(posterior.trees, min_probability=STRONG_SUPPORT)
-    if not any(cleaning) or not len(confident):
-        return {"remaining": confident.probability, "converged": True}
+    is_found = ~np.isin(confident.keys, posterior.forced_splits)
+    if not any(cleaning) or not is_found.any():
+        return {"remaining": confident.probability[is_found], "converged": True}
     from sampler.mcmc import sample_posterior
 
     alignment = cleaned(alignment_from_record(inputs), cleaning, typical_tree(posterior))
     again = sample_posterior(alignment, nucleotide_model(posterior.model), settings, seed=seed)
     keys = again.trees.split_keys()
-    remaining = np.array([np.count_nonzero(keys == key) for key in confident.keys]) / len(keys)
+    remaining = np.array([np.count_nonzero(keys == key) for key in confident.keys[is_found]]) / len(keys)
     return {"remaining": remaining, "converged": again.convergence.converged}
 
 

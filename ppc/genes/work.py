@@ -51,7 +51,9 @@ def summarise(posterior: Posterior) -> Record:
     """Draws to simulate from, and the whole sample's consensus, in which taxon i is named `Ti`."""
     tips = [f"T{row}" for row in range(len(posterior.taxa))]
     draws = replace(posterior.spread(min(DRAWS, len(posterior))), coordinates=None)
-    return posterior_to_record(draws) | {"consensus": consensus_newick(majority_rule(posterior.trees, tips))}
+    return posterior_to_record(draws) | {
+        "consensus": consensus_newick(majority_rule(posterior.trees, tips, forced=posterior.forced_splits))
+    }
 
 
 def column_names(plan: Plan) -> list[list[str]]:

@@ -55,9 +55,9 @@ class TreeSample:
     def prior_entropy(self) -> float:
         """The entropy of topologies under the prior, in nats."""
         model = self._posterior.model
-        return (
-            0.0 if model.fixed_tree is not None else tree_summaries.prior_entropy(len(self.taxa), model.priors.topology)
-        )
+        if model.fixed_tree is not None:
+            return 0.0
+        return tree_summaries.prior_entropy(self.taxa, model.priors.topology, model.priors.constraints)
 
     @cached_property
     def _topologies(self) -> tuple[np.ndarray, np.ndarray]:

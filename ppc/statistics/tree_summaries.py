@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from sampler.models.priors import Prior, log_class_priors
+from sampler.models.priors import Prior, log_topology_priors
 from sampler.trees.arrays import Trees
-from sampler.trees.counts import log_tree_counts
+from sampler.trees.constraints import AllowedTrees, Constraint
 from sampler.trees.splits import count_topologies
 
 
@@ -77,8 +77,9 @@ def _scramble(keys: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def prior_entropy(n_taxa: int, prior: Prior) -> float:
-    """Topologies with the same number of inner nodes are equally probable under every prior."""
-    log_shares, log_counts = log_class_priors(n_taxa, prior), log_tree_counts(n_taxa)
-    possible = np.isfinite(log_shares)
-    return float(np.exp(log_shares[possible]) @ (log_counts[possible] - log_shares[possible]))
+def prior_entropy(taxa: tuple[str, ...], prior: Prior, constraints: tuple[Constraint, ...] = ()) -> float:
+    """Allowed topologies with the same number of inner nodes are equally probable under every prior."""
+    allowed = AllowedTrees.under(constraints, taxa)
+    log_each = log_topology_priors(allowed, prior)
+    possible = np.isfinite(log_each + allowed.log_counts)
+    return -float(np.exp(log_each + allowed.log_counts)[possible] @ log_each[possible])

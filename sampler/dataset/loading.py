@@ -10,6 +10,7 @@ import numpy as np
 
 from sampler.alignment import STANDARD, Alignment
 from sampler.dataset.characters import require_enough_states, unkept_characters
+from sampler.dataset.constraints import ConstraintOptions
 from sampler.dataset.data_types import model_texts, typed_by_partitions
 from sampler.dataset.model_rules import ModelRules, PriorOptions, read_rules
 from sampler.dataset.premises import empty_classes, premise_warnings, unkept_sites
@@ -154,6 +155,7 @@ def load_dataset(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     priors: PriorOptions = None,
+    constraint: ConstraintOptions = None,
     commands: str | Path | None = None,
     mrbayes_version: str | None = None,
     analysis: int = -1,
@@ -185,6 +187,7 @@ def load_dataset(
         scheme=scheme,
         unlink=unlink,
         priors=priors,
+        constraint=constraint,
         mrbayes_version=mrbayes_version,
         as_given=as_given,
     )
@@ -206,6 +209,7 @@ def build_dataset(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     priors: PriorOptions = None,
+    constraint: ConstraintOptions = None,
     mrbayes_version: str | None = None,
     as_given: bool = False,
     without: np.ndarray | None = None,
@@ -217,6 +221,7 @@ def build_dataset(
     """
     notes = list(selection.notes)
     options: dict[str, Any] = {"model": model, "unlink": unlink, "priors": priors, "mrbayes_version": mrbayes_version}
+    options["constraint"] = constraint
     rules, schemes = read_rules(selection, notes, **options), Schemes(selection)
     scheme = schemes.default(notes) if scheme is None else scheme
     classes = schemes.classes(scheme, notes)

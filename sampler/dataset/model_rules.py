@@ -11,6 +11,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from sampler.alignment import STANDARD, Datatype
+from sampler.dataset.constraints import NO_CONSTRAINTS, ConstraintOptions, constraint_notes, read_constraints
 from sampler.dataset.data_types import by_datatype, models_by_datatype
 from sampler.dataset.links import LinkRules
 from sampler.dataset.recoded import is_for_groups
@@ -31,6 +32,7 @@ from sampler.models.syntax import DEFAULT_MODELS, format_model, parse_model
 from sampler.names import fold
 from sampler.recoding import RECODINGS
 from sampler.trees.arrays import Trees
+from sampler.trees.constraints import Constraint, require_compatible
 from sampler.trees.newick import from_newick
 from sampler.words import listing
 
@@ -70,6 +72,7 @@ class ModelRules:
     fixed_tree: Trees | None = None
     fixed_lengths: bool = False
     from_file: bool = False
+    announces_constraints: bool = True
 
     @property
     def model_source(self) -> str:
@@ -111,6 +114,10 @@ class ModelRules:
         fixed_lengths = self.fixed_lengths and fixed_tree is not None and "brlens" not in self.chosen_priors
         model = Model(site_classes, links, priors, fixed_tree, fixed_lengths)
         check_chosen_priors(self.chosen_priors, model, notes)
+        if priors.constraints:
+            taxa, rooted = self.selection.alignment.taxa, model.clock is not None
+            require_compatible(priors.constraints, taxa, rooted=rooted)
+            notes += constraint_notes(priors.constraints, taxa, rooted=rooted) if self.announces_constraints else []
         return model
 
     def _substitution(self, name: str, columns: np.ndarray, notes: list[str]) -> Substitution:
@@ -155,6 +162,7 @@ def read_rules(
     unlink: str | Sequence[str] | None,
     priors: PriorOptions,
     mrbayes_version: str | None,
+    constraint: ConstraintOptions = None,
 ) -> ModelRules:
     n_sites = len(selection.sites)
     defaults: _BySite[Substitution | str] = _BySite([], np.zeros(n_sites, np.int32))
@@ -180,7 +188,17 @@ def read_rules(
         _read_named_models(rules, file.definitions.models, notes, raxml=file.format == "raxml")
         _read_mrbayes_block(rules, file, analysis, notes)
         _read_named_models(rules, file.definitions.exact_models, notes, raxml=False)
+    _read_constraints(rules, constraint, notes)
     return rules
+
+
+def _read_constraints(rules: ModelRules, given: ConstraintOptions, notes: list[str]) -> None:
+    if given and NO_CONSTRAINTS not in given:
+        rules.fixed_tree, rules.fixed_lengths = None, False
+    if rules.fixed_tree is None:
+        rules.tree_priors = replace(rules.tree_priors, constraints=read_constraints(rules.selection, given, notes))
+    # Whoever settled the names for several genes has told of them once.
+    rules.announces_constraints = not any(isinstance(one, Constraint) for one in given or ())
 
 
 def _read_for_recoded(rules: ModelRules, file: DataFile, analysis: MrBayesState, notes: list[str]) -> None:

@@ -10,6 +10,7 @@ from sampler.alignment import EVERY_STATE, MISSING, STANDARD, Alignment, typed_a
 from sampler.dataset.loading import Dataset, without_empty_taxa
 from sampler.formats.iqtree_models import iqtree_model
 from sampler.formats.mrbayes import writer as mrbayes_writer
+from sampler.formats.mrbayes.constraints import constraint_commands
 from sampler.formats.partition_models import named_substitution
 from sampler.formats.scheme_names import joined_name
 from sampler.formats.site_sets import ranges
@@ -95,6 +96,9 @@ def _nexus(dataset: Dataset, model: Model, taxa: tuple[str, ...], notes: list[st
         if _form(told.substitution) != _form(nearest):
             notes.append(f"MrBayes has no {exact}, so it runs {_without_values(nearest.name)} instead.")
     mrbayes = _mrbayes_partition(dataset, whole, members, plain) + mrbayes_writer.model_commands(for_mrbayes, notes)
+    mrbayes += constraint_commands(model.priors.constraints, matrix.taxa)
+    if model.priors.constraints:
+        notes.append("The constraints are written for MrBayes only. IQ-TREE and RAxML take a constraint tree, with -g.")
     raxml = _RAXML_COMMAND_LINE[STANDARD if STANDARD in datatypes else datatypes[0]]
     conditioned = {one.substitution.datatype for one in model.classes if one.substitution.condition}
     if conditioned - {"binary", STANDARD}:
@@ -135,7 +139,10 @@ def _recoded_nexus(dataset: Dataset, model: Model, taxa: tuple[str, ...], notes:
         f" cladecheck: cladecheck check best_scheme.nex --recode {recoding.name}]\n\n"
         + data_block(whole, quote=False)
         + block(
-            "mrbayes", _mrbayes_partition(dataset, whole, members, plain) + mrbayes_writer.shared_commands(model, notes)
+            "mrbayes",
+            _mrbayes_partition(dataset, whole, members, plain)
+            + mrbayes_writer.shared_commands(model, notes)
+            + constraint_commands(model.priors.constraints, selection.data.matrix.taxa),
         )
         + block("cladecheck", own)
     )

@@ -8,6 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from sampler.alignment import MISSING, STANDARD, STATES, Alignment
+from sampler.dataset.constraints import UnappliedConstraints, constraint_notes
 from sampler.dataset.loading import Dataset, build_dataset, datatype_choice, needs_blocks, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.files import read_data_file, read_partition_file
@@ -103,6 +104,7 @@ class MrBayesReader:
                 model=request.model,
                 scheme=request.scheme,
                 priors=request.priors,
+                constraint=request.constraint,
                 mrbayes_version=version,
                 as_given=not self.is_our_own,
             )
@@ -269,7 +271,9 @@ class MrBayesReader:
         analysis = dataset.selection.analysis
         clock = "[&R]" in samples.first_tree.newick[:20] or any(name.base == "TH" for name in self.names)
         clock |= any(one.choice("brlenspr", "").startswith("clock") for one in analysis.divisions)
-        constrained = any(one.choice("topologypr", "uniform") != "uniform" for one in analysis.divisions)
+        is_lacking = any(isinstance(one, UnappliedConstraints) for one in dataset.notes)
+        followed = ("uniform", "constraints") if not is_lacking else ("uniform",)
+        constrained = any(one.choice("topologypr", "uniform") not in followed for one in analysis.divisions)
         models = [one.site_class.substitution for one in classes]
         is_protein_with_pinvar = any(one.datatype == "protein" and one.find(Invariable) for one in models)
         whole = Reading(
@@ -333,7 +337,9 @@ class MrBayesReader:
         if clock:
             molecular = [one for one in selection.analysis.divisions if len(selection.columns(one.sites))]
             mrbayes_model.tree_priors(molecular, self.dataset.model.priors, expected)
-        remarks = [Note(remark) if remark in expected else remark for remark in self.dataset.notes]
+        # The constraints are announced once the trees have borne them out.
+        unproved = constraint_notes(self.dataset.model.priors.constraints, self.alignment.taxa, rooted=False)
+        remarks = [Note(one) if one in expected else one for one in self.dataset.notes if one not in unproved]
         return [one for one in remarks if len(self.layout.trees) == 1 or "share one set of branch lengths" not in one]
 
     def _notes_on_priors(self, analysis: MrBayesState) -> list[str]:

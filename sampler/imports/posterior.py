@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sampler.alignment import Alignment
+from sampler.dataset.constraints import MOST_NAMED, ConstraintOptions, among, constraint_notes, parse_constraints
 from sampler.dataset.loading import MIN_TAXA
 from sampler.dataset.model_rules import PriorOptions
 from sampler.errors import InputError
@@ -25,11 +26,14 @@ from sampler.imports.revbayes.reader import RevBayesReader
 from sampler.imports.state_models.joint import stand_in_notes
 from sampler.imports.verification import LikelihoodCheck, own_likelihoods, verified_reading
 from sampler.messages import Note, without_flags
+from sampler.models.model import with_constraints
 from sampler.models.parameters import ClassParameters
 from sampler.posterior.diagnostics import assess
 from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import IMPORTED_SPLIT_ERROR, Settings
 from sampler.trees.arrays import Trees
+from sampler.trees.constraints import AllowedTrees, Constraint
+from sampler.words import listing
 
 DEFAULT_BURNIN = 0.25
 # Above this tolerance, in log units, the check could miss a slightly wrong model.
@@ -93,6 +97,7 @@ def read_loci(
     datatype: str | None = None,
     exclude: str | None = None,
     priors: PriorOptions = None,
+    constraint: ConstraintOptions = None,
     names: Mapping[str, str] | Iterable[str] | None = None,
     alignments: Sequence[str | Path] = (),
     commands: str | Path | None = None,
@@ -103,9 +108,10 @@ def read_loci(
     """Read the output of MrBayes, RevBayes or BEAST, and prove the reading by recomputing its likelihoods.
 
     `source` is the alignment, or BEAST's XML, and `posteriors` are files or prefixes. `model`, `partitions`,
-    `scheme`, `datatype` and `exclude` describe the run where its files do not; `priors` are for re-analyses. For
-    RevBayes, `names` maps roles to variables and `alignments` are further genes. For MrBayes, `commands` is a separate
-    command file. Partitions with their own tree, branch lengths or clock come back apart, or just the `locus` named.
+    `scheme`, `datatype`, `exclude` and `constraint` describe the run where its files do not; `priors` are for
+    re-analyses. For RevBayes, `names` maps roles to variables and `alignments` are further genes. For MrBayes,
+    `commands` is a separate command file. Partitions with their own tree, branch lengths or clock come back apart, or
+    just the `locus` named.
     """
     if not isinstance(burnin, Real) or not 0 <= burnin < 1:
         raise InputError(f"--burnin is {burnin!r}. Give the share of each run to discard, from 0 to below 1: 0.25.")
@@ -118,6 +124,7 @@ def read_loci(
         datatype=datatype,
         exclude=exclude,
         priors=priors if priors is None or isinstance(priors, str | Mapping) else list(priors),
+        constraint=constraint,
         names=_roles(names or {}),
         alignments=tuple(map(Path, alignments)),
         commands=commands,
@@ -131,6 +138,9 @@ def read_loci(
         readers = _READERS[found.program](request, found)
         verified = [verified_reading(reader, allow_mismatch=allow_mismatch) for reader in readers]
     whole, check = verified[0]
+    if constraint and found.program != "MrBayes":
+        names_read = (name for reading, _ in verified for one in reading.parts for name in one.alignment.taxa)
+        request = replace(request, constraint=parse_constraints(constraint, list(dict.fromkeys(names_read)), {}))
     if whole.locus is None:
         refuse_locus(locus, source)
         if whole.alignment.n_taxa < MIN_TAXA:
@@ -149,21 +159,49 @@ def read_loci(
 def _imported(reading: Reading, check: LikelihoodCheck, request: Request) -> Imported:
     samples = reading.samples
     files = (*reading.files, *(file.path for file in samples.logs), *(file.path for file in samples.tree_files))
+    given = [one for one in request.constraint or () if isinstance(one, Constraint)]
+    stated = reading.priors.constraints if request.constraint is None or reading.program == "MrBayes" else given
+    posterior, remarks = _under_constraints(_posterior(reading), reading, stated, is_given=bool(request.constraint))
+    notes = [one for one in remarks if isinstance(one, Note)]
     return Imported(
         reading.program,
         reading.alignment,
-        _posterior(reading),
+        posterior,
         check,
         reading.clock,
         reading.priors_known,
         request.burnin,
         samples.thinning,
         tuple(dict.fromkeys(files)),
-        tuple(dict.fromkeys(reading.notes + [_CLOCK_NOTE] * reading.clock + stand_in_notes(reading.model))),
-        tuple(dict.fromkeys(_check_warnings(check) + reading.warnings)),
+        tuple(dict.fromkeys(reading.notes + notes + [_CLOCK_NOTE] * reading.clock + stand_in_notes(reading.model))),
+        tuple(dict.fromkeys(_check_warnings(check) + reading.warnings + [one for one in remarks if one not in notes])),
         file_sites=reading.file_sites,
         locus=reading.locus,
     )
+
+
+def _under_constraints(
+    posterior: Posterior, reading: Reading, stated: Sequence[Constraint], *, is_given: bool
+) -> tuple[Posterior, list[str]]:
+    """With those that the files state or that were given, and remarks on them."""
+    model, taxa = posterior.model, posterior.taxa
+    # A split may be present where the rooted clade was forbidden.
+    stated = among([one for one in stated if not (one.forbidden and reading.clock)], taxa, [])
+    keys = posterior.trees.edge_keys() if reading.clock else posterior.trees.split_keys()
+    broken = [one for one in stated if not AllowedTrees.under([one], taxa).holds(keys).all()]
+    if broken and is_given:
+        raise InputError(
+            f"--constraint says what the finished run was constrained to, but some of its trees break "
+            f"{listing(broken, MOST_NAMED)}. Leave it out, or give the alignment alone to sample under it."
+        )
+    kept = tuple(one for one in stated if one not in broken)
+    remarks = constraint_notes(kept, taxa, rooted=False)
+    if broken:
+        remarks.append(
+            f"Some sampled trees break a constraint that the files state, so it is not applied: "
+            f"{listing(broken, MOST_NAMED)}. Check that these are the commands of that run."
+        )
+    return replace(posterior, model=with_constraints(model, kept)), remarks
 
 
 def _unusable_flags(request: Request, program: str) -> list[str]:

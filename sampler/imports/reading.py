@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sampler.alignment import EVERY_STATE, Alignment, typed_alignment
+from sampler.dataset.constraints import ConstraintOptions
 from sampler.dataset.model_rules import PriorOptions
 from sampler.errors import InputError
 from sampler.imports.clocks.laws import StatedClock
@@ -43,6 +44,7 @@ class Request:
     datatype: str | None = None
     exclude: str | None = None
     priors: PriorOptions = None
+    constraint: ConstraintOptions = None
     names: dict[str, str] = field(default_factory=dict)
     alignments: tuple[Path, ...] = ()
     commands: str | Path | None = None

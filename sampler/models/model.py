@@ -20,7 +20,7 @@ from sampler.models.parts.profiles import ProfileMixture
 from sampler.models.priors import Prior, TreePriors
 from sampler.models.states import StateSpace
 from sampler.trees.arrays import Trees
-from sampler.trees.constraints import AllowedTrees
+from sampler.trees.constraints import AllowedTrees, Constraint
 
 PROCESS_LINKS = tuple(dict.fromkeys(kind.link for kind in KINDS.values()))
 LINKABLE = (*PROCESS_LINKS, "rate")
@@ -288,6 +288,11 @@ def unpartitioned(
     """One class for all sites."""
     everything = SiteClass("all", np.arange(n_sites), substitution, process_priors or ProcessPriors())
     return Model((everything,), priors=tree_priors or TreePriors())
+
+
+def with_constraints(model: Model, constraints: Iterable[Constraint]) -> Model:
+    """In place of its own."""
+    return replace(model, priors=replace(model.priors, constraints=tuple(sorted(set(constraints)))))
 
 
 def group_numbers(keys: Iterable[Hashable]) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from sampler.models.model import Model
 from sampler.models.parameters import ClassParameters
 from sampler.posterior.clock import ClockSample
-from sampler.trees.arrays import Trees
+from sampler.trees.arrays import Trees, taxon_keys
 from sampler.trees.rooted import Roots
 
 
@@ -56,6 +56,15 @@ class Posterior:
     def roots(self) -> Roots | None:
         """Where each tree's root lies, if composition drifts in any class."""
         return next((one.roots for one in self.classes if one.roots), None)
+
+    @property
+    def forced_splits(self) -> np.ndarray:
+        """The keys of the splits that the constraints put in every tree, whatever the data."""
+        keys, every = self.model.allowed_trees(self.taxa).certain_keys, taxon_keys(len(self.taxa))
+        return np.setdiff1d(
+            np.where(keys & np.uint64(1), keys ^ np.bitwise_xor.reduce(every), keys),
+            [*every, np.bitwise_xor.reduce(every[1:])],
+        )
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Posterior":
         return replace(

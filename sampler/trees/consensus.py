@@ -1,7 +1,7 @@
 """The majority-rule consensus, as an ete3 tree."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,12 +13,17 @@ from sampler.trees.splits import count_splits, split_key
 if TYPE_CHECKING:
     from ete3 import Tree
 
+FORCED_COMMENT = "[&&NHX:forced=true]"
 
-def majority_rule(trees: Trees, taxa: Sequence[str], *, outgroup: np.ndarray | None = None) -> "Tree":
+
+def majority_rule(
+    trees: Trees, taxa: Sequence[str], *, outgroup: np.ndarray | None = None, forced: Collection[int] = ()
+) -> "Tree":
     """The splits in more than half of the trees. Inner nodes have `support`, a mean `dist`, and their key as `split`.
 
     With `outgroup`, as (taxa,) bool, the root halves the edge that leads to it. If the consensus has no such edge (see
     `separates`), the first taxon of the outgroup stands for it. Without one the first taxon hangs from the base.
+    A node is `forced` if its split is among those keys.
     """
     splits = count_splits(trees, min_probability=np.nextafter(0.5, 1))
     sides = np.concatenate([splits.members, np.eye(len(taxa), dtype=bool)])
@@ -33,7 +38,7 @@ def majority_rule(trees: Trees, taxa: Sequence[str], *, outgroup: np.ndarray | N
         sides = np.concatenate([sides, ~sides[root_edge : root_edge + 1]])
         lengths, support = np.append(lengths, lengths[root_edge]), np.append(support, support[root_edge])
 
-    root = _new_root()
+    root, forced_keys = _new_root(), set(map(int, forced))
     smallest_clade = np.zeros(len(taxa), int)
     nodes = [root]
     for edge in np.argsort(-sides.sum(axis=1), kind="stable"):
@@ -41,6 +46,7 @@ def majority_rule(trees: Trees, taxa: Sequence[str], *, outgroup: np.ndarray | N
         name = taxa[rows[0]] if len(rows) == 1 else ""
         node = nodes[smallest_clade[rows[0]]].add_child(name=name, dist=lengths[edge], support=support[edge])
         node.add_feature("split", split_key(sides[edge]))
+        node.add_feature("forced", node.split in forced_keys)
         smallest_clade[rows] = len(nodes)
         nodes.append(node)
     for node in nodes:
@@ -49,12 +55,25 @@ def majority_rule(trees: Trees, taxa: Sequence[str], *, outgroup: np.ndarray | N
 
 
 def consensus_newick(tree: "Tree") -> str:
-    """Newick with support as the inner labels. ete3's own writer would replace the odd characters in names."""
+    """Newick with support as the inner labels. ete3's own writer would replace the odd characters in names.
+
+    A forced clade has no label, and a comment instead.
+    """
     text: dict[Tree, str] = {}
     for node in reversed(list(tree.traverse("preorder"))):
-        inside = ",".join(f"{text.pop(child)}:{child.dist:.8g}" for child in node.children)
-        text[node] = f"({inside}){'' if node is tree else f'{node.support:.4f}'}" if inside else quote_name(node.name)
+        inside = ",".join(
+            f"{text.pop(child)}:{child.dist:.8g}{FORCED_COMMENT * is_forced(child)}" for child in node.children
+        )
+        text[node] = (
+            f"({inside}){'' if node is tree or is_forced(node) else f'{node.support:.4f}'}"
+            if inside
+            else quote_name(node.name)
+        )
     return f"{text[tree]};"
+
+
+def is_forced(node: "Tree") -> bool:
+    return bool(getattr(node, "forced", False))
 
 
 def separates(tree: "Tree", members: np.ndarray) -> bool:

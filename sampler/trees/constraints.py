@@ -3,17 +3,20 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import combinations, compress
 
 import numpy as np
 
+from sampler.errors import InputError
 from sampler.trees.arrays import Trees, random_trees, taxon_keys
 from sampler.trees.counts import log_tree_counts
+from sampler.words import listing
 
 # Counting takes a term for every subset of the forbidden clades.
 MOST_FORBIDDEN = 10
 # A smaller share of the trees is what rounding leaves of none.
 _LEAST_SHARE = 1e-10
+_NO_TREE = "Among these taxa, no tree has all the forced clades and none of the forbidden ones. Remove a constraint."
 
 
 @dataclass(frozen=True, order=True)
@@ -29,6 +32,9 @@ class Constraint:
     @staticmethod
     def on(members: np.ndarray, taxa: Sequence[str], *, forbidden: bool = False) -> "Constraint":
         return Constraint(tuple(sorted(compress(taxa, members))), forbidden)
+
+    def __str__(self) -> str:
+        return f"({listing(self.taxa, 6)})"
 
     def members(self, taxa: Sequence[str]) -> np.ndarray:
         own = set(self.taxa)
@@ -122,15 +128,34 @@ class AllowedTrees:
 
     def rules_out(self, clade: np.ndarray) -> bool:
         """Whether no allowed binary tree has it."""
-        clade = clade if self.rooted else clade ^ clade[0]
-        return bool(conflicts(clade, self.forced).any() or self.forcing([clade]).log_counts[-1] == -np.inf)
+        return bool(conflicts(self.as_row(clade), self.forced).any() or self.forcing([clade]).is_empty)
+
+    def compels(self, clade: np.ndarray) -> bool:
+        """Whether every allowed binary tree has it."""
+        return _keys(self.as_row(clade)[None])[0] in self.certain_keys
+
+    def as_row(self, clade: np.ndarray) -> np.ndarray:
+        return clade if self.rooted else clade ^ clade[0]
+
+    @cached_property
+    def certain_keys(self) -> np.ndarray:
+        """Of the forced clades, and of any whose only two alternatives are forbidden."""
+        thirds = [one ^ other for one, other in combinations(self.forbidden, 2) if conflicts(one, other)]
+        thirds = list(_clades(thirds, self.n_taxa, self.rooted))
+        left = [one for one in thirds if replace(self, forbidden=np.vstack([self.forbidden, one])).is_empty]
+        return self.forcing(left).forced_keys
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no binary tree is allowed."""
+        return bool(self.log_counts[-1] == -np.inf)
 
     def random_tree(self, rng: np.random.Generator) -> Trees:
         """An unrooted binary tree, uniform among the allowed ones."""
         if not self:
             return random_trees(self.n_taxa, 1, rng)
-        if self.log_counts[-1] == -np.inf:
-            raise ValueError("The constraints allow no tree.")
+        if self.is_empty:
+            raise InputError(_NO_TREE)
         while not self.holds((tree := self._random_resolution(rng)).split_keys())[0]:
             pass
         return tree
@@ -148,6 +173,27 @@ class AllowedTrees:
             tops.append(next_node - 1)
         parents[0] = next_node - 1
         return Trees(parents[None], np.where(parents < 0, 0.0, 0.1)[None])
+
+
+def require_compatible(constraints: Sequence[Constraint], taxa: Sequence[str], *, rooted: bool) -> None:
+    forced = [one for one in constraints if not one.forbidden]
+    clades = np.array([one.members(taxa) for one in forced], bool).reshape(-1, len(taxa))
+    clades = clades if rooted else clades ^ clades[:, :1]
+    for one, clade in zip(forced, clades, strict=True):
+        for place in np.flatnonzero(conflicts(clade, clades)).tolist():
+            shared = sorted(set(one.taxa) & set(forced[place].taxa) & set(taxa))
+            raise InputError(
+                f"The constraints {one} and {forced[place]} conflict: they share {listing(shared, 4)}, but neither "
+                "holds the other, so no tree has both. Remove one, or correct its taxa."
+            )
+    allowed = AllowedTrees.under(constraints, taxa, rooted=rooted)
+    if len(allowed.forbidden) > MOST_FORBIDDEN:
+        raise InputError(
+            f"{len(allowed.forbidden)} clades are forbidden, but the prior can be normalised for {MOST_FORBIDDEN} at "
+            "most. Remove some negative constraints."
+        )
+    if len(allowed.forbidden) and allowed.is_empty:
+        raise InputError(_NO_TREE)
 
 
 def log_signed_sum(signs: np.ndarray, logs: np.ndarray) -> np.ndarray:

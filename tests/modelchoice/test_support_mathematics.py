@@ -15,7 +15,8 @@ from scipy import stats
 
 from modelchoice.support import corrections, information
 from modelchoice.support.maximum_likelihood import fit_best_topology
-from modelchoice.support.monophyly import log_split_prior, weigh_monophyly
+from modelchoice.support.monophyly import weigh_monophyly
+from modelchoice.support.rivals import log_prior_odds
 from modelchoice.support.sojourns import count_sojourns, regeneration_quantiles
 from modelchoice.support.tree_length import check_tree_length, diagnose
 from sampler.alignment import Alignment
@@ -24,7 +25,7 @@ from sampler.models import derivatives
 from sampler.models.derivatives import Gradient, branch_information, class_data
 from sampler.models.model import Model, SiteClass, unpartitioned
 from sampler.models.parameters import ClassParameters
-from sampler.models.priors import Prior
+from sampler.models.priors import Prior, TreePriors
 from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
 from sampler.posterior.samples import Convergence, Posterior
@@ -226,7 +227,9 @@ def test_split_prior_matches_all_236_topologies(prior, size):
     pairs = [(weight, splits) for weight, group in zip(weights, by_edges, strict=True) for splits in group]
     wanted = frozenset(range(1, size + 1))
     expected = sum(weight for weight, splits in pairs if wanted in splits) / sum(weight for weight, _ in pairs)
-    assert np.exp(log_split_prior(6, size, prior)) == pytest.approx(expected)
+    model = unpartitioned(parse_model("JC"), 1, tree_priors=TreePriors(topology=prior))
+    odds = np.exp(log_prior_odds(model, names(6), np.isin(np.arange(6), list(wanted))))
+    assert odds == pytest.approx(expected / (1 - expected))
 
 
 @pytest.mark.parametrize(

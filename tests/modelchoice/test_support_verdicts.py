@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from cladecheck._commands.support.clades import WeighedClades
 from cladecheck._commands.support.findings import support_findings
-from cladecheck._commands.support.tables import clade_table, corrected_topology_table, support_table
+from cladecheck._commands.support.tables import corrected_topology_table, support_table
 from modelchoice.support.corrections import Corrections, Weights
+from modelchoice.support.monophyly import weigh_monophyly
+from modelchoice.support.rivals import CladeContest, RivalSplit, best_rival
 from modelchoice.support.sensitivity import Rerun
 from modelchoice.support.survival import FALSE_ALARM_RATE, PBF_ALLOWANCE, judge_split, pbf_floor, pbf_gain
 from sampler.models.model import unpartitioned
@@ -115,7 +118,7 @@ def test_only_a_supported_clade_is_graded_in_its_favour(samples, verdict, monkey
     posterior = posterior_of({tree.format(*"JK"): samples, tree.format(*"KJ"): 1000 - samples})
     splits, topologies = count_splits(posterior.trees), count_topologies(posterior.trees)
     table = support_table(posterior, splits, topologies, Corrections(obstacle="diffuse"), [])
-    clades = clade_table(posterior, [np.arange(20) < 10], splits, table, prior_known=True)
+    clades = WeighedClades(["A to J"], [0], [weigh_monophyly(posterior, np.arange(20) < 10)], {}, []).table({})
     by_topology = corrected_topology_table(posterior, topologies, Corrections())
     finding = support_findings(
         table,
@@ -130,4 +133,21 @@ def test_only_a_supported_clade_is_graded_in_its_favour(samples, verdict, monkey
     assert clades["two_ln_bf"][0] > 10
     assert clades["verdict"][0] == verdict
     assert verdict in finding.headline
-    assert ("strong" in finding.detail) == (verdict == "supported")
+    assert ("evidence for" in finding.detail) == (verdict == "supported")
+    if samples:
+        assert clades["rival"][0] == "J,L,M,N,O,P,Q,R,S,T"
+        assert clades["rival_two_ln_bf"][0] == pytest.approx(2 * np.log(samples / (1000 - samples)))
+
+
+def test_the_best_rival_conflicts_with_the_group_or_is_a_polytomy():
+    group, trees = np.arange(5) < 2, {"((A,B),C,(D,E));": 50, "((A,C),B,(D,E));": 20, "((B,C),A,(D,E));": 30}
+    assert np.flatnonzero(best_rival(posterior_of(trees), group).members).tolist() == [1, 2]
+    unresolved = best_rival(posterior_of(trees | {"(A,B,C,(D,E));": 40}), group)
+    assert unresolved.members is None and unresolved.holds.sum() == 40
+
+
+@pytest.mark.parametrize(("log_odds", "verdict"), [(9, "supported"), (0, "unresolved"), (-9, "unresolved")])
+def test_constrained_runs_can_overrule_a_sample(log_odds, verdict):
+    contest = CladeContest(log_odds, 0.3, RivalSplit(None, np.ones(1, bool)), log_odds, 0.3)
+    group = weigh_monophyly(posterior_of({"((A,B),C,D);": 1000}), np.arange(4) < 2, contest=contest)
+    assert (group.verdict, group.contradicts_sample) == (verdict, verdict != "supported")

@@ -163,10 +163,10 @@ def test_quantiles_average_on_a_boundary(size):
 
 def test_prior_entropy_counts_polytomies():
     counts = np.array([1, 25, 105, 105])
-    assert prior_entropy(6, Prior("uniform")) == pytest.approx(math.log(105))
-    assert prior_entropy(6, Prior("polytomy", (1.0,))) == pytest.approx(math.log(236))
+    assert prior_entropy(tuple("ABCDEF"), Prior("uniform")) == pytest.approx(math.log(105))
+    assert prior_entropy(tuple("ABCDEF"), Prior("polytomy", (1.0,))) == pytest.approx(math.log(236))
     weights = np.repeat(2.0 ** -np.arange(4), counts)
-    assert prior_entropy(6, Prior("polytomy", (2.0,))) == pytest.approx(stats.entropy(weights))
+    assert prior_entropy(tuple("ABCDEF"), Prior("polytomy", (2.0,))) == pytest.approx(stats.entropy(weights))
 
 
 def test_a_fixed_tree_gains_no_information_and_has_no_variance():

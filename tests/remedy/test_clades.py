@@ -21,7 +21,7 @@ NESTED = "(a:1,b:1,(c:1,(d:1,(e:1,(f:1,x:1):1):1):1):3);"
 
 def attempt(newick, fate="kept", converged=True):
     trees = Trees.concatenate([from_newick(newick, TAXA)] * 4)
-    posterior = SimpleNamespace(trees=trees, convergence=SimpleNamespace(converged=converged))
+    posterior = SimpleNamespace(trees=trees, forced_splits=[], convergence=SimpleNamespace(converged=converged))
     return Attempt("", None, SimpleNamespace(fixed_tree=None), fate=fate, posterior=posterior)
 
 

@@ -31,6 +31,7 @@ def check(
     scheme: options.Scheme = None,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    constraint: options.Constraints = None,
     datatype: options.Datatype = None,
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,

@@ -41,6 +41,7 @@ def evidence(
     scheme: options.Schemes = None,
     unlink: _Unlinks = None,
     prior: options.Priors = None,
+    constraint: options.Constraints = None,
     datatype: options.Datatype = None,
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,

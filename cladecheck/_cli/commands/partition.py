@@ -51,6 +51,7 @@ def partition(
     finalists: _Finalists = 4,
     unlink: options.Unlink = None,
     prior: options.Priors = None,
+    constraint: options.Constraints = None,
     datatype: options.Datatype = None,
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,

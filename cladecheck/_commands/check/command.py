@@ -17,10 +17,12 @@ from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.invocation import FITTED_CLASSES, describe_invocation
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Groups,
     PathLike,
     SiteList,
     Unstated,
     changed_options,
+    constraint_option,
     data_options,
     given_options,
     offering_own_flags,
@@ -56,6 +58,7 @@ def check(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -106,7 +109,7 @@ def check(
     sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     rule = reanalysis_rule(reanalysis_effort, sampling.chains)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
     describing |= {"commands": commands, "mrbayes_version": mrbayes_version} | selecting
     sources = open_sources(
         source,

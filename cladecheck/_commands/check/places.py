@@ -31,7 +31,7 @@ def place_sections(result: CheckResult, basis: CheckBasis) -> list[Section]:
     if branches := ill_fitting_branches(check):
         colours = {split_key(members): _MARKS[family][0] for family, members in reversed(branches)}
         legend = (f"{colour}, {meaning}" for family, (_, colour, meaning) in _MARKS.items() if family in dict(branches))
-        consensus = majority_rule(check.posterior.trees, check.posterior.taxa)
+        consensus = majority_rule(check.posterior.trees, check.posterior.taxa, forced=check.posterior.forced_splits)
         caption = f"Branches that do not fit: {'; '.join(legend)}."
         items.append(tree_plot(consensus, colours=colours, caption=caption, name="ill-fitting branches"))
         shown = {node.split for node in consensus.iter_descendants()}

@@ -54,7 +54,8 @@ _PICTURES = {
 def make_report(result: CheckResult, basis: CheckBasis) -> Report:
     check = basis.check
     posterior = check.posterior
-    overview, consensus = overview_plot(check), majority_rule(posterior.trees, posterior.taxa)
+    overview = overview_plot(check)
+    consensus = majority_rule(posterior.trees, posterior.taxa, forced=posterior.forced_splits)
     sections = [
         Section("The tests at a glance", [overview]),
         *place_sections(result, basis),

@@ -15,6 +15,7 @@ from cladecheck._output.settings import model_settings
 from cladecheck._report import option_words
 from cladecheck._report.methods import describe_data
 from sampler.alignment import Alignment
+from sampler.dataset.constraints import as_option
 from sampler.dataset.loading import Dataset, build_dataset, needs_blocks, read_selection, require_enough_taxa
 from sampler.errors import InputError
 from sampler.formats.scheme_names import UNDIVIDED
@@ -87,9 +88,12 @@ def load_candidates(
     imported = _from_posterior(path, posteriors, reading, shared)
     if not (models or schemes or unlinks):
         return imported
+    candidate = imported.by_name[IMPORTED]
+    # A constraint raises a marginal likelihood, so all the candidates must have the same ones.
+    if constraints := candidate.model.priors.constraints:
+        shared = {**shared, "constraint": list(map(as_option, constraints))}
     with without_flags("--posterior"):
         own = _from_options(path, models, schemes, unlinks, shared)
-    candidate = imported.by_name[IMPORTED]
     moved = replace(candidate, model=_on_same_data(candidate.model, imported.alignment, own.alignment))
     return replace(
         imported,
@@ -109,7 +113,7 @@ def _from_options(
     shared: Mapping[str, Any],
 ) -> Candidates:
     """Every combination, once. A scheme that leaves a site out or repeats one is refused when it is built."""
-    selecting = {name: value for name, value in shared.items() if name != "prior"}
+    selecting = {name: value for name, value in shared.items() if name not in ("prior", "constraint")}
     selection = read_selection(Path(path), models=models, schemes=schemes or [None], **selecting)
     require_enough_taxa(selection)
     found: dict[str, Candidate] = {}
@@ -118,7 +122,7 @@ def _from_options(
         {"model": model, "scheme": scheme, "unlink": unlink}
         for model, scheme, unlink in product(models or [None], schemes or [None], unlinks or [None])
     ]
-    for options, dataset in zip(combinations, _on_shared_sites(selection, combinations, shared["prior"]), strict=True):
+    for options, dataset in zip(combinations, _on_shared_sites(selection, combinations, shared), strict=True):
         words = option_words(**options, **shared)
         if len(selection.uncovered) and not needs_blocks([options["scheme"]]):
             words += option_words(exclude=",".join(ranges(selection.uncovered)))
@@ -129,9 +133,12 @@ def _from_options(
     return Candidates(dataset.alignment, named, list(dataset.files), notes, sites=dataset.selection.sites)
 
 
-def _on_shared_sites(selection: Selection, combinations: Sequence[dict[str, Any]], priors: Any) -> list[Dataset]:
+def _on_shared_sites(
+    selection: Selection, combinations: Sequence[dict[str, Any]], shared: Mapping[str, Any]
+) -> list[Dataset]:
     """A class without data that one scheme leaves out is left out of all."""
-    datasets = [build_dataset(selection, priors=priors, **options) for options in combinations]
+    common = {"priors": shared["prior"], "constraint": shared["constraint"]}
+    datasets = [build_dataset(selection, **common, **options) for options in combinations]
     left_out = [np.setdiff1d(selection.sites, one.selection.sites) for one in datasets]
     if all(np.array_equal(sites, left_out[0]) for sites in left_out):
         return datasets
@@ -142,7 +149,7 @@ def _on_shared_sites(selection: Selection, combinations: Sequence[dict[str, Any]
             "data cannot be compared. Give +ASC to every --model or to none, and likewise +ASC_INF."
         )
     without = np.unique(np.concatenate(left_out))
-    return [build_dataset(selection, priors=priors, without=without, **options) for options in combinations]
+    return [build_dataset(selection, without=without, **common, **options) for options in combinations]
 
 
 def _identity(model: Model) -> str:

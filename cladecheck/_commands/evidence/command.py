@@ -13,9 +13,11 @@ from cladecheck._commands.evidence.result import EvidenceBasis, EvidenceResult
 from cladecheck._commands.evidence.tables import evidence_table, factor_table
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Groups,
     PathLike,
     SiteList,
     as_list,
+    constraint_option,
     data_options,
     given_options,
     offering_own_flags,
@@ -50,6 +52,7 @@ def evidence(
     scheme: str | Iterable[str] | None = None,
     unlink: str | Iterable[str] | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -109,7 +112,7 @@ def evidence(
         refuse_options({"prior_only": bool(prior_only)}, "cross-validation scores how well the data are predicted")
     else:
         refuse_options({"draws": draws != DEFAULT_DRAWS}, "it is for --cross-validate")
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
     candidates = load_candidates(
         alignment,
         models=as_list(model),

@@ -27,9 +27,11 @@ from cladecheck._commands.genes.warnings import (
 )
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Groups,
     PathLike,
     SiteList,
     as_list,
+    constraint_option,
     data_options,
     given_options,
     offering_own_flags,
@@ -74,6 +76,7 @@ def genes(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -143,7 +146,7 @@ def genes(
         raise InputError("--mask writes files. Give an output folder too.")
     if burnin != 0:
         positive_number("--burnin", burnin, below=1)
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
     modelling = {
         "model": "each file's own, else GTR+G or LG+G"
         if model is None
@@ -206,6 +209,8 @@ def genes(
         if mask and analysis.folder:
             write_masked(analysis.folder, [one for one in outcomes if isinstance(one, GeneCheck)], store)
         words = option_words(model=model, prior=prior)
+        if influence and selecting["constraint"]:
+            warnings.append("--influence takes no notice of --constraint: it weighs the genes on any tree.")
         result, unconverged = _conclude(
             analysis,
             outcomes,

@@ -9,9 +9,10 @@ import numpy as np
 
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.inspect.result import InspectResult
-from cladecheck._inputs.arguments import PathLike, SiteList, data_options, offering_own_flags
+from cladecheck._inputs.arguments import Groups, PathLike, SiteList, constraint_option, data_options, offering_own_flags
 from cladecheck._output.settings import priors_in_use, unlinked_parameters
 from sampler.alignment import STANDARD, Alignment
+from sampler.dataset.constraints import as_option
 from sampler.dataset.loading import Dataset, build_dataset, read_selection, require_enough_taxa
 from sampler.dataset.schemes import Schemes
 from sampler.errors import InputError, UnsupportedModelError
@@ -34,6 +35,7 @@ def inspect(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -51,7 +53,9 @@ def inspect(
     alignment, matrix = selection.alignment, selection.data.matrix
     dataset = None
     try:
-        dataset = build_dataset(selection, model=model, scheme=scheme, unlink=unlink, priors=prior)
+        dataset = build_dataset(
+            selection, model=model, scheme=scheme, unlink=unlink, priors=prior, **constraint_option(constraint)
+        )
         warnings = list(dataset.notes)
     except UnsupportedModelError as error:
         warnings = [*selection.notes, str(error)]
@@ -82,6 +86,7 @@ def inspect(
         model_source=dataset.model_source if dataset else None,
         unlinked=unlinked_parameters(dataset.model) if dataset else [],
         priors=_priors(dataset.model) if dataset else {},
+        constraints=list(map(as_option, dataset.model.priors.constraints)) if dataset else [],
         outgroup=dataset.outgroup if dataset else None,
         _partitions=_partition_rows(selection, schemes, dataset),
         warnings=warnings,

@@ -25,7 +25,7 @@ class InspectResult(Result):
     `partitions` lists the classes of `scheme`, or the file's data blocks if no scheme is in force. Where the file's
     model cannot be used, `model` is None and a warning says why. `datatypes` counts the sites of each type. For
     morphology, `characters` counts them by their number of `states`, and those that are `ordered` or `informative`,
-    and the `polymorphic_cells`.
+    and the `polymorphic_cells`. `constraints` are those in force, as `--constraint` takes them.
     """
 
     file: Path
@@ -47,6 +47,7 @@ class InspectResult(Result):
     model_source: str | None
     unlinked: list[str]
     priors: dict[str, str]
+    constraints: list[str] = field(default_factory=list)
     outgroup: str | None
     _partitions: list[dict[str, Any]]
 

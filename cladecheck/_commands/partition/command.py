@@ -12,9 +12,11 @@ from cladecheck._commands.partition.result import PartitionBasis, PartitionResul
 from cladecheck._commands.partition.tables import class_table, pair_table, scheme_table, screen_table
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Groups,
     PathLike,
     SiteList,
     as_list,
+    constraint_option,
     data_options,
     given_options,
     offering_own_flags,
@@ -67,6 +69,7 @@ def partition(
     finalists: int = 4,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -107,7 +110,7 @@ def partition(
     method, threshold = checked_rule(method, threshold)
     finalists = whole_number("--finalists", finalists, minimum=2)
     models = as_list(model)
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
     dataset = load_dataset(
         Path(alignment),
         model=models[-1] if models else None,
@@ -123,7 +126,11 @@ def partition(
     settings = {
         "models": [format_model(substitution) for substitution in substitutions],
         "blocks": {block.name: len(block.sites) for block in dataset.model.classes},
-        **{name: value for name, value in model_settings(dataset.model).items() if name in ("priors", "unlink")},
+        **{
+            name: value
+            for name, value in model_settings(dataset.model).items()
+            if name in ("priors", "constraints", "unlink")
+        },
         **asdict(effort),
     }
     with open_analysis(

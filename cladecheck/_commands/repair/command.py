@@ -15,9 +15,11 @@ from cladecheck._commands.repair.tables import clade_table, ladder_table
 from cladecheck._commands.repair.warnings import repair_warnings, unconverged_warnings
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Groups,
     PathLike,
     SiteList,
     changed_options,
+    constraint_option,
     data_options,
     given_options,
     offering_own_flags,
@@ -54,6 +56,7 @@ def repair(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -107,7 +110,7 @@ def repair(
     samples = None if samples is None else whole_number("--samples", samples, minimum=MIN_DRAWS)
     sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
     describing |= {"commands": commands, "mrbayes_version": mrbayes_version} | selecting
     reading: dict[str, Any] = {"burnin": burnin, "allow_mismatch": allow_mismatch, "locus": locus}
     opened = open_source(source, posterior, names=name, alignments=alignment, priors=prior, **reading, **describing)

@@ -87,6 +87,9 @@ def findings(course: Course, fates: CladeFates, file_sites: np.ndarray | None) -
     groups: list[tuple[Status, np.ndarray]] = [("lost", fates.rows("lost")), ("gained", fates.rows("gained"))]
     groups += [("uncertain", fates.unsettled)] * (course.chosen is not course.first)
     named = [_clades_finding(course, fates, status, rows) for status, rows in groups if len(rows)]
+    if forced := [f"({clade_name(fates, row, course.first.alignment.taxa)})" for row in fates.rows("forced")]:
+        detail = f"{listing(forced, MAX_CLADES_NAMED)}. No model was free to reject such a clade, so it was not tested."
+        named.append(Finding("caution", "Forced", detail))
     return [_answer(course, fates), *named, *_masking(course, file_sites), _ending(course), *_remaining_misfit(course)]
 
 

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from ete3 import Tree
 
 _INK = "#1f2328"
-COLOURS = {"robust": _INK, "lost": RED, "gained": BLUE, "uncertain": ORANGE}
-_WIDTHS = {"robust": 1.0, "lost": 3.2, "gained": 3.2, "uncertain": 2.0}
+COLOURS = {"robust": _INK, "lost": RED, "gained": BLUE, "uncertain": ORANGE, "forced": GREY}
+_WIDTHS = {"robust": 1.0, "lost": 3.2, "gained": 3.2, "uncertain": 2.0, "forced": 2.0}
 MANY_TAXA, LONGEST_NAME = 60, 26
 # Inches, as is every horizontal position here.
 _GAP, _LINKS = 0.05, 0.7
@@ -42,7 +42,11 @@ def facing_trees(trees: "list[Tree]", titles: list[str], status: Mapping[int, st
             axes.text(side * WIDTH / 4, -1.6, title, ha="center", va="center", fontsize=10, fontweight="bold")
         links = [[(-_LINKS / 2, order[tip.name]), (_LINKS / 2, row)] for row, tip in enumerate(right)]
         axes.add_collection(LineCollection(links, colors=GREY, linewidths=0.6))
-        keys = [Line2D([], [], color=colour, linewidth=_WIDTHS[name], label=name) for name, colour in COLOURS.items()]
+        keys = [
+            Line2D([], [], color=colour, linewidth=_WIDTHS[name], label=name)
+            for name, colour in COLOURS.items()
+            if name != "forced" or name in status.values()
+        ]
         axes.legend(handles=keys, loc="lower center", ncols=len(keys), borderaxespad=0)
 
     caption = (
@@ -78,5 +82,10 @@ def _draw_tree(
                 outward = "right" if side < 0 else "left"
                 place = x[node] + side * _GAP / 3, rows[node] - 0.12
                 axes.text(
-                    *place, f"{node.support:.2f}", ha=outward, va="bottom", fontsize=font - 2, color=COLOURS[fate]
+                    *place,
+                    fate if fate == "forced" else f"{node.support:.2f}",
+                    ha=outward,
+                    va="bottom",
+                    fontsize=font - 2,
+                    color=COLOURS[fate],
                 )

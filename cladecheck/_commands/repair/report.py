@@ -20,7 +20,13 @@ from cladecheck._report.tree import tree_plot
 from remedy.clades import STRONG, WEAK
 from sampler.words import counted, listed
 
-_LEVELS: dict[str, Level | None] = {"lost": "bad", "gained": "good", "uncertain": "caution", "robust": None}
+_LEVELS: dict[str, Level | None] = {
+    "lost": "bad",
+    "gained": "good",
+    "uncertain": "caution",
+    "robust": None,
+    "forced": "caution",
+}
 _STATUSES = (
     f"A clade is robust with probability {STRONG} or more under both models, lost if it falls from there to below "
     f"{WEAK}, gained if it rises so, and otherwise uncertain."
@@ -53,6 +59,7 @@ def _clade_items(result: RepairResult, basis: RepairBasis) -> list[Plot | Table]
     frame = pd.DataFrame({"status": fates.status, "before": fates.before, "after": fates.after, "clade": names}).round(
         2
     )
+    frame.loc[fates.rows("forced"), ["before", "after"]] = None
     caption = f"{_STATUSES} Each split is named by its smaller side, and in full in clades.tsv."
     table = Table(frame, caption, [_LEVELS[status] for status in fates.status])
     if course.chosen is course.first:

@@ -56,7 +56,7 @@ class RepairBasis:
         """The consensus before and after, with the same root."""
         samples = self.course.first.sample, self.course.chosen.sample
         root = shared_outgroup(self.course) if self.outgroup is None else self.outgroup
-        return [majority_rule(one.trees, one.taxa, outgroup=root) for one in samples]
+        return [majority_rule(one.trees, one.taxa, outgroup=root, forced=one.forced_splits) for one in samples]
 
     @cached_property
     def drift(self) -> DriftSummary | None:
@@ -132,6 +132,7 @@ class RepairResult(Result):
         counts = {
             status: int((self.clades["status"] == status).sum()) for status in ("robust", "lost", "gained", "uncertain")
         }
+        counts |= {"forced": forced} if (forced := len(self._basis.fates.rows("forced"))) else {}
         return {
             "chosen": self.chosen,
             "chosen_step": course.attempts.index(course.chosen),

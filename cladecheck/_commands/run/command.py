@@ -11,8 +11,10 @@ from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.run.findings import length_doubts
 from cladecheck._commands.run.result import RunBasis, RunResult
 from cladecheck._inputs.arguments import (
+    Groups,
     PathLike,
     SiteList,
+    constraint_option,
     data_options,
     given_options,
     offering_own_flags,
@@ -53,6 +55,7 @@ def run(
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -78,7 +81,7 @@ def run(
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples, prior_only=prior_only)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
     describing |= selecting
     dataset = load_dataset(alignment, priors=prior, **describing)
     taxa = dataset.alignment.taxa
@@ -101,7 +104,7 @@ def run(
             dataset.alignment, dataset.model, settings, seed=analysis.seed, context=analysis.context
         )
         stored = StoredRun(dataset.alignment, posterior, settings, dataset.notes, dataset.selection.sites)
-        consensus = majority_rule(posterior.trees, taxa, outgroup=root)
+        consensus = majority_rule(posterior.trees, taxa, outgroup=root, forced=posterior.forced_splits)
         if analysis.folder:
             save_run(analysis.folder, stored, analysis.seed)
         analysis.write_text("consensus.tre", consensus_newick(consensus) + "\n")

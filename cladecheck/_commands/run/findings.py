@@ -12,11 +12,13 @@ from cladecheck._report.methods import describe_diagnostics
 from cladecheck._report.tree_length import runaway_findings, unseen_sites_findings
 from modelchoice.support.tree_length import runaway_multipliers
 from sampler.models.model import Model
+from sampler.names import join_names
 from sampler.posterior.intervals import CREDIBLE_LEVEL
 from sampler.trees.splits import Topologies
 from sampler.words import counted, listing
 
 STRONG_SUPPORT = 0.95
+MAX_CLADES_TESTED = 3
 
 
 def describe_classes(model: Model) -> list[str]:
@@ -56,13 +58,18 @@ def run_findings(
                 + (" A single run cannot show that it is stuck on a wrong peak; two can." if single else ""),
             )
         )
-    strong = int((splits["probability"] >= STRONG_SUPPORT).sum())
+    forced = len(run.posterior.forced_splits)
+    strong = int((splits["probability"] >= STRONG_SUPPORT).sum()) - forced
+    if forced:
+        detail = "The data were not asked about such a clade, so report it as a constraint and not as a result."
+        findings.append(Finding("caution", f"{counted(forced, 'clade was', 'clades were')} forced", detail))
     length = parameters.set_index("parameter").loc["TL"]
     return [
         *findings,
         Finding(
             "neutral",
-            f"{strong} of {run.alignment.n_taxa - 3} inner branches have a probability of {STRONG_SUPPORT} or more",
+            f"{strong} of {run.alignment.n_taxa - 3 - forced} {'other ' * bool(forced)}inner branches have a "
+            f"probability of {STRONG_SUPPORT} or more",
             describe_topologies(topologies),
         ),
         Finding(
@@ -94,7 +101,15 @@ def run_steps(run: StoredRun, alignment_path: Path, model_words: Sequence[str], 
     if settings.prior_only:
         return [Step("Sample the posterior, to see how far the data move it from this.", ["run", *alignment])]
     source = alignment if output is None else [output]
+    forced = [
+        join_names(one.taxa)
+        for one in run.posterior.model.priors.constraints
+        if not one.forbidden and len(one.taxa) < run.alignment.n_taxa - 1
+    ]
+    tested = [word for group in forced[:MAX_CLADES_TESTED] for word in ("--clade", group)]
+    text = "See what the data say of a forced clade, against its best rival."
     return [
+        *[Step(text, ["support", *source, *tested])] * bool(forced),
         Step("These probabilities assume that the model is right. Test whether it fits.", ["check", *source]),
         Step("See whether the support of any clade comes from the prior or from long branches.", ["support", *source]),
     ]

@@ -1,7 +1,10 @@
 """The report of `run`."""
 
+import pandas as pd
+
 from cladecheck._commands.run.findings import describe_classes, run_findings, run_steps
 from cladecheck._commands.run.result import RunBasis, RunResult
+from cladecheck._output.tables import display
 from cladecheck._report import Level, Report, Section, Table
 from cladecheck._report.drift.findings import drift_findings
 from cladecheck._report.drift.section import drift_sections
@@ -44,7 +47,7 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
             "Splits",
             [
                 Table(
-                    splits[splits["probability"] >= MIN_LISTED_PROBABILITY]
+                    _without_forced_numbers(splits)[splits["probability"] >= MIN_LISTED_PROBABILITY]
                     .head(MAX_LISTED_SPLITS)
                     .assign(split=lambda listed: listed["split"].str.replace(",", ", ")),
                     f"The most probable splits, down to {MIN_LISTED_PROBABILITY}, each named by its side without "
@@ -72,3 +75,10 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
     findings += drift_findings(basis.drift)
     steps = run_steps(run, basis.alignment_path, basis.model_words, result.output)
     return Report(title, basis.subject(), findings, steps, sections, methods, SAMPLING_CITATIONS)
+
+
+def _without_forced_numbers(splits: pd.DataFrame) -> pd.DataFrame:
+    if "forced" not in splits:
+        return splits
+    shown = splits["probability"].map(display).mask(splits["forced"], "forced")
+    return splits.assign(probability=shown).drop(columns="forced")

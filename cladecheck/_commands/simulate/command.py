@@ -10,10 +10,12 @@ from cladecheck._commands.simulate.drift import composition_rows, with_root
 from cladecheck._commands.simulate.result import SimulateResult
 from cladecheck._commands.simulate.scenario import read_scenario
 from cladecheck._inputs.arguments import (
+    Groups,
     PathLike,
     SiteList,
     as_list,
     changed_options,
+    constraint_option,
     data_options,
     given_options,
     offering_own_flags,
@@ -57,6 +59,7 @@ def simulate(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Iterable[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -99,7 +102,7 @@ def simulate(
     stated: dict[str, Any] = {"tree": tree, "taxa": taxa, "mean_length": mean_length, "sites": sites, "rate": rate}
     fitted: dict[str, Any] = {"partitions": partitions, "scheme": scheme, "unlink": unlink, "posterior": posterior}
     fitted |= {"commands": commands, "mrbayes_version": mrbayes_version, "allow_mismatch": allow_mismatch}
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
     fitted |= selecting | {"locus": locus}
     frame: dict[str, Any] = {"output": output, "force": force, "seed": seed, "jobs": jobs, "progress": progress}
 

@@ -4,17 +4,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-import numpy as np
-
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
+from cladecheck._commands.support.clades import find_clades, weigh_clades
 from cladecheck._commands.support.findings import assumption_warnings, rerun_warnings, support_findings
 from cladecheck._commands.support.result import SupportBasis, SupportResult
-from cladecheck._commands.support.tables import clade_table, corrected_topology_table, prior_tables, support_table
+from cladecheck._commands.support.tables import corrected_topology_table, prior_tables, support_table
 from cladecheck._inputs.arguments import (
+    Groups,
     PathLike,
     SiteList,
     as_list,
+    constraint_option,
     data_options,
     given_options,
     offering_own_flags,
@@ -34,7 +35,6 @@ from sampler.errors import InputError
 from sampler.imports import DEFAULT_BURNIN
 from sampler.models.parts.joint.stand_in import refuse_joint
 from sampler.models.prior_syntax import prior_warnings
-from sampler.names import find_taxa
 from sampler.trees.splits import count_splits, count_topologies
 
 # Rarer splits are not followed across priors.
@@ -47,7 +47,7 @@ def support(
     source: PathLike,
     *,
     output: PathLike | None = None,
-    clade: str | Iterable[str | Iterable[str]] | None = None,
+    clade: Groups | None = None,
     across_priors: bool = False,
     compare_prior: str | Sequence[str] | None = None,
     pbf: str = "auto",
@@ -56,6 +56,7 @@ def support(
     scheme: str | None = None,
     unlink: str | None = None,
     prior: str | Sequence[str] | Mapping[str, str] | None = None,
+    constraint: Groups | None = None,
     datatype: str | None = None,
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
@@ -90,7 +91,7 @@ def support(
             precise enough.
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
     shared: dict[str, Any] = {
         "posterior": as_list(posterior),
         "burnin": None if burnin == DEFAULT_BURNIN else burnin,
@@ -109,7 +110,7 @@ def support(
     refuse_joint(opened.model, "support", "must fit and sample the model anew, which it cannot")
     if opened.model.fixed_lengths:
         raise InputError(f"{source}: the tree and its branch lengths are fixed, so there is no support to examine.")
-    clades = _find_clades(clade, opened)
+    clades = find_clades(clade, opened)
     usual = standard_alternatives(opened.model) if across_priors else []
     alternatives = alternative_models(opened.model, [*usual, *as_list(compare_prior)])
     if compare_prior and not alternatives:
@@ -148,7 +149,8 @@ def support(
 
         table = support_table(sample, splits, topologies, corrections, reruns)
         by_topology = corrected_topology_table(sample, topologies, corrections)
-        by_clade = clade_table(sample, clades, splits, table, prior_known=not opened.clock)
+        weighed = weigh_clades(opened, sample, clades, settings, seed=seed, context=context)
+        by_clade = weighed.table(dict(zip(splits.keys.tolist(), table["verdict"], strict=True)))
         findings = support_findings(
             table,
             by_topology,
@@ -161,9 +163,11 @@ def support(
         )
         priors, prior_splits = prior_tables(reruns, table["split"].tolist())
         problems = {"the doubled data": corrections.problems} | {one.prior: one.problems for one in reruns[1:]}
+        problems |= weighed.problems
         unconverged = opened.convergence_warnings(sample) + rerun_warnings(problems)
         warnings = length_warnings(length) + as_warnings(unseen_sites_findings(sample.model))
-        warnings += [*opened.warnings, *opened.notes, *assumption_warnings(opened, bool(clades), bool(alternatives))]
+        warnings += [*weighed.warnings, *opened.warnings, *opened.notes]
+        warnings += assumption_warnings(opened, bool(clades), bool(alternatives))
         warnings += [warning for one in alternatives.values() for warning in prior_warnings(one.priors)]
         result = SupportResult(
             converged=sample.convergence.converged and not any(problems.values()),
@@ -198,13 +202,3 @@ def _pbf_method(pbf: str, source: Source) -> PbfMethod:
                 raise InputError("--pbf doubling repeats the analysis, but its priors are unknown. Use --pbf average.")
             return method
     raise InputError(f"--pbf is {pbf!r}. Choose from {', '.join(get_args(PbfMethod))}.")
-
-
-def _find_clades(clade: Any, source: Source) -> list[np.ndarray]:
-    taxa, groups = source.alignment.taxa, as_list(clade)
-    if groups and source.model.fixed_tree is not None:
-        raise InputError("--clade: the topology is fixed, so no group's monophyly is in question.")
-    clades = [find_taxa(group, taxa, "--clade") for group in groups]
-    if any(not 2 <= members.sum() <= len(taxa) - 2 for members in clades):
-        raise InputError("--clade: name at least two taxa in each group, as A,B,C, and leave out at least two.")
-    return clades

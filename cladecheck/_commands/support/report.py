@@ -19,7 +19,22 @@ from sampler.words import counted, listed
 MAX_ROWS = 200
 MAX_TOPOLOGY_ROWS = 20
 MIN_SHOWN_PROBABILITY = 0.05
-_LEVELS: dict[str, Level] = {"fails": "bad", "untested": "caution", "survives priors only": "caution"}
+_CLADE_COLUMNS = [
+    "clade",
+    "probability",
+    "verdict",
+    "rival",
+    "rival_two_ln_bf",
+    "rival_std_error",
+    "two_ln_bf",
+    "bound",
+]
+_LEVELS: dict[str, Level] = {
+    "fails": "bad",
+    "untested": "caution",
+    "survives priors only": "caution",
+    "forced": "caution",
+}
 
 
 def make_report(result: SupportResult, basis: SupportBasis) -> Report:
@@ -29,10 +44,10 @@ def make_report(result: SupportResult, basis: SupportBasis) -> Report:
     sections.append(_topology_section(result, basis))
     if len(result.clades):
         caption = (
-            "The verdict follows the posterior probability. two_ln_bf only compares that with the prior probability, "
-            "so among many taxa it can be large for a group that is rejected."
+            "The verdict follows the posterior probability. Report the Bayes factor against the rival. The other one "
+            "only compares the probability with the prior's, so among many taxa it can be large for a rejected group."
         )
-        sections.append(Section("Monophyly", [Table(result.clades, caption)]))
+        sections.append(Section("Monophyly", [Table(_compact(result.clades[_CLADE_COLUMNS]), caption)]))
     methods, citations = _methods(result, basis)
     return Report(
         "Is this support an artefact?",
@@ -80,6 +95,7 @@ def _split_section(result: SupportResult, basis: SupportBasis) -> Section:
     ]
     # A value that could not have moved would read as a confirmation.
     frame = frame.assign(**{name: frame[name].where(table[f"{name}_std_error"].notna()) for name in CORRECTIONS})
+    frame = frame.assign(probability=frame["probability"].where(frame["verdict"] != "forced"))
     frame = frame.assign(split=[short_split(label, posterior.taxa) for label in frame["split"]])
     explanation = (
         "Even under the right model, posterior probability leans towards trees that join long branches. The three "
@@ -90,7 +106,11 @@ def _split_section(result: SupportResult, basis: SupportBasis) -> Section:
     return Section(
         "Splits",
         [
-            tree_plot(majority_rule(posterior.trees, posterior.taxa), marked=marked, caption=caption.strip()),
+            tree_plot(
+                majority_rule(posterior.trees, posterior.taxa, forced=posterior.forced_splits),
+                marked=marked,
+                caption=caption.strip(),
+            ),
             explanation,
             Table(
                 _compact(frame),
@@ -185,7 +205,18 @@ def _methods(result: SupportResult, basis: SupportBasis) -> tuple[str, list[str]
         sentences.append(
             f"{counted(untested, 'split')} of the consensus could not be tested for long-branch attraction."
         )
-    if result.clades["two_ln_bf"].notna().any():
+    if result.clades["rival"].notna().any():
+        sentences.append(
+            "A group's Bayes factor against its best rival is their posterior odds, so that every tree keeps its prior "
+            "weight (Bergsten et al. 2013)."
+        )
+        citations.append("Bergsten et al. 2013")
+        if not result.clades["probability"][result.clades["rival"].notna()].between(0, 1, "neither").all():
+            sentences.append(
+                "Where the sample always or never had the group, they came from stepping-stone estimates of the "
+                "marginal likelihood with the group forced and with it forbidden."
+            )
+    elif result.clades["two_ln_bf"].notna().any():
         sentences.append("Bayes factors for monophyly are posterior odds over prior odds (Ronquist et al. 2009).")
         citations.append("Ronquist et al. 2009")
     sentences.append("Mixing among topologies was summarised by sojourns (Lewis et al. 2005).")

@@ -1,7 +1,6 @@
 """The tables of `support`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -9,16 +8,13 @@ import pandas as pd
 from cladecheck._commands.support.untested import ADVICE
 from cladecheck._output.posterior_tables import topology_table
 from modelchoice.support.corrections import CORRECTIONS, Corrections
-from modelchoice.support.monophyly import Monophyly, weigh_monophyly
 from modelchoice.support.sensitivity import Rerun
 from modelchoice.support.sojourns import count_sojourns
 from modelchoice.support.survival import Survival, corrected_support, judge_splits, pbf_floor
-from sampler.names import join_names
 from sampler.posterior.samples import Posterior
-from sampler.trees.splits import Splits, Topologies, split_key
+from sampler.trees.splits import Splits, Topologies
 
-CLADE_COLUMNS = ["clade", *(one.name for one in fields(Monophyly)), "split_verdict"]
-_SURVIVES = {"survives": True, "survives priors only": True, "fails": False, "untested": None}
+_SURVIVES = {"survives": True, "survives priors only": True, "fails": False, "untested": None, "forced": None}
 
 
 def support_table(
@@ -31,6 +27,8 @@ def support_table(
         | {name: values[0] for name, values in corrected.items()}
         | {f"{name}_std_error": values[1] for name, values in corrected.items()}
     ).join(_survival_columns(judged))
+    # The corrections would only repeat a forced split's 1.
+    table.loc[table["verdict"] == "forced", [*corrected, *(f"{name}_std_error" for name in corrected)]] = np.nan
     has_floor = table["verdict"].notna() & table["pbf_std_error"].notna()
     return table.assign(pbf_floor=table["probability"].map(pbf_floor).where(has_floor))
 
@@ -83,19 +81,3 @@ def prior_tables(reruns: Sequence[Rerun], labels: Sequence[str]) -> tuple[pd.Dat
     )
     rows = [(one.prior, *row) for one in reruns for row in zip(labels, one.probability, one.std_error, strict=False)]
     return priors, pd.DataFrame(rows, columns=["prior", "split", "probability", "std_error"])
-
-
-def clade_table(
-    posterior: Posterior, clades: Sequence[np.ndarray], splits: Splits, support: pd.DataFrame, *, prior_known: bool
-) -> pd.DataFrame:
-    names = np.array(posterior.taxa, object)
-    verdicts = dict(zip(splits.keys.tolist(), support["verdict"], strict=True))
-    rows = [
-        {
-            "clade": join_names(names[members]),
-            **vars(weigh_monophyly(posterior, members, prior_known=prior_known)),
-            "split_verdict": verdicts.get(split_key(members)),
-        }
-        for members in clades
-    ]
-    return pd.DataFrame(rows, columns=CLADE_COLUMNS)

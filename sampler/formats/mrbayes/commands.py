@@ -9,6 +9,7 @@ from sampler.errors import InputError
 from sampler.formats.alignments.matrix import Matrix
 from sampler.formats.alignments.symbols import class_name
 from sampler.formats.definitions import Definitions, Part, Partition
+from sampler.formats.mrbayes.constraints import BlockConstraint, read_constraint
 from sampler.formats.nexus.character_types import apply_ctype
 from sampler.formats.nexus.sets import assignment
 from sampler.formats.nexus.syntax import Command, is_mark, split_at
@@ -129,6 +130,7 @@ class MrBayesState:
     where: str = ""
     options: dict[str, str] = field(default_factory=dict)
     pairs: tuple[Command, ...] = ()
+    constraints: tuple[BlockConstraint, ...] = ()  # all that are defined; `topologypr` says which apply
 
     @property
     def ignores_data(self) -> bool:
@@ -197,6 +199,8 @@ class Interpreter:
         elif name == "outgroup":
             taxa = definitions.taxa.select(command.words, command.where)
             self._state.outgroup = int(taxa[0]) if len(taxa) else None
+        elif name == "constraint":
+            self._state.constraints += (read_constraint(command, definitions.taxa),)
         elif name == "pairs":
             self._state.pairs += (command,)
         elif name == "partition":

@@ -240,7 +240,7 @@ def tree_priors(divisions: list[Division], base: TreePriors, notes: list[str]) -
     lengths = [division.settings["brlenspr"] for division in divisions if "brlenspr" in division.settings]
     topologies = [division.settings["topologypr"] for division in divisions if "topologypr" in division.settings]
     for setting in dict.fromkeys(topologies):
-        if setting.choice not in ("uniform", "fixed"):
+        if setting.choice not in ("uniform", "fixed", "constraints"):
             notes.append(f"{setting.where}: topologypr={setting} is not applied. All topologies are equally probable.")
     if not lengths:
         return base

@@ -28,6 +28,7 @@ from sampler.imports.beast.elements import (
     tree_name,
 )
 from sampler.imports.beast.model_test import model_test_note, switched
+from sampler.imports.beast.monophyly import forced_clades
 from sampler.imports.beast.species_rates import SpeciesRates
 from sampler.imports.clocks.laws import StatedClock, beast_clock
 from sampler.imports.files import RunFiles, TreeFile
@@ -243,7 +244,9 @@ class BeastReader:
             classes,
             self.samples.trees(shared.tips, branches),
             columns,
-            priors=parse_priors(self.request.priors)[0],
+            priors=replace(
+                parse_priors(self.request.priors)[0], constraints=forced_clades(self.document, self.partitions[0].tree)
+            ),
             clock=True,
             stated_clock=self._stated_clock(clock, applied),
             left_out=left_out,

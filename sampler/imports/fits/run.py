@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sampler.alignment import Alignment, typed_alignment
+from sampler.dataset.constraints import among, constraint_notes, named_groups, parse_constraints
 from sampler.dataset.loading import MIN_TAXA
 from sampler.dataset.model_rules import check_chosen_priors
 from sampler.errors import InputError
@@ -25,12 +26,13 @@ from sampler.imports.posterior import COARSE_TOLERANCE
 from sampler.imports.reading import Request
 from sampler.imports.verification import LikelihoodCheck
 from sampler.messages import Note, without_flags
-from sampler.models.model import Model, SiteClass
+from sampler.models.model import Model, SiteClass, with_constraints
 from sampler.models.parameters import Origin
 from sampler.models.parts.gamma import Gamma
 from sampler.models.prior_syntax import named_priors, parse_priors
 from sampler.models.syntax import abridged, format_model
 from sampler.names import find_taxa, fold
+from sampler.trees.constraints import require_compatible
 from sampler.words import listing, some_of
 
 
@@ -92,6 +94,7 @@ def read_fit(
     model = Model(classes, dict.fromkeys(fit.links if several else (), (0,) * len(classes)), tree_priors)
     check_chosen_priors(chosen, model, fit.remarks)
     _compare_counts(fit, model, _branch_counts(fit, alignment, model, proof))
+    constraints = parse_constraints(request.constraint or (), whole.taxa, named_groups([fit.data]))
     if drop_taxa:
         dropped = find_taxa(drop_taxa, alignment.taxa, "--drop-taxa")
         fit.remarks.append(
@@ -100,6 +103,10 @@ def read_fit(
         alignment = alignment.take_taxa(np.flatnonzero(~dropped).tolist())
     if alignment.n_taxa < MIN_TAXA:
         raise InputError(f"{request.source}: fewer than {MIN_TAXA} taxa remain, and so only one unrooted tree.")
+    constraints = among(constraints, alignment.taxa, fit.remarks)
+    require_compatible(constraints, alignment.taxa, rooted=False)
+    fit.remarks += constraint_notes(constraints, alignment.taxa, rooted=False)
+    model = with_constraints(model, constraints)
     files = tuple(dict.fromkeys([*fit.data.files, *fit.files]))
     remarks = tuple(dict.fromkeys([*fit.data.matrix.notes, *fit.remarks]))
     reported = float(fit.log_likelihood)

@@ -89,7 +89,7 @@ def test_a_real_clade_survives(tmp_path):
     assert "Untested for long-branch attraction: 1 split" in result.summary()
     assert len(result.priors) == 6
     assert result.tree_length["diagnosis"] == "consistent"
-    assert result.clades["bound"].tolist() == ["at most"]
+    assert result.clades[["bound", "verdict", "rival"]].to_numpy().tolist() == [["none", "rejected", "C,D"]]
 
 
 @pytest.mark.statistical

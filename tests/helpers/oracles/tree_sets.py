@@ -1,10 +1,10 @@
 """Every topology of a few taxa, listed plainly: the oracle for constraints."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
+from sampler.models.model import with_constraints
 from sampler.trees.constraints import Constraint
 
 
@@ -16,7 +16,7 @@ def constraints_of(*texts):
 
 
 def constrained(model, *texts):
-    return replace(model, priors=replace(model.priors, constraints=constraints_of(*texts)))
+    return with_constraints(model, constraints_of(*texts))
 
 
 def bits(constraint):

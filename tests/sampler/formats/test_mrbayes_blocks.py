@@ -187,7 +187,7 @@ def test_a_fault_in_a_block_is_named(tmp_path, commands, words):
     [
         ("prset brlenspr=clock:birthdeath;", "clock:birthdeath is not applied"),
         ("prset brlenspr=unconstrained:invgamdir(3,2,1,1);", "invgamdir(3,2,1,1) is not supported"),
-        ("constraint c = 1 2; prset topologypr=constraints(c);", "constraints(c) is not applied"),
+        ("prset topologypr=speciestree;", "speciestree is not applied"),
         ("mcmc data=no;", "--prior-only"),
         (THREE + "unlink brlens=(all);", "unlinks branch lengths"),
         (THREE + "prset applyto=(1) ratepr=variable;", "only some classes"),

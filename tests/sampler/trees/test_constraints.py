@@ -11,8 +11,10 @@ from oracles.tree_sets import (
     topology_weights,
 )
 from sampler_cases import assert_shares, make_model
+from scipy import stats
 
 from cladecheck._output.json_values import fingerprint
+from ppc.statistics.tree_summaries import prior_entropy
 from sampler.models.priors import Prior, log_allowed_share, log_topology_priors
 from sampler.posterior.serialise import model_from_record, model_to_record
 from sampler.trees.constraints import AllowedTrees
@@ -36,6 +38,7 @@ def test_counts_and_normalisers_are_those_of_enumeration(texts):
     assert np.exp(allowed.log_counts) == pytest.approx(np.bincount(edges))
     for prior in (Prior("uniform"), Prior("polytomy", (2.0,)), Prior("geometric", (0.3,))):
         weights = topology_weights(listed, 7, prior)
+        assert prior_entropy(TAXA, prior, constraints_of(*texts)) == pytest.approx(stats.entropy(weights))
         assert np.exp(log_allowed_share(allowed, prior)) == pytest.approx(weights.sum())
         assert np.exp(log_topology_priors(allowed, prior))[edges] == pytest.approx(weights / weights.sum())
 
@@ -56,6 +59,11 @@ def test_holds_and_rules_out():
     possible = set().union(*(tree for tree in listed if len(tree) == 4))
     for clade in set().union(*trees):
         assert allowed.rules_out(clade >> np.arange(7) & 1 == 1) == (clade not in possible)
+
+
+def test_a_clade_is_certain_once_its_alternatives_are_forbidden():
+    assert AllowedTrees.under(constraints_of("123", "-12", "-13"), TAXA).certain_keys.tolist() == [0b1100, 0b1110]
+    assert not len(AllowedTrees.under(constraints_of("-12", "-13"), TAXA).certain_keys)
 
 
 def test_constraints_that_leave_nothing():

@@ -87,7 +87,10 @@ def _some(names: list[str]) -> str:
 
 def clock_diagnoses(check: PredictiveCheck, clock: ClockCheck | None, invocation: Invocation) -> list[Diagnosis]:
     if clock is not None:
-        return [Diagnosis(_forced(check, clock), steps=list(_steps(check, clock, invocation)))]
+        return [
+            Diagnosis(_forced(check, clock), steps=list(_steps(check, clock, invocation))),
+            *_constrained(check, clock),
+        ]
     is_asked = {"all", "data"} & set(",".join(as_list(invocation.check_options.get("statistics", "all"))).split(","))
     if invocation.source.clock and check.posterior.clock is None and is_asked:
         detail = (
@@ -98,8 +101,21 @@ def clock_diagnoses(check: PredictiveCheck, clock: ClockCheck | None, invocation
     return []
 
 
+def _constrained(check: PredictiveCheck, clock: ClockCheck) -> list[Diagnosis]:
+    keys = check.posterior.forced_splits.tolist()
+    sentences = [
+        f"The clade of {_some(taxa_in(check, one.taxa))} was forced, and without the clock another arrangement is "
+        f"better by {one.gain:.1f} log-likelihood units."
+        for one in clock.forced_clades()
+        if one.key in keys
+    ]
+    finding = Finding("caution", "The sequences alone reject a constraint", " ".join(sentences[:MAX_CLADES_NAMED]))
+    return [Diagnosis(finding)] if sentences else []
+
+
 def _forced(check: PredictiveCheck, clock: ClockCheck) -> Finding | None:
-    if not (clades := clock.forced_clades()):
+    keys = check.posterior.forced_splits.tolist()
+    if not (clades := [one for one in clock.forced_clades() if one.key not in keys]):
         return None
     sentences = [_forced_clade(check, one) for one in clades[:MAX_CLADES_NAMED]]
     what = "a clade" if len(clades) == 1 else counted(len(clades), "clade")

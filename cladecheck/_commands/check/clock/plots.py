@@ -23,7 +23,11 @@ MAX_TIPS_LABELLED = 4
 def clock_items(check: PredictiveCheck, clock: ClockCheck) -> list[str | Plot | Table]:
     branches, distances = branch_table(check, clock), root_to_tip_table(check, clock)
     dated = [] if distances is None else [_root_to_tip_plot(distances)]
-    return [*dated, _tree(clock, branches, check.posterior.taxa), _branch_list(check, clock, branches)]
+    return [
+        *dated,
+        _tree(clock, branches, check.posterior.taxa, set(check.posterior.forced_splits.tolist())),
+        _branch_list(check, clock, branches),
+    ]
 
 
 def clock_methods(clock: ClockCheck) -> str:
@@ -36,7 +40,7 @@ def clock_methods(clock: ClockCheck) -> str:
     )
 
 
-def _tree(clock: ClockCheck, branches: pd.DataFrame, taxa: tuple[str, ...]) -> Plot:
+def _tree(clock: ClockCheck, branches: pd.DataFrame, taxa: tuple[str, ...], constrained: set[int]) -> Plot:
     """The reference tree, rooted where the clock has it."""
     fits = clock.observed
     root_edge, reference = fits.clock.trees.root_edges()[0], fits.unrooted().take([0])
@@ -45,13 +49,15 @@ def _tree(clock: ClockCheck, branches: pd.DataFrame, taxa: tuple[str, ...]) -> P
     tree = majority_rule(visible, taxa, outgroup=(outgroup := clock.clades(np.array([root_edge]))[0]))
     probabilities = dict(zip(clock.keys.tolist(), clock.probabilities.tolist(), strict=True))
     for node in tree.iter_descendants():
-        node.support = probabilities[node.split]
+        node.support, node.forced = probabilities[node.split], node.split in constrained
     for child in tree.children:
         child.dist = fits.rooted_lengths()[0, root_edge if outgroup[taxa.index(child.get_leaf_names()[0])] else -1]
     misfits = branches[branches["misfit"]]
     keys = clock.keys[clock.compared[misfits.index]].tolist()
     colours = {key: ORANGE if gap > 0 else SKY for key, gap in zip(keys, misfits["deviation"], strict=True)}
-    forced = {one.key: f"{one.probability:.2f}!" for one in clock.forced_clades()}
+    forced = {
+        one.key: "forced!" if one.key in constrained else f"{one.probability:.2f}!" for one in clock.forced_clades()
+    }
     caption = (
         "The sampled tree with the most credible clades, rooted by the clock, with posterior probabilities and with "
         "branch lengths fitted without the clock. "
