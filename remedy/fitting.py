@@ -53,7 +53,7 @@ def _sample(
     from sampler.mcmc import sample_posterior
 
     return posterior_to_record(
-        sample_posterior(alignment, model, settings, seed=seed, context=context, precedent=precedent)
+        sample_posterior(alignment, model, settings, seed=seed, context=context, precedent=precedent, brisk=True)
     )
 
 

@@ -73,7 +73,9 @@ class Source:
             return self.finished
         from sampler.mcmc import sample_posterior
 
-        return sample_posterior(self.alignment, self.model, settings, seed=seed, context=context)
+        # Whoever asks for more samples than usual wants them for their own sake.
+        brisk = settings.min_samples <= Settings.min_samples
+        return sample_posterior(self.alignment, self.model, settings, seed=seed, context=context, brisk=brisk)
 
     def convergence_warnings(self, posterior: Posterior) -> list[str]:
         if self.imported is None:

@@ -14,6 +14,7 @@ from sampler.kernels.moves.branches import collapse_or_resolve, fitted_length, m
 from sampler.kernels.moves.clades import clade_jump
 from sampler.kernels.moves.jumps import reference_jump, swap_states
 from sampler.kernels.moves.parameters import axis_proposal, independent_proposal, model_jump, walk_proposal
+from sampler.kernels.moves.revisits import Revisits, revisit, scatter_focus
 from sampler.kernels.moves.summed import reweigh_profiles, summed_clade_jumps, summed_interchange
 from sampler.kernels.moves.topology import interchange, regraft
 from sampler.kernels.parameters import copy_floats, decode_all
@@ -164,14 +165,19 @@ def evaluate_patterns(sites: ClassState, tree: Tree) -> float:
 
 
 @kernel
-def advance(run: CoupledChains, samples: SampleBuffer, n_samples: int, thinning: int) -> None:
-    """Run `thinning` cycles of every chain for each sample of the coldest."""
+def advance(run: CoupledChains, samples: SampleBuffer, n_samples: int, thinning: int, revisits: Revisits) -> None:
+    """Take `thinning` turns for each sample of the coldest chain. A turn is a cycle of every chain, or a revisit."""
     mode = exchange_denormal_mode(FLUSH_DENORMALS)
     for index in range(run.n_chains):
         decode_all(run.chains[index], 1.0)
         evaluate_state(run.chains[index])
     for row in range(n_samples):
-        for _ in range(thinning):
+        for turn in range(row * thinning, (row + 1) * thinning):
+            if turn % (revisits.per_cycle + 1):
+                revisit(run.chains[0], revisits)
+                continue
+            if revisits.n_places:
+                scatter_focus(run.chains[0])
             for index in range(run.n_chains):
                 _cycle(run.chains[index])
             if run.n_chains > 1:

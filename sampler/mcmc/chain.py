@@ -12,6 +12,7 @@ from sampler.kernels import state
 from sampler.kernels.cycle import advance
 from sampler.kernels.lowlevel.simd import LANES
 from sampler.kernels.lowlevel.structs import Struct, aligned_zeros
+from sampler.kernels.moves.revisits import Revisits
 from sampler.kernels.parameters import decode_samples
 from sampler.kernels.tree import read_tree
 from sampler.limits import require_memory
@@ -251,12 +252,11 @@ class Problem:
             np.zeros((count, 3)),
         )
 
-    def draw(self, chains: list[state.Chain], count: int, thinning: int = 1) -> Draws:
+    def draw(self, chains: list[state.Chain], count: int, thinning: int = 1, revisits: Revisits | None = None) -> Draws:
         """Advance coupled chains, coldest first, by `count` samples."""
         draws = self.no_draws(count)
-        advance(
-            state.CoupledChains(n_chains=len(chains), chains=chains), state.SampleBuffer(**vars(draws)), count, thinning
-        )
+        coupled = state.CoupledChains(n_chains=len(chains), chains=chains)
+        advance(coupled, state.SampleBuffer(**vars(draws)), count, thinning, revisits or Revisits())
         return draws
 
     def decode(self, coordinates: np.ndarray) -> np.ndarray:

@@ -16,6 +16,9 @@ SCANS_PER_SEARCH, MOST_SCANS = 8, 32
 # On a larger tree every scan finds new splits somewhere and must be probed, so fewer are made.
 TAXA_SCANNED_IN_FULL = 50
 TUNING_CYCLES, LONGEST_TUNING = (30, 60, 120), 2000
+# Where cycles are costly, and where the parameter proposals are adopted. Tuning then ends as soon as the proposals fit.
+BRISK_SEARCH_CYCLES, BRISK_TUNING_CYCLES = 6, (15, 30, 60, 120)
+ADOPTING_SEARCH_CYCLES, ADOPTING_TUNING_CYCLES = 4, (10, 14, 60, 120)
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Warmup:
     search_cycles: int
     tuning_cycles: tuple[int, ...]
     scans: int = 0  # per run. Without any, the runs keep no peaks and share none
+    is_brisk: bool = False  # the first look at the rules comes as soon as they could hold
+    may_end_early: bool = False
 
     @property
     def stages(self) -> int:
@@ -45,6 +50,14 @@ def plan_warmup(settings: Settings, n_taxa: int, *, free_topology: bool) -> Warm
     per_search = SCANS_PER_SEARCH * min(math.sqrt(TAXA_SCANNED_IN_FULL / n_taxa), 1)
     scans = min(math.ceil(per_search * settings.starts), MOST_SCANS) if seeks_peaks else 0
     return Warmup(settings.starts if free_topology else 1, SEARCH_CYCLES, tuning_cycles, scans)
+
+
+def shortened(warmup: Warmup, *, adopts_proposals: bool) -> Warmup:
+    if adopts_proposals:
+        search_cycles, tuning_cycles = ADOPTING_SEARCH_CYCLES, ADOPTING_TUNING_CYCLES
+    else:
+        search_cycles, tuning_cycles = BRISK_SEARCH_CYCLES, BRISK_TUNING_CYCLES
+    return replace(warmup, search_cycles=search_cycles, tuning_cycles=tuning_cycles, may_end_early=True)
 
 
 def header(seed: int, settings: Settings, warmup: Warmup) -> Record:

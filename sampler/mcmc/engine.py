@@ -1,6 +1,6 @@
 """What the driver needs of an engine. The driver owns the stages, the stopping rules and the checkpoints."""
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -47,6 +47,33 @@ class EngineRun(Protocol):
     def save(self) -> Record: ...
 
     def restore(self, record: Record) -> None: ...
+
+
+@runtime_checkable
+class BriskRun(Protocol):
+    """What a run may have besides, to get by with fewer cycles. Without it, every stage has its full length."""
+
+    can_hasten: bool  # False where a subclass has inherited these methods and cannot use them
+
+    @property
+    def can_revisit(self) -> bool: ...
+
+    def plan_revisits(self, revisits: Record) -> None:
+        """From now on these follow each cycle, and `advance` counts them as it counts cycles."""
+
+    def export_proposals(self) -> Record:
+        """Those of the parameters, with starting values and how they have fared."""
+
+    def adopt_proposals(self, proposals: Record, number: int) -> None:
+        """Before the first search. `number` is the run's."""
+
+    def recentre_proposals(self, adopted: Record | None) -> None:
+        """Fit these, or else the run's own, to the posterior without a sample."""
+
+    def proposals_fit(self, adopted: Record | None) -> bool: ...
+
+    def reshare_effort(self) -> None:
+        """By how the parameter proposals have fared, without a new fit."""
 
 
 class Engine(Protocol):

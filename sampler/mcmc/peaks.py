@@ -9,7 +9,7 @@ import numpy as np
 from sampler.kernels import state
 from sampler.mcmc.chain import Draws, Problem, restore_chain, save_chain, set_tree
 from sampler.mcmc.mixtures.search import Climb
-from sampler.mcmc.tuning import climb, settle_greedily
+from sampler.mcmc.tuning import climb, hold_parameters, settle_greedily
 from sampler.posterior.mixing import effective_size_of_mean
 
 SCAN_GREEDY_CYCLES, SCAN_CYCLES = 2, 4
@@ -42,15 +42,13 @@ class Coverage:
     log_density_deviation: float
 
     @staticmethod
-    def of(sample: Draws, cycles: int, split_error: float) -> "Coverage":
+    def of(sample: Draws, cycles: int, split_error: float, least_stay: int = FEWEST_PROBE_CYCLES) -> "Coverage":
         # One stay that makes a split more frequent than `split_error` already breaks the rule on that error.
         splits, counts = np.unique(sample.trees.split_keys(), return_counts=True)
         visited = splits[counts >= min(split_error, MOST_UNVISITED_SHARE) * len(sample)]
         stay = int(cycles * min(WEIGHT_IN_ERRORS * split_error, 1) / MOST_EXPECTED_ENTRIES)
         densities = sample.log_posteriors
-        return Coverage(
-            np.append(visited, np.uint64(0)), max(stay, FEWEST_PROBE_CYCLES), densities.mean(), densities.std()
-        )
+        return Coverage(np.append(visited, np.uint64(0)), max(stay, least_stay), densities.mean(), densities.std())
 
     def unvisited(self, peaks: Draws) -> np.ndarray:
         """The rows with splits that the sample lacks. Of those that have the same such splits, only the highest."""
@@ -84,10 +82,22 @@ def scan(problem: Problem, chain: state.Chain, starts: Draws, known: np.ndarray,
     with _borrowed(chain, starts, int(rng.integers(len(starts))), seed):
         for strictness in STRICTNESSES if attempt % SCANS_PER_INSISTENT_ONE == 0 else STRICTNESSES[:1]:
             _shake(problem, chain, rng, strictness)
-            if not np.isin(problem.draw([chain], 1, 0).trees.split_keys(), known).all():
-                settle_greedily(problem, chain, SCAN_GREEDY_CYCLES)
-                return problem.draw([chain], SCAN_CYCLES)
+            if _is_new(problem.draw([chain], 1, 0), known):
+                return _settle(problem, chain, known)
     return problem.no_draws()
+
+
+def _is_new(draws: Draws, known: np.ndarray) -> bool:
+    return not np.isin(draws.trees.split_keys(), known).all()
+
+
+def _settle(problem: Problem, chain: state.Chain, known: np.ndarray) -> Draws:
+    """Nothing, as soon as the chain is back among known splits. The parameters fit already, and are left alone."""
+    hold_parameters(chain)
+    for _ in range(SCAN_GREEDY_CYCLES):
+        if not _is_new(settle_greedily(problem, chain, 1), known):
+            return problem.no_draws()
+    return problem.draw([chain], SCAN_CYCLES)
 
 
 def _shake(problem: Problem, chain: state.Chain, rng: np.random.Generator, strictness: float) -> None:

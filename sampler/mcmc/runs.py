@@ -4,14 +4,18 @@ import math
 
 import numpy as np
 
+from sampler.kernels.moves.revisits import Revisits
 from sampler.mcmc import peaks, reference
+from sampler.mcmc.brisk.proposals import adopt_proposals, export_proposals, proposals_fit, recentre
 from sampler.mcmc.chain import Draws, Problem, restore_chain, save_chain, set_tree
+from sampler.mcmc.coordinates.block_fitting import fresh_acceptance, share_effort
 from sampler.mcmc.covarion.two_peaks import visit_peaks
-from sampler.mcmc.mixtures.search import Climb, without_useless
+from sampler.mcmc.mixtures.search import Climb, spare_passes, without_useless
 from sampler.mcmc.tuning import (
     adopt_tree,
     clear_counts,
     follow_cold_chain,
+    hold_parameters,
     plan_jumps,
     refit_blocks,
     settle_greedily,
@@ -35,6 +39,8 @@ def heats(n_chains: int, dimension: int) -> list[float]:
 
 
 class Run:
+    can_hasten = True
+
     def __init__(self, problem: Problem, n_chains: int, seed: int, start_tree_length: float | None) -> None:
         self._problem, self._seed, self._start_tree_length = problem, seed, start_tree_length
         powers = heats(n_chains, problem.n_nodes + problem.layout.n_continuous)
@@ -43,6 +49,8 @@ class Run:
         ]
         self._parts = [problem.no_draws()]
         self.training = self.peaks = self._switching = problem.no_draws()
+        self._revisits: Record = {}
+        self._adopted_start: np.ndarray | None = None
 
     @property
     def draws(self) -> Draws:
@@ -57,13 +65,15 @@ class Run:
     def advance(self, n_samples: int, thinning: int, *, adapting: bool) -> None:
         for chain in self.chains:
             chain.adapting = adapting
-        self._parts.append(self._problem.draw(self.chains, n_samples, thinning))
+        self._parts.append(self._problem.draw(self.chains, n_samples, thinning, Revisits(**self._revisits)))
 
     def restart(self, attempt: int, tree: Trees | None = None) -> None:
         """Give every chain a new starting tree, or this one, and the first time starting parameters too."""
         for level, chain in enumerate(self.chains):
             rng = np.random.default_rng(derive_seed(self._seed, "start", attempt, level))
-            if attempt == 0:
+            if attempt == 0 and self._adopted_start is not None:
+                chain.coordinates[:] = self._adopted_start
+            elif attempt == 0:
                 chain.coordinates[:] = self._problem.layout.start_coordinates(rng)
             # Adopting a tree resolves its polytomies, so all of its edges count.
             if tree is None or not self._problem.allowed.holds(tree.edge_keys())[0]:
@@ -110,14 +120,52 @@ class Run:
         return peaks.probe(self._problem, self.chains[0], self.peaks.take(slice(row, row + 1)), coverage, seed)
 
     def refit_parameter_proposals(self) -> None:
-        cold, *heated = self.chains
         sample = self.draws
         if len(self._switching):
             # A long stay on one peak must not hide the other.
             sample = Draws.concatenate([self._switching, sample.take(slice(None, None, len(sample) // 2000 + 1))])
-        refit_blocks(self._problem, cold, sample.trees, sample.coordinates)
-        for chain in heated:
-            follow_cold_chain(cold, chain)
+        refit_blocks(self._problem, self.chains[0], sample.trees, sample.coordinates)
+        self._follow_cold_chain()
+
+    def _follow_cold_chain(self) -> None:
+        for chain in self.chains[1:]:
+            follow_cold_chain(self.chains[0], chain)
+
+    def export_proposals(self) -> Record:
+        acceptances = [fresh_acceptance(block) for block in self.chains[0].blocks]
+        self.refit_parameter_proposals()
+        return export_proposals(self.chains[0], self.draws, acceptances)
+
+    def adopt_proposals(self, proposals: Record, number: int) -> None:
+        """These parameters are near enough for the searches, which therefore move the tree alone."""
+        self._adopted_start = proposals["starts"][number % len(proposals["starts"])]
+        for chain in self.chains:
+            hold_parameters(chain)
+
+    def recentre_proposals(self, adopted: Record | None) -> None:
+        if adopted:
+            adopt_proposals(self.chains[0], adopted)
+        recentre(self._problem, self.chains[0])
+        self._follow_cold_chain()
+
+    def proposals_fit(self, adopted: Record | None) -> bool:
+        return proposals_fit(self.chains[0], adopted["acceptances"] if adopted else None)
+
+    def reshare_effort(self) -> None:
+        for block in self.chains[0].blocks:
+            if not block.weighs_profiles:
+                share_effort(block)
+                if self._problem.allocates:
+                    spare_passes(block)
+        self._follow_cold_chain()
+
+    @property
+    def can_revisit(self) -> bool:
+        """A summed class has no partial likelihoods between tours."""
+        return not any(self._problem.summed)
+
+    def plan_revisits(self, revisits: Record) -> None:
+        self._revisits = revisits
 
     def refit_jumps(self, training: Draws, *, is_final: bool) -> None:
         """Propose clades and trees like these."""
@@ -140,12 +188,13 @@ class Run:
         chains = [save_chain(chain) for chain in self.chains]
         samples = {"draws": self.draws, "training": self.training, "peaks": self.peaks}
         samples |= {"switching": self._switching} if len(self._switching) else {}
-        return {"chains": chains} | {name: vars(draws) for name, draws in samples.items()}
+        return {"chains": chains, "revisits": self._revisits} | {name: vars(draws) for name, draws in samples.items()}
 
     def restore(self, record: Record) -> None:
         for chain, saved in zip(self.chains, record["chains"], strict=True):
             restore_chain(chain, saved)
         self._parts, self.training = [Draws(**record["draws"])], Draws(**record["training"])
+        self._revisits = record.get("revisits", {})
         if "peaks" in record:
             self.peaks = Draws(**record["peaks"])
         if "switching" in record:

@@ -7,7 +7,7 @@ import numpy as np
 from sampler.kernels import state
 from sampler.kernels.cycle import evaluate_state
 from sampler.kernels.moves.topology import climb_by_parsimony
-from sampler.mcmc.chain import Problem, set_tree
+from sampler.mcmc.chain import Draws, Problem, set_tree
 from sampler.mcmc.coordinates.block_fitting import block_positions, fit_block, fit_two_peaks
 from sampler.mcmc.mixtures.search import plan_summed_jumps, spare_passes
 from sampler.mcmc.patterns import rough_tree_length
@@ -25,6 +25,8 @@ JUMPS = {state.TREE_JUMP: (60, 8), state.TOPOLOGY_JUMP: (25, 3)}
 FEWEST_JUMPS, JUMPS_IN_TUNING = 0.05, (0.3, 1.5)
 # They are wanted in full at the first of these values of `slowest_turnover`, and not at the second.
 TURNOVERS = 0.3, 0.7
+# After fewer cycles than this, hope alone would buy jumps that are never accepted.
+LONG_STAGE = 120
 
 
 def start_tree(problem: Problem, chain: state.Chain, rng: np.random.Generator, tree_length: float | None) -> None:
@@ -65,11 +67,17 @@ def climb(problem: Problem, chain: state.Chain, rng: np.random.Generator, tours:
         climb_by_parsimony(chain, steps // n_walks, guidance)
 
 
-def settle_greedily(problem: Problem, chain: state.Chain, cycles: int) -> None:
+def settle_greedily(problem: Problem, chain: state.Chain, cycles: int) -> Draws:
     """Take every proposal that is better, which soon brings lengths that are far out to their peak."""
     chain.greedy = True
-    problem.draw([chain], 1, cycles)
+    reached = problem.draw([chain], 1, cycles)
     chain.greedy = False
+    return reached
+
+
+def hold_parameters(chain: state.Chain) -> None:
+    for block in chain.blocks:
+        block.effort[:] = 0
 
 
 def refit_blocks(problem: Problem, chain: state.Chain, trees: Trees, coordinates: np.ndarray) -> None:
@@ -99,8 +107,9 @@ def follow_cold_chain(cold: state.Chain, heated: state.Chain) -> None:
 def plan_jumps(chain: state.Chain, training: Trees, latest: Trees, *, is_final: bool) -> None:
     """A whole-tree jump costs a pass, so they are made as far as they are accepted and a split is slow."""
     need = np.interp(slowest_turnover(training, latest), TURNOVERS, (1, 0))
+    optimism = min(len(latest) / LONG_STAGE, 1) if is_final else 1
     for move, (per_acceptance, most) in JUMPS.items():
-        wanted = need * min(per_acceptance * acceptance(chain, move), most)
+        wanted = need * min(per_acceptance * acceptance(chain, move, optimism), most)
         chain.effort[move] = max(wanted, FEWEST_JUMPS) if is_final else np.clip(wanted, *JUMPS_IN_TUNING)
     chain.effort[[state.CLADE_JUMP, state.INTERCHANGE]] = 1, INTERCHANGES_BESIDE_JUMPS
     if chain.effort[state.SUMMED_INTERCHANGE]:
@@ -119,9 +128,9 @@ def slowest_turnover(training: Trees, latest: Trees) -> float:
     return float((changes / (2 * shares * (1 - shares))[uncertain]).min(initial=1))
 
 
-def acceptance(chain: state.Chain, move: int) -> float:
+def acceptance(chain: state.Chain, move: int, optimism: float = 1.0) -> float:
     """Since the counts were last cleared; optimistic for a move that has hardly been tried."""
-    return (chain.accepted[move] + 0.5) / (chain.tried[move] + 1)
+    return (chain.accepted[move] + 0.5 * optimism) / (chain.tried[move] + 1)
 
 
 def clear_counts(chain: state.Chain) -> None:

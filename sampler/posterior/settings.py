@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
 # For a run that was read in, and cannot be made longer: a 95% interval no wider than 0.1 (Brown and Lemmon 2007).
@@ -34,16 +35,19 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Precedent:
-    """What an analysis of the same taxa under another model tells this one.
+    """What an analysis of the same taxa, under another model or of other data, tells this one.
 
     Each run's last search starts from one of its `trees`, so their peak competes with those that the others find. The
     runs stop unconverged once their mean log-likelihood is clearly below `to_beat`, or once they have spent
     `patience` cycles on different peaks of learned profiles.
+
+    `proposals` come from `fit_proposals`, for the same model and data of the same size and kind. They shorten warm-up.
     """
 
     trees: Trees | None = None
     to_beat: float = -math.inf
     patience: float = math.inf
+    proposals: Record | None = None
 
 
 def reanalysis_settings() -> Settings:

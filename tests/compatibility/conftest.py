@@ -20,9 +20,9 @@ def work(monkeypatch):
     """Counts the sampler's `cycles`, and the `jobs` that were run."""
     done, draw, run = Counter(), Problem.draw, jobs._run
 
-    def counted_draw(self, chains, count, thinning=1):
+    def counted_draw(self, chains, count, thinning=1, revisits=None):
         done["cycles"] += count * thinning
-        return draw(self, chains, count, thinning)
+        return draw(self, chains, count, thinning, revisits)
 
     def counted_run(names, *arguments):
         done["jobs"] += len(names)

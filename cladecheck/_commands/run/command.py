@@ -101,7 +101,7 @@ def run(
         from sampler.mcmc import sample_posterior
 
         posterior = sample_posterior(
-            dataset.alignment, dataset.model, settings, seed=analysis.seed, context=analysis.context
+            dataset.alignment, dataset.model, settings, seed=analysis.seed, context=analysis.context, brisk=True
         )
         stored = StoredRun(dataset.alignment, posterior, settings, dataset.notes, dataset.selection.sites)
         consensus = majority_rule(posterior.trees, taxa, outgroup=root, forced=posterior.forced_splits)

@@ -52,7 +52,7 @@ def fit_block(chain: Chain, block: Block, positions: np.ndarray) -> None:
         trust = moves / (moves + CURVATURE_WORTH * block.size)
         covariance = trust * covariance + (1 - trust) * _covariance_from_curvature(chain, block, covariance)
     block.cholesky[:] = np.linalg.cholesky(covariance)
-    _share_effort(block)
+    share_effort(block)
 
 
 def fit_two_peaks(chain: Chain, block: Block, positions: np.ndarray, measure: np.ndarray) -> None:
@@ -82,30 +82,47 @@ def _last_group(measure: np.ndarray) -> np.ndarray:
 
 
 def _covariance_from_curvature(chain: Chain, block: Block, guess: np.ndarray) -> np.ndarray:
-    """Second differences about the mean, one guessed deviation wide, given the present tree."""
-    cholesky, unit = np.linalg.cholesky(guess), np.eye(block.size)
-    first, second = np.triu_indices(block.size, 1)
-    directions = np.vstack([unit, (unit[first] + unit[second]) / math.sqrt(2)])
-    straightened = block.mean + np.vstack([np.zeros(block.size), directions, -directions]) @ cholesky.T
-    if (block.bends * straightened <= -0.99).any():
+    cholesky = np.linalg.cholesky(guess)
+    if (shape := measure_shape(chain, block, cholesky, with_pairs=True)) is None:
         return guess
+    return cholesky @ shape[1] @ cholesky.T
+
+
+def measure_shape(
+    chain: Chain, block: Block, axes: np.ndarray, *, with_pairs: bool
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The log target's slopes about the block's mean, given the present tree, and the covariance that its curvature
+    implies. Both are in units of the columns of `axes`, which are the steps. Without pairs the axes count as unrelated.
+
+    None if a step leaves the range of a bend or of the target.
+    """
+    unit = np.eye(block.size)
+    first, second = np.triu_indices(block.size if with_pairs else 0, 1)
+    directions = np.vstack([unit, (unit[first] + unit[second]) / math.sqrt(2)])
+    straightened = block.mean + np.vstack([np.zeros(block.size), directions, -directions]) @ axes.T
+    if (block.bends * straightened <= -0.99).any():
+        return None
     deviations, gains = np.log1p(block.bends * straightened) / block.bends, np.zeros(len(straightened))
     probe(chain, block, block.centre + deviations, gains, len(gains))
     if not np.isfinite(gains).all():
-        return guess
+        return None
     gains -= deviations @ block.bends
-    curvatures = 2 * gains[0] - gains[1:].reshape(2, -1).sum(axis=0)
+    ahead, behind = gains[1:].reshape(2, -1)
+    curvatures = 2 * gains[0] - (ahead + behind)
     precision = np.diag(curvatures[: block.size])
     precision[first, second] = precision[second, first] = (
         curvatures[block.size :] - (curvatures[first] + curvatures[second]) / 2
     )
     values, vectors = np.linalg.eigh(precision)
-    axes = cholesky @ vectors / np.sqrt(np.maximum(values, 0.25))
-    return axes @ axes.T
+    return (ahead - behind)[: block.size] / 2, vectors / np.maximum(values, 0.25) @ vectors.T
 
 
-def _share_effort(block: Block) -> None:
-    acceptance = (block.accepted[INDEPENDENT] + 0.5) / (block.tried[INDEPENDENT] + 1)
+def fresh_acceptance(block: Block) -> float:
+    return float((block.accepted[INDEPENDENT] + 0.5) / (block.tried[INDEPENDENT] + 1))
+
+
+def share_effort(block: Block) -> None:
+    acceptance = fresh_acceptance(block)
     if block.size == 1:
         efforts = 1.0, 0.0, 0.2
     elif acceptance > USEFUL_ACCEPTANCE:

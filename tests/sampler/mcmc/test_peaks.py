@@ -8,8 +8,8 @@ import pytest
 from sampler_cases import Z_LIMIT, make_model
 
 from sampler.alignment import Alignment
-from sampler.mcmc import chain, checkpoints, driver, runs, sample_posterior
-from sampler.posterior.settings import Settings, reanalysis_settings
+from sampler.mcmc import chain, checkpoints, driver, fit_proposals, runs, sample_posterior
+from sampler.posterior.settings import Precedent, Settings, reanalysis_settings
 from sampler.runtime.jobs import Context
 from sampler.runtime.progress import Progress
 from sampler.trees.arrays import Trees
@@ -104,6 +104,15 @@ def test_every_run_reaches_a_peak_that_one_search_found(start_on, blind_scans, r
     start_on(FAR)
     posterior = sample_posterior(two_peaks(), MODEL, replace(rules, runs=3, samples=5000), seed=3)
     assert_both_peaks(posterior, rules)
+
+
+@pytest.mark.parametrize("finder", ["search", "scan"])
+def test_a_start_on_one_peak_does_not_hide_the_other(start_on, monkeypatch, finder):
+    rules = replace(reanalysis_settings(), starts=25 if finder == "scan" else 2)
+    precedent = Precedent(tree_on(NEAR), proposals=fit_proposals(two_peaks(), MODEL, tree_on(NEAR), seed=1))
+    start_on(*[FAR] * (finder == "search"))
+    monkeypatch.setattr(checkpoints, "MOST_SCANS", 200 if finder == "scan" else 1)
+    assert_both_peaks(sample_posterior(two_peaks(), MODEL, rules, seed=8, precedent=precedent), rules)
 
 
 @pytest.mark.parametrize("length", [{"samples": 1000}, {"max_cycles": 5000}], ids=["fixed", "capped"])
