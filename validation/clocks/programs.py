@@ -16,6 +16,7 @@ _BEAST2_PACKAGES = (
     *(f"evolution.{name}" for name in ("alignment", "tree", "tree.coalescent", "operator", "sitemodel")),
     *(f"evolution.{name}" for name in ("substitutionmodel", "likelihood", "branchratemodel", "speciation")),
 )
+BEAST2_NAMESPACE = ":".join(f"beast.base.{name}" for name in _BEAST2_PACKAGES)
 
 
 def _rows(alignment: Alignment) -> list[tuple[str, str]]:
@@ -146,7 +147,7 @@ rateCategories="@categories"><distr spec="LogNormalDistributionModel" M="1" S="@
         moves += ['<operator spec="UniformOperator" parameter="@categories" weight="12"/>']
         moves += ['<operator spec="SwapOperator" intparameter="@categories" weight="6"/>']
     (folder / "run.xml").write_text(
-        f"""<beast version="2.7" namespace="{":".join(f"beast.base.{name}" for name in _BEAST2_PACKAGES)}">
+        f"""<beast version="2.7" namespace="{BEAST2_NAMESPACE}">
 <data id="data" dataType="nucleotide">{data}</data>
 <run id="mcmc" spec="MCMC" chainLength="{steps}">
 <state id="state"><stateNode id="tree" spec="TreeParser" IsLabelledNewick="true"
