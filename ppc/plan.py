@@ -111,8 +111,8 @@ class Plan:
 
     @cached_property
     def reanalysis_model(self) -> Model:
-        """`model`, unless that has codons or doublets, which cannot be sampled."""
-        return nucleotide_model(self.model)
+        """`model` without its clock, and without codons or doublets, which cannot be sampled."""
+        return nucleotide_model(replace(self.model, clock=None) if self.model.clock else self.model)
 
     @property
     def trees(self) -> int:

@@ -21,6 +21,7 @@ from sampler.models.syntax import parse_model
 
 MASKING, CONDITIONING, UNLINKING, LENGTH_PRIOR = "masking", "conditioning", "unlinking", "length prior"
 PROFILES, COVARION = "profiles", "covarion"
+RELAXING, NO_CLOCK = "relaxed clock", "no clock"
 # What it means when one of these families is the misfit that remains. No model here describes it.
 INCURABLE = {
     "composition": "composition differs among the lineages",
@@ -116,8 +117,12 @@ def _allow_for_removed_sites(case: Case) -> Iterator[Cure]:
 
 
 def _drop_the_clock(case: Case) -> Iterator[Cure]:
+    """A clock that was sampled here is first relaxed, which keeps the ages."""
     if case.clock and case.symptoms.fails("clock"):
-        yield Cure("no clock", "the branch lengths do not follow the clock", case.model)
+        reason, clock = "the branch lengths do not follow the clock", case.model.clock
+        if clock and clock.law == "strict":
+            yield Cure(RELAXING, reason, replace(case.model, clock=replace(clock, law="lognormal")))
+        yield Cure(NO_CLOCK, reason, replace(case.model, clock=None))
 
 
 def _let_rates_vary(case: Case) -> Iterator[Cure]:
@@ -186,7 +191,7 @@ def _estimate_frequencies(case: Case) -> Iterator[Cure]:
 
 def _free_the_tree_length(case: Case) -> Iterator[Cure]:
     priors, usual = case.model.priors, TreePriors().brlens
-    if case.symptoms.fails("tree_length") and priors.brlens != usual:
+    if case.symptoms.fails("tree_length") and priors.brlens != usual and not case.model.clock:
         model = replace(case.model, priors=replace(priors, brlens=usual))
         yield Cure(LENGTH_PRIOR, "the prior distorts the branch lengths", model)
 

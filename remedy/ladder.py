@@ -172,7 +172,7 @@ def climb_ladder(
                 attempt.fate, attempt.obstacle = "impossible", str(error)
             observer.judged(course, attempt)
             if attempt.fate == "kept":
-                _check(attempt, procedure, context)
+                _check(attempt, procedure, context, clock=attempt.model.clock is not None)
     except OutOfTimeError:
         return course
     course.ending = "nothing-helps" if course.chosen.symptoms.failed else "fits"
@@ -184,7 +184,8 @@ def _untried_cures(course: Course, procedure: Procedure, clock: bool) -> list[Cu
     present, tried = course.chosen, [one.cure.name for one in course.attempts if one.cure]
     if tried.count(MASKING) < MOST_MASKINGS and present.masked:
         tried = [name for name in tried if name != MASKING]
-    case = Case(present.alignment, present.model, present.symptoms, procedure.divisions, clock and not present.cure)
+    clock = (clock and not present.cure) or present.model.clock is not None
+    case = Case(present.alignment, present.model, present.symptoms, procedure.divisions, clock)
     return [cure for cure in cures(case) if cure.name not in tried]
 
 

@@ -15,6 +15,7 @@ _MODEL_HELP = (
     "[default: the file's mrbayes block, else GTR+G, LG+G or MK+ASC+G]"
 )
 _SCHEME_HELP = "How blocks are grouped into classes: none, blocks, codon, or a partition named in the file."
+_CLOCK_HELP = "none, strict or relaxed.  [default: the file's mrbayes block, else strict with --dates, else none]"
 
 Alignment = Annotated[Path, typer.Argument(metavar="ALIGNMENT", help="FASTA, PHYLIP, NEXUS or Clustal file.")]
 Source = Annotated[
@@ -80,6 +81,14 @@ DropTaxa = Annotated[
 Recode = Annotated[
     str | None,
     option("--recode", metavar="GROUPS", help="Analyse groups of states: ry for DNA; dayhoff6 or sr4 for protein."),
+]
+Clock = Annotated[str | None, option("--clock", metavar="CLOCK", help=f"A molecular clock: {_CLOCK_HELP}")]
+Clocks = Annotated[list[str] | None, option("--clock", metavar="CLOCK", help=f"Repeatable: {_CLOCK_HELP}")]
+Dates = Annotated[
+    str | None,
+    option(
+        "--dates", metavar="FILE", help="Sampling dates: a table of taxa and dates, or `names` if they end the names."
+    ),
 ]
 PriorOnly = Annotated[bool, option("--prior-only", help="Ignore the data and sample the prior.")]
 Runs = Annotated[int, option("--runs", metavar="N", help="Independent runs.")]

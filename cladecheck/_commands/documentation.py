@@ -30,6 +30,10 @@ SHARED_KEYWORDS = {
     "as a list or joined by commas.",
     "drop_taxa": "Taxa to leave out of the alignment, as a list or joined by commas.",
     "recode": "Analyse groups of states in place of the states: `ry` for DNA, `dayhoff6` or `sr4` for protein.",
+    "clock": "A molecular clock: `none`, `strict` or `relaxed`. None takes the file's mrbayes block, else `strict` "
+    "with `dates`, else `none`.",
+    "dates": "When the taxa were sampled: the path of a table, `names` if the dates end the names, or a mapping from "
+    "taxa to dates.",
     "prior_only": "Ignore the data.",
     "posterior": "The output of MrBayes, RevBayes, BEAST, IQ-TREE or RAxML-NG: a file, a prefix, or a list of them.",
     "burnin": "The share of each run in `posterior` to discard.",

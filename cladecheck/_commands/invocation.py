@@ -124,9 +124,12 @@ def _input_of_run(folder: Path) -> tuple[Path | None, dict[str, Any]]:
         if alignment.exists():
             options = {
                 name: recorded["settings"].get(name)
-                for name in ("scheme", "datatype", "exclude", "drop_taxa", "recode")
+                for name in ("scheme", "datatype", "exclude", "drop_taxa", "recode", "clock", "dates")
             }
             options |= {"constraint": given} if (given := recorded["settings"].get("constraint")) else {}
+            if not isinstance(options["dates"], str | None):
+                return None, {}
+            others = [path for path in others if not options["dates"] or path.name != Path(options["dates"]).name]
             return alignment, {"partitions": next(iter(others), None), **options}
     return None, {}
 
@@ -134,8 +137,13 @@ def _input_of_run(folder: Path) -> tuple[Path | None, dict[str, Any]]:
 def _model_as_options(model: Model) -> dict[str, Any]:
     names = {format_model(site_class.substitution) for site_class in model.classes}
     on_tree = {name: getattr(model.priors, name) for name in ("brlens", "topology")}
+    chosen = {name: prior for name, prior in on_tree.items() if prior != getattr(TreePriors(), name)}
+    if clock := model.clock:
+        chosen |= {"tree": clock.tree, **dict(clock.chosen)} | (
+            {"clockvar": "igr"} if clock.law == "white_noise" else {}
+        )
     return {
         "model": names.pop() if len(names) == 1 else None,
-        "prior": [f"{name}={prior}" for name, prior in on_tree.items() if prior != getattr(TreePriors(), name)],
+        "prior": [f"{name}={prior}" for name, prior in chosen.items()],
         "constraint": list(map(as_option, model.priors.constraints)) or None,
     }

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from cladecheck._inputs.folders import is_from_first_release
+from sampler.dataset.clock_rules import CLOCKS
 from sampler.dataset.constraints import without_file_constraints
 from sampler.errors import InputError
+from sampler.formats.dates.sources import DateSource, ListedDates
 from sampler.formats.selection import molecules_only
 from sampler.messages import only_flags
 from sampler.names import join_names
@@ -22,6 +24,7 @@ from sampler.recoding import RECODINGS
 PathLike = str | Path
 SiteList = str | int | Iterable[str | int]
 Groups = str | Iterable[str | Iterable[str]]
+Dates = PathLike | Mapping[str, Any]
 Keywords = ParamSpec("Keywords")
 Returned = TypeVar("Returned")
 
@@ -98,6 +101,18 @@ def constraint_option(constraint: Groups | None) -> dict[str, Any]:
     return {
         "constraint": [one if isinstance(one, str) else join_names(as_list(one)) for one in as_list(constraint)] or None
     }
+
+
+def clock_options(clock: str | None, dates: Dates | None) -> dict[str, Any]:
+    """As `data_options`, with which they travel."""
+    source: DateSource | None
+    if dates is None or isinstance(dates, str | Path):
+        source = dates
+    elif hasattr(dates, "items"):
+        source = ListedDates(tuple((str(name), str(date)) for name, date in dates.items()))
+    else:
+        raise InputError("--dates takes the path of a table, the word `names`, or a mapping from taxa to dates.")
+    return {"clock": None if clock is None else one_of("--clock", clock, CLOCKS), "dates": source}
 
 
 def given_options(options: Mapping[str, Any]) -> dict[str, Any]:

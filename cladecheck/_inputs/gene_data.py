@@ -13,6 +13,7 @@ from cladecheck._inputs.arguments import as_list
 from cladecheck._inputs.gene_files import Entry
 from cladecheck._inputs.sources import fit_details, open_source
 from ppc.genes.gene import Failure, GeneData, screen
+from sampler.dataset.clock_rules import NO_CLOCK
 from sampler.dataset.constraints import (
     NO_CONSTRAINTS,
     ConstraintOptions,
@@ -25,10 +26,12 @@ from sampler.dataset.premises import premise_warnings
 from sampler.dataset.schemes import Schemes
 from sampler.dataset.shared_names import share_names
 from sampler.errors import InputError, UnsupportedModelError
+from sampler.formats.dates.sources import DateSource
 from sampler.formats.scheme_names import BY_BLOCK, BY_BLOCK_AND_CODON, BY_CODON, UNDIVIDED
 from sampler.formats.selection import Selection
 from sampler.messages import EmptyTaxaWarning, Note, without_flags
 from sampler.models.model import Model, with_constraints
+from sampler.models.prior_syntax import named_priors
 from sampler.names import find_taxa, fold
 from sampler.trees.constraints import Constraint, require_compatible
 from sampler.words import listing
@@ -52,6 +55,13 @@ class ReadingOptions:
     drop_taxa: str | None = None
     recode: str | None = None
     constraint: ConstraintOptions = None
+    clock: str | None = None
+    dates: DateSource | None = None
+
+    @property
+    def has_clock(self) -> bool:
+        is_implied = self.dates is not None or not named_priors(self.prior).keys().isdisjoint(("tree", "clockvar"))
+        return is_implied if self.clock is None else self.clock != NO_CLOCK
 
 
 def read_genes(
@@ -66,8 +76,14 @@ def read_genes(
 
     `fits` gains, by gene, the details of each maximum-likelihood run that gave a model.
     """
-    own = {"model": options.model, "scheme": options.scheme, "unlink": options.unlink, "exclude": options.exclude}
-    own["recode"] = options.recode
+    own: dict[str, Any] = {
+        "model": options.model,
+        "scheme": options.scheme,
+        "unlink": options.unlink,
+        "exclude": options.exclude,
+    }
+    own |= {"recode": options.recode, "clock": options.clock, "dates": options.dates}
+    own["prior"] = options.prior if options.has_clock else None
     if (flags := [f"--{name}" for name, value in own.items() if value]) and any(entry.report for entry in entries):
         warnings.append(Note(f"The runs of IQ-TREE or RAxML-NG were not read, since {flags[0]} was given."))
         entries = [replace(entry, report=None) for entry in entries]
@@ -154,6 +170,8 @@ def _selection(path: Path, options: ReadingOptions, dropped: set[str]) -> Select
         recode=options.recode,
         models=[options.model],
     )
+    # All genes are judged by the same families, so only the options give them a clock.
+    selection = replace(selection, clock=options.clock, dates=options.dates, ignores_clock=not options.has_clock)
     kept = [row for row, name in enumerate(selection.alignment.taxa) if name not in dropped]
     if not kept:
         raise InputError(f"{path}: --drop-taxa leaves none of its taxa.")
@@ -220,6 +238,7 @@ def _finished(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneD
         datatype=options.datatype,
         exclude=options.exclude,
         recode=options.recode,
+        clock=(options.clock or "strict") if options.has_clock else None,
         unlink=",".join(as_list(options.unlink)) or None,
         priors=options.prior,
         constraint=options.constraint,
@@ -232,6 +251,8 @@ def _finished(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneD
         )
     posterior = source.finished.spread(min(len(source.finished), MOST_IMPORTED_SAMPLES))
     posterior = replace(posterior, model=_as_given(posterior.model, options))
+    if posterior.model.clock:
+        posterior = replace(posterior, model=replace(posterior.model, clock=None), clock=None)
     notes = _notes([*source.warnings, *source.notes])
     return GeneData(entry.name, source.alignment, posterior.model, posterior, notes, source.file_sites)
 

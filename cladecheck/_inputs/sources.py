@@ -14,6 +14,7 @@ from sampler.dataset.constraints import ConstraintOptions
 from sampler.dataset.loading import load_dataset
 from sampler.dataset.model_rules import PriorOptions
 from sampler.dataset.premises import premise_warnings
+from sampler.formats.dates.sources import DateSource
 from sampler.imports import DEFAULT_BURNIN, Imported, read_loci
 from sampler.imports.fits.files import find_report
 from sampler.imports.fits.loci import fitted_loci
@@ -32,7 +33,7 @@ from sampler.words import counted
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`model` is the one for re-analyses. Show all `notes` and `warnings`; none is about convergence.
+    """`model` has no clock if the posterior was read in. Show all `notes` and `warnings`; none is about convergence.
 
     `finished` is the posterior unless it has yet to be sampled, and `settings` are those of a `run` folder. `fitted` is
     the maximum-likelihood run that gave the model. `file_sites` are the places of the alignment's columns in the
@@ -54,7 +55,12 @@ class Source:
     @property
     def clock(self) -> bool:
         """Whether the sampled trees were rooted clock trees."""
-        return self.imported is not None and self.imported.clock
+        return self.imported.clock if self.imported else self.model.clock is not None
+
+    @property
+    def has_time_trees(self) -> bool:
+        """Whether the posterior has, or will have, the times and the rates of its branches."""
+        return (self.model if self.finished is None else self.finished).clock is not None
 
     @property
     def locus(self) -> Locus | None:
@@ -176,6 +182,8 @@ def open_sources(
     exclude: str | None = None,
     drop_taxa: str | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: DateSource | None = None,
     priors: PriorOptions = None,
     constraint: ConstraintOptions = None,
 ) -> list[Source]:
@@ -198,6 +206,9 @@ def open_sources(
     importing: dict[str, Any] = {"names": names, "alignments": as_list(alignments), "allow_mismatch": allow_mismatch}
     if posteriors or path.is_dir():
         refuse_options({"recode": recode}, "a finished analysis has its own data. To recode, give the alignment alone")
+        refuse_options(
+            {"clock": clock, "dates": dates}, "a finished analysis has its own trees. Give the alignment alone"
+        )
     if report := find_report([Path(one) for one in posteriors]):
         given = {"unlink": unlink, "burnin": burnin not in (None, DEFAULT_BURNIN), "name": names}
         refuse_options(given, f"{report} is a maximum-likelihood run, which has its own model and no samples")
@@ -237,7 +248,9 @@ def open_sources(
                 file_sites=run.file_sites,
             )
         ]
-    dataset = load_dataset(path, unlink=unlink, drop_taxa=drop_taxa, recode=recode, **describing)
+    dataset = load_dataset(
+        path, unlink=unlink, drop_taxa=drop_taxa, recode=recode, clock=clock, dates=dates, **describing
+    )
     warnings = tuple(prior_warnings(dataset.model.priors))
     sites = dataset.selection.sites
     return [

@@ -9,8 +9,9 @@ from sampler.posterior.diagnostics import by_run
 from sampler.posterior.intervals import CREDIBLE_LEVEL, highest_density_interval
 from sampler.posterior.mixing import effective_size, rhat
 from sampler.posterior.samples import Posterior
+from sampler.trees.clades import planted, rooted_topology
 from sampler.trees.newick import to_newick
-from sampler.trees.splits import Topologies, count_splits
+from sampler.trees.splits import Topologies, count_splits, count_topologies
 
 # A diffuse posterior on many taxa has a new topology, and many new splits, in every sample.
 MAX_SPLITS = 20_000
@@ -72,7 +73,18 @@ def split_table(posterior: Posterior) -> pd.DataFrame:
     )
 
 
+def sampled_topologies(posterior: Posterior) -> Topologies:
+    """Rooted ones, under a clock."""
+    trees = posterior.clock.trees if posterior.clock else None
+    return count_topologies(posterior.trees if trees is None else planted(trees.parents, trees.durations()))
+
+
 def topology_table(posterior: Posterior, topologies: Topologies) -> pd.DataFrame:
+    def newick(row: int) -> str:
+        if posterior.clock:
+            return rooted_topology(posterior.clock.trees.parents[row], posterior.taxa)
+        return to_newick(posterior.trees, posterior.taxa, row=row, lengths=False)
+
     examples = topologies.example[:MAX_TOPOLOGIES]
     rank = np.arange(1, len(examples) + 1)
     return pd.DataFrame(
@@ -81,7 +93,7 @@ def topology_table(posterior: Posterior, topologies: Topologies) -> pd.DataFrame
             "probability": topologies.probability[:MAX_TOPOLOGIES],
             "cumulative": topologies.cumulative[:MAX_TOPOLOGIES],
             "in_credible_set": rank <= topologies.credible_size(CREDIBLE_LEVEL),
-            "topology": [to_newick(posterior.trees, posterior.taxa, row=row, lengths=False) for row in examples],
+            "topology": list(map(newick, examples)),
         }
     )
 

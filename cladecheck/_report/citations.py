@@ -13,6 +13,19 @@ REFERENCES = {
     "Duchêne et al. 2015": "Duchêne DA, Duchêne S, Holmes EC, Ho SYW (2015). Evaluating the adequacy of molecular "
     "clock models using posterior predictive simulations. Molecular Biology and Evolution 32:2986-2995.",
     "Foster 2004": "Foster PG (2004). Modeling compositional heterogeneity. Systematic Biology 53:485-495.",
+    "Drummond et al. 2006": "Drummond AJ, Ho SYW, Phillips MJ, Rambaut A (2006). Relaxed phylogenetics and dating with "
+    "confidence. PLoS Biology 4:e88.",
+    "Duchene et al. 2020": "Duchene S, Lemey P, Stadler T, Ho SYW, Duchene DA, Dhanasekaran V, Baele G (2020). "
+    "Bayesian evaluation of temporal signal in measurably evolving populations. "
+    "Molecular Biology and Evolution 37:3363-3379.",
+    "Kingman 1982": "Kingman JFC (1982). The coalescent. Stochastic Processes and their Applications 13:235-248.",
+    "Lepage et al. 2007": "Lepage T, Bryant D, Philippe H, Lartillot N (2007). A general comparison of relaxed "
+    "molecular clock models. Molecular Biology and Evolution 24:2669-2680.",
+    "Ronquist et al. 2012": "Ronquist F, Klopfstein S, Vilhelmsen L, Schulmeister S, Murray DL, Rasnitsyn AP (2012). A "
+    "total-evidence approach to dating with fossils, applied to the early radiation of the Hymenoptera. Systematic "
+    "Biology 61:973-999.",
+    "Yang and Rannala 1997": "Yang Z, Rannala B (1997). Bayesian phylogenetic inference using DNA sequences: a Markov "
+    "chain Monte Carlo method. Molecular Biology and Evolution 14:717-724.",
     "Gelman et al. 1996": "Gelman A, Meng X-L, Stern H (1996). Posterior predictive assessment of model fitness via "
     "realized discrepancies. Statistica Sinica 6:733-807.",
     "Brown and Lemmon 2007": "Brown JM, Lemmon AR (2007). The importance of data partitioning and the utility of "

@@ -1,7 +1,7 @@
 """A cure in the words of `check` and `genes`."""
 
 from cladecheck._output.settings import model_name
-from remedy.cures import MASKING, UNLINKING, Cure
+from remedy.cures import MASKING, NO_CLOCK, RELAXING, UNLINKING, Cure
 from sampler.models.syntax import format_model
 
 # What to try when composition differs among lineages.
@@ -13,7 +13,7 @@ def cure_name(cure: Cure) -> str:
     """A phrase: `LG+C20+G`, `the scheme codon`, `masking`."""
     if cure.scheme:
         return f"the scheme {cure.scheme}"
-    return cure.name if cure.name in (MASKING, UNLINKING) else model_name(cure.model)
+    return cure.name if cure.name in (MASKING, UNLINKING, RELAXING, NO_CLOCK) else model_name(cure.model)
 
 
 def model_option(cure: Cure) -> str | None:

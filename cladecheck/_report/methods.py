@@ -7,6 +7,7 @@ import numpy as np
 from cladecheck._output.settings import model_name, priors_in_use, unlinked_parameters
 from cladecheck._version import __version__
 from sampler.alignment import STANDARD, Alignment
+from sampler.models.clocks.clock import CLOCK_PARAMETERS, Clock
 from sampler.models.model import Model
 from sampler.models.parts import KINDS
 from sampler.models.parts.covarion import Covarion
@@ -32,6 +33,17 @@ _PARAMETERS = {
     "ratemult": "rate multipliers",
     "brlens": "branch lengths",
     "topology": "topology",
+    **{name: one.title for name, one in CLOCK_PARAMETERS.items()},
+}
+_CLOCKS = {
+    "strict": "a strict clock",
+    "lognormal": "an uncorrelated lognormal relaxed clock (Drummond et al. 2006)",
+    "white_noise": "a white-noise relaxed clock, MrBayes's IGR (Lepage et al. 2007)",
+}
+_TREE_PRIORS = {
+    "uniform": "the uniform prior on clock trees (Ronquist et al. 2012)",
+    "birthdeath": "a birth-death prior on node ages (Yang and Rannala 1997)",
+    "coalescent": "a coalescent prior with constant population size (Kingman 1982)",
 }
 
 
@@ -89,8 +101,13 @@ def describe_model(model: Model) -> str:
         text += f". Under +{mixture.symbol}{mixture.count}, each site had one of {_describe_profiles(mixture)}"
     for words in dict.fromkeys(filter(None, (one.substitution.find(Words) for one in model.classes))):
         text += f". Under {words}, {words.description}"
-    priors = [f"{_PARAMETERS[name]} {' or '.join(specs)}" for name, specs in priors_in_use(model).items()]
+    priors = [
+        f"{_PARAMETERS[name]} {' or '.join(specs)}"
+        for name, specs in priors_in_use(model).items()
+        if name not in ("tree", "clockvar")
+    ]
     fixed = "" if model.fixed_tree is None else f" The {'tree' if model.fixed_lengths else 'topology'} was fixed."
+    text += f". {_describe_clock(model.clock)}" if model.clock else ""
     fixed += _describe_constraints(model)
     return f"{text}.{fixed}" + (f" The priors were: {'; '.join(priors)}." if priors else "")
 
@@ -102,6 +119,14 @@ def _describe_constraints(model: Model) -> str:
             which = listing(some, MAX_CLASSES_NAMED)
             text += f" Every tree was constrained to {verb} the {'clades' if some[1:] else 'clade'} {which}."
     return text and f"{text} The prior was normalised over the trees that remain."
+
+
+def _describe_clock(clock: Clock) -> str:
+    text = f"The tree was rooted, under {_CLOCKS[clock.law]} and {_TREE_PRIORS[clock.tree]}"
+    if dates := clock.dates:
+        partial = ", each with a uniform prior over its range" * bool(dates.uncertain)
+        text += f". The clock was calibrated by the tips' sampling times ({dates.described()}{partial})"
+    return text + ". Ages were in substitutions per site" * (not clock.has_time_scale)
 
 
 def _describe_profiles(mixture: ProfileMixture) -> str:

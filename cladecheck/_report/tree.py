@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ete3 import Tree
 
 MANY_TAXA = 60
-_INK = "#1f2328"
+INK = "#1f2328"
 _GAP = 0.04  # inches, as is every horizontal position here
 
 Positions = dict["Tree", float]
@@ -59,7 +59,7 @@ class _Drawing:
         self.depths = {tree: 0.0}
         for node in self.nodes[1:]:
             self.depths[node] = self.depths[node.up] + node.dist
-        self.name_widths = {tip: min(_text_width(tip.name, self.font), WIDTH / 2) for tip in self.tips}
+        self.name_widths = {tip: min(text_width(tip.name, self.font), WIDTH / 2) for tip in self.tips}
         self.scale = 1 / (max(self.depths[tip] / (WIDTH - 0.2 - self.name_widths[tip]) for tip in self.tips) or 1)
         # Rooting on one taxon makes an inner node whose edge is that taxon's own.
         tip_edges = {tip.split for tip in self.tips}
@@ -102,7 +102,7 @@ class _Drawing:
         x = {node: left + scale * depth for node, depth in self.depths.items()}
         self._draw_branches(axes, x)
         length, row = 10 ** math.floor(math.log10(1.2 / scale)), len(self.tips) + 0.7
-        axes.plot([left, left + scale * length], [row, row], color=_INK, linewidth=1)
+        axes.plot([left, left + scale * length], [row, row], color=INK, linewidth=1)
         axes.text(left + scale * length + _GAP, row, f"{length:g} substitutions per site", va="center", fontsize=8)
         return x
 
@@ -113,7 +113,7 @@ class _Drawing:
             node: joint[1:] for node, joint in zip(self.nodes[1:], joints, strict=True) if node.split in self.colours
         }
         colours = [self.colours[node.split] for node in marked]
-        axes.add_collection(LineCollection(joints, colors=_INK, linewidths=0.8))
+        axes.add_collection(LineCollection(joints, colors=INK, linewidths=0.8))
         axes.add_collection(LineCollection(list(marked.values()), colors=colours, linewidths=3, capstyle="projecting"))
 
     def _from_tips(self, values: Positions, combine: Callable[[list[float]], float]) -> Positions:
@@ -123,16 +123,16 @@ class _Drawing:
         return values
 
     def _fits_above(self, node: "Tree") -> bool:
-        return node.dist * self.scale >= _text_width(self.labels[node], self.label_font)
+        return node.dist * self.scale >= text_width(self.labels[node], self.label_font)
 
     def _fits_in_fork(self, node: "Tree") -> bool:
         """The branch to an inner node must leave room for that node's own label too."""
-        needed = _text_width(self.labels[node], self.label_font)
+        needed = text_width(self.labels[node], self.label_font)
         return len(node.children) == 2 and all(
             child.dist * self.scale >= needed * (1 if child.is_leaf() else 2) for child in node.children
         )
 
 
-def _text_width(text: str, points: float) -> float:
+def text_width(text: str, points: float) -> float:
     """Roughly, in inches."""
     return (len(text) + 0.5) * points * 0.62 / 72

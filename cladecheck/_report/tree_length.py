@@ -28,8 +28,8 @@ _CAUSES = {
     "mixing and prior": "Runs from very short and very long trees reach another interval, which also excludes it: the "
     "analysis mixed poorly, and the prior has an effect too.",
     "borderline": "Fresh runs agree with it but just include that length, so the gap is within Monte Carlo error.",
-    "unexplained": "The priors of this analysis cannot be repeated here, so poor mixing cannot be told from an "
-    "effect of the prior or of a clock.",
+    "unexplained": "It cannot be restarted from short and long trees, because of its clock or its unknown priors, so "
+    "poor mixing cannot be told from an effect of those.",
 }
 
 

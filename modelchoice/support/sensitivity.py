@@ -7,8 +7,10 @@ import numpy as np
 
 from modelchoice.support.tree_length import Interval, tree_lengths
 from sampler.alignment import Alignment
+from sampler.models.clocks.clock import LAWS, TREE_PRIORS, Clock
 from sampler.models.model import Model
-from sampler.models.prior_syntax import parse_priors
+from sampler.models.prior_syntax import named_priors, parse_priors
+from sampler.models.priors import Prior
 from sampler.posterior.diagnostics import by_run
 from sampler.posterior.mixing import effective_size
 from sampler.posterior.samples import Posterior
@@ -24,6 +26,9 @@ STANDARD_ALTERNATIVES = (
     "topology=polytomy(1)",
 )
 
+# A prior on branch lengths takes the place of the clock.
+CLOCK_ALTERNATIVES = (*(f"tree={name}" for name in TREE_PRIORS), "clockvar=lognormal", "brlens=gammadir(1,0.1,1,1)")
+
 
 @dataclass(frozen=True, eq=False)
 class Rerun:
@@ -38,21 +43,36 @@ class Rerun:
 
 def standard_alternatives(model: Model) -> list[str]:
     """A root cannot be sampled among polytomies."""
-    return [spec for spec in STANDARD_ALTERNATIVES if not (model.drifts and spec.startswith("topology"))]
+    usual = CLOCK_ALTERNATIVES if model.clock else STANDARD_ALTERNATIVES
+    return [spec for spec in usual if not (model.drifts and spec.startswith("topology"))]
 
 
 def alternative_models(model: Model, specs: Sequence[str]) -> dict[str, Model]:
     """A model for each `NAME=SPEC`, or several joined by `;`, that changes a prior. Repeats are dropped."""
     models: dict[str, Model] = {}
-    seen = {(model.priors, tuple(one.priors for one in model.classes))}
+    seen = {(model.priors, tuple(one.priors for one in model.classes), model.clock)}
     for spec in specs:
         changed = [parse_priors(spec.split(";"), model.priors, one.priors) for one in model.classes]
-        priors = changed[0][0], tuple(process for _, process in changed)
+        priors = (
+            changed[0][0],
+            tuple(process for _, process in changed),
+            _changed_clock(model.clock, named_priors(spec.split(";"))),
+        )
         if priors not in seen:
             seen.add(priors)
             classes = tuple(replace(one, priors=new) for one, new in zip(model.classes, priors[1], strict=True))
-            models[spec] = replace(model, classes=classes, priors=priors[0])
+            models[spec] = replace(model, classes=classes, priors=priors[0], clock=priors[2])
     return models
+
+
+def _changed_clock(clock: Clock | None, priors: dict[str, Prior]) -> Clock | None:
+    if clock is None or not priors.keys().isdisjoint(("brlens", "topology")):
+        return None
+    if "tree" in priors and (tree := TREE_PRIORS[priors["tree"].family]) != clock.tree:
+        clock = replace(clock, tree=tree, counts_species=False)
+    return replace(clock, law=LAWS[priors["clockvar"].family] if "clockvar" in priors else clock.law).with_priors(
+        priors
+    )
 
 
 def split_support(posterior: Posterior, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

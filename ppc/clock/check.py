@@ -123,9 +123,7 @@ class ClockCheck:
 
     def detectable_variation(self) -> float:
         """The coefficient of variation in branch rates that these data would show half of the time."""
-        typical, limit = np.quantile(self.replicates.chi2, [0.5, 1 - _USUAL_LEVEL])
-        # A count of substitutions cannot vary by less than one, even if no replicate has any.
-        return float(np.sqrt(max(limit - typical, 1) / max(np.median(self.observed.signal), 1e-12)))
+        return detectable_variation(self.observed, self.replicates.chi2)
 
     def forced_clades(self) -> list[ForcedClade]:
         edges = np.argsort(-self.gains, kind="stable")[: np.count_nonzero(self.gains >= DECISIVE_GAIN)]
@@ -154,6 +152,12 @@ class ClockCheck:
         return replace(measurements, observed=observed, replicates=tuple(replicates), cannot_pass=cannot_pass)
 
 
+def detectable_variation(observed: ClockFits, replicate_chi2: np.ndarray) -> float:
+    typical, limit = np.quantile(replicate_chi2, [0.5, 1 - _USUAL_LEVEL])
+    # A count of substitutions cannot vary by less than one, even if no replicate has any.
+    return float(np.sqrt(max(limit - typical, 1) / max(np.median(observed.signal), 1e-12)))
+
+
 def measure_with_clock(
     plan: Plan, posterior: Posterior, count: int, context: Context | None = None
 ) -> tuple[Measurements, ClockCheck | None]:
@@ -171,23 +175,22 @@ def _store_name(clock: ClockSample) -> str:
     return f"clock-{clock.law}-{zlib.crc32(numbers.tobytes()):08x}"
 
 
-def _check_clock(plan: Plan, posterior: Posterior, count: int, context: Context) -> ClockCheck:
+def observed_fits(plan: Plan, posterior: Posterior, context: Context) -> tuple[ClockFits, int, np.ndarray]:
+    """With the row of the reference sample, on which the first fit is, and the probabilities of its edges."""
     _, which, counts = np.unique(posterior.trees.edge_keys().ravel(), return_inverse=True, return_counts=True)
     probabilities = counts[which].reshape(len(posterior), -1) / len(posterior)
     reference = int(np.log(probabilities).sum(axis=1).argmax())
     spread = (np.arange(OBSERVED_SAMPLES - 1) + 0.5) * len(posterior) / (OBSERVED_SAMPLES - 1)
     observed = fit_observed(plan, posterior, list(dict.fromkeys([reference, *spread.astype(int).tolist()])), context)
-    task = (
-        tested_sites(plan, plan.alignment),
-        posterior.take([reference]),
-        observed.lengths[0],
-        probabilities[reference],
-    )
+    return observed, reference, probabilities[reference]
+
+
+def _check_clock(plan: Plan, posterior: Posterior, count: int, context: Context) -> ClockCheck:
+    observed, reference, probabilities = observed_fits(plan, posterior, context)
+    task = (tested_sites(plan, plan.alignment), posterior.take([reference]), observed.lengths[0], probabilities)
     here = replace(context, jobs=1, scheduler=None)
     rivals = run_jobs(rival_gains, {"rivals": task}, here, label="Trying other clades without the clock")["rivals"]
     gains = np.zeros(observed.lengths.shape[1])
     gains[rivals["edges"]] = rivals["gains"]
-    replicates = fit_replicates(plan, posterior, count, context)
-    return ClockCheck(
-        clock_of(posterior), observed, replicates, probabilities[reference], gains, len(plan.parts[WHOLE])
-    )
+    replicates = fit_replicates(plan, posterior, range(count), context)
+    return ClockCheck(clock_of(posterior), observed, replicates, probabilities, gains, len(plan.parts[WHOLE]))

@@ -73,14 +73,14 @@ def fit_observed(plan: Plan, posterior: Posterior, rows: Sequence[int], context:
     return _gathered(posterior.take(rows), list(records.values()))
 
 
-def fit_replicates(plan: Plan, posterior: Posterior, count: int, context: Context) -> ClockFits:
+def fit_replicates(plan: Plan, posterior: Posterior, numbers: Sequence[int], context: Context) -> ClockFits:
     """They come from the same samples as the other families' replicates, and differ only where rates are redrawn."""
-    rows = predictive_draws(len(posterior), range(count), plan.seed)
+    rows = predictive_draws(len(posterior), numbers, plan.seed)
     tasks = {
         f"replicate{number + 1}": (plan, posterior.take([row]), number, plan.linked_gaps)
-        for number, row in enumerate(rows)
+        for number, row in zip(numbers, rows, strict=True)
     }
-    context = _worth_it(plan, count, context)
+    context = _worth_it(plan, len(numbers), context)
     records = run_jobs(_replicate_job, tasks, context, label="Fitting replicates without the clock")
     return _gathered(posterior.take(rows), list(records.values()))
 

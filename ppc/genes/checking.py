@@ -174,6 +174,8 @@ class _Checker:
             families = dict.fromkeys(column.statistic.family for column in columns)
             rule = replace(check.criteria.data_rule, most=record.get("most", check.criteria.data_rule.most))
             check.record(values, {family: judge_family(values, family, rule, check.criteria) for family in families})
+            if record.get("blind_to_clock") and not check.criteria.rejects(check.tests["clock"].p_value):
+                check.tests["clock"] = replace(check.tests["clock"], uninformative=True)
             check.data_replicates = len(replicates)
             rejected = [
                 one for one in SEARCHING if one in families and check.criteria.rejects(check.tests[one].p_value)
@@ -364,6 +366,7 @@ class _Checker:
             seed=self._seed(key, "replicates"),
             statistics=names,
             missing=self.design.missing,
+            clock="clock" in criteria.families,
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ppc.sequential.batches import StoppingRule, count_ruling_out
+from ppc.statistics.clock import OF_ONE_FIT
 from ppc.statistics.registry import select
 from ppc.statistics.statistic import Statistic
 from ppc.verdicts import replicates_needed
@@ -83,8 +84,16 @@ def make_criteria(
     replicates: int | None = None,
     exhaustive: bool = False,
     former: bool = False,
+    clock: bool = False,
 ) -> Criteria:
-    chosen = select(statistics, datatype)
+    """With `clock`, every gene's posterior has one."""
+    chosen = tuple(one for one in select(statistics, datatype, clock) if one.needs != "clock" or one.name in OF_ONE_FIT)
+    if any(one.needs == "clock" for one in chosen) and OF_ONE_FIT[0] not in [one.name for one in chosen]:
+        raise InputError(f"--statistics: the test of a gene's clock needs {OF_ONE_FIT[0]}. Name the family `clock`.")
+    if not chosen:
+        raise InputError(
+            "--statistics: those of a clock's single branches are only in `check`. Name the family `clock`."
+        )
     available = list(dict.fromkeys(statistic.family for statistic in chosen))
     wanted = available
     if families is not None:

@@ -91,6 +91,8 @@ def _with_taxa(data: GeneData, rows: list[int]) -> GeneData:
     alignment = data.alignment.take_taxa(rows)
     if model.fixed_tree is not None:
         model = replace(model, fixed_tree=prune(model.fixed_tree, rows))
+    if model.clock and model.clock.dates:
+        model = replace(model, clock=replace(model.clock, dates=model.clock.dates.of(alignment.taxa)))
     if posterior is not None:
         trees = prune(posterior.trees, rows)
         columns = posterior.columns | {"TL": trees.tree_lengths()}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ppc.genes.clocks import ObservedClock, clock_places, with_clock_of_replicates
 from ppc.plan import Plan
 from ppc.replicates import Measurement, measure_observed, measure_replicates, measure_together
 from ppc.sequential.batches import StoppingRule
@@ -93,11 +94,14 @@ def measure_until_decided(
     observed = measure_observed(
         plan, known=_known(stored, stored["observed"]) if stored else None, posterior=posterior
     ).values
+    if clock := ObservedClock(plan, posterior) if clock_places(plan) else None:
+        observed[clock_places(plan)] = clock.values
     undecided = {one.family: deciding_columns(plan.columns, one.family) for one in plan.statistics}
     values, last = np.empty((0, len(observed))), rule
     while undecided:
         part = plan.only(undecided)
-        batch = measure_together(part, posterior, range(len(values), rule.next_look(len(values))), known)
+        numbers = range(len(values), rule.next_look(len(values)))
+        batch = with_clock_of_replicates(part, posterior, numbers, measure_together(part, posterior, numbers, known))
         rows = np.full((len(batch), len(observed)), np.nan)
         rows[:, [one.statistic.family in undecided for one in plan.columns]] = batch
         values = np.vstack([values, rows])
@@ -107,9 +111,8 @@ def measure_until_decided(
             for family, places in undecided.items()
             if not last.test(observed[places], values[:, places], sided[places]).finished
         }
-    return {"observed": observed, "values": values, "most": last.most, "rule": describe_rule(rule, counted)} | (
-        _description(plan)
-    )
+    record = {"observed": observed, "values": values, "most": last.most, "rule": describe_rule(rule, counted)}
+    return record | _description(plan) | ({"blind_to_clock": clock.is_blind(values)} if clock else {})
 
 
 def reanalyse(plan: Plan, fitted: Record, numbers: range | None, stored: Record | None = None) -> Record:
@@ -124,4 +127,5 @@ def reanalyse(plan: Plan, fitted: Record, numbers: range | None, stored: Record 
         values = measure_together(plan, posterior, numbers, dict(zip(numbers, rows, strict=False)))
         measured = [Measurement(row, ()) for row in values]
     values, problems = np.stack([one.values for one in measured]), [one.problems for one in measured]
+    values = values if numbers is None else with_clock_of_replicates(plan, posterior, numbers, values)
     return {"values": values, "problems": problems} | _description(plan)

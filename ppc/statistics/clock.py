@@ -16,6 +16,10 @@ class ClockScores(NamedTuple):
     branch_deviation: float
 
 
+# These need no other replicate, and come in the order of `ClockFits.scores`.
+OF_ONE_FIT = ClockScores._fields[:3]
+
+
 def _statistic(name: str, description: str, *, decisive: bool) -> Statistic:
     return Statistic(name, "clock", "clock", attrgetter(name), description, decisive=decisive, one_sided=decisive)
 

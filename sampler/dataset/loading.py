@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from sampler.dataset.recoded import recoded_file
 from sampler.dataset.schemes import Schemes, group_blocks
 from sampler.errors import InputError
 from sampler.formats.alignments.symbols import DatatypeChoice
+from sampler.formats.dates.sources import DateSource, date_file
 from sampler.formats.files import read_data_file, read_partition_file
 from sampler.formats.scheme_names import BY_CODON, UNDIVIDED
 from sampler.formats.selection import Selection, has_data, select
@@ -54,7 +55,8 @@ class Dataset:
     @property
     def files(self) -> tuple[Path, ...]:
         """Every file that was read."""
-        return tuple(dict.fromkeys((*self.selection.data.files, *self.selection.layout.files)))
+        table = filter(None, [date_file(self.selection.dates)])
+        return tuple(dict.fromkeys((*self.selection.data.files, *self.selection.layout.files, *table)))
 
     @property
     def model_source(self) -> str:
@@ -107,6 +109,8 @@ def read_selection(
     datatype: str | None = None,
     exclude: str | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: DateSource | None = None,
     models: Iterable[str | Substitution | None] = (),
     schemes: Iterable[str | None] = (None,),
     commands: str | Path | None = None,
@@ -123,9 +127,10 @@ def read_selection(
     if recode:
         data, datatype = recoded_file(data, RECODINGS[recode], datatype), recode
     layout = None if partitions is None else read_partition_file(partitions, data, analysis)
-    return select(
+    selection = select(
         data, layout, analysis, drop_taxa, datatype=datatype, exclude=exclude, blocks_only=needs_blocks(schemes)
     )
+    return replace(selection, clock=clock, dates=dates)
 
 
 def needs_blocks(schemes: Iterable[str | None]) -> bool:
@@ -152,6 +157,8 @@ def load_dataset(
     datatype: str | None = None,
     exclude: str | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: DateSource | None = None,
     scheme: str | None = None,
     unlink: str | Sequence[str] | None = None,
     priors: PriorOptions = None,
@@ -174,6 +181,8 @@ def load_dataset(
         datatype=datatype,
         exclude=exclude,
         recode=recode,
+        clock=clock,
+        dates=dates,
         models=[model],
         schemes=[scheme],
         commands=commands,

@@ -11,6 +11,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from sampler.alignment import STANDARD, Datatype
+from sampler.dataset.clock_rules import choose_clock, require_suited_to_clock
 from sampler.dataset.constraints import NO_CONSTRAINTS, ConstraintOptions, constraint_notes, read_constraints
 from sampler.dataset.data_types import by_datatype, models_by_datatype
 from sampler.dataset.links import LinkRules
@@ -19,10 +20,12 @@ from sampler.errors import InputError, UnsupportedModelError
 from sampler.formats.definitions import NamedModel
 from sampler.formats.files import DataFile
 from sampler.formats.mrbayes import model as mrbayes_model
+from sampler.formats.mrbayes.clock import BlockClock, read_clock
 from sampler.formats.mrbayes.commands import Division, MrBayesState
 from sampler.formats.partition_models import is_ambiguous, is_raxml_ng, named_substitution
 from sampler.formats.selection import Selection
 from sampler.messages import Note, offer
+from sampler.models.clocks.clock import Clock
 from sampler.models.model import Model, ProcessPriors, SiteClass, Substitution
 from sampler.models.parts import KINDS
 from sampler.models.parts.gamma import Gamma
@@ -73,6 +76,8 @@ class ModelRules:
     fixed_lengths: bool = False
     from_file: bool = False
     announces_constraints: bool = True
+    block_clock: BlockClock | None = None
+    clock: Clock | None = None
 
     @property
     def model_source(self) -> str:
@@ -112,7 +117,8 @@ class ModelRules:
         priors = priors.updated(self.chosen_priors)
         fixed_tree = None if "topology" in self.chosen_priors else self.fixed_tree
         fixed_lengths = self.fixed_lengths and fixed_tree is not None and "brlens" not in self.chosen_priors
-        model = Model(site_classes, links, priors, fixed_tree, fixed_lengths)
+        model = Model(site_classes, links, priors, fixed_tree, fixed_lengths, clock=self.clock)
+        require_suited_to_clock(model)
         check_chosen_priors(self.chosen_priors, model, notes)
         if priors.constraints:
             taxa, rooted = self.selection.alignment.taxa, model.clock is not None
@@ -147,6 +153,9 @@ def check_chosen_priors(chosen: Mapping[str, Prior], model: Model, notes: list[s
     parameters = (free for one in model.classes for free in one.substitution.free_parameters().values())
     sizes = {free.kind.name: free.size // free.rows for free in parameters}
     sizes |= {"brlens": 1, "topology": 1} | ({"ratemult": n_rates} if n_rates > 1 else {})
+    if clock := model.clock:
+        del sizes["brlens"]
+        sizes |= dict.fromkeys(("tree", *clock.parameter_names, *["clockvar"] * (clock.law != "strict")), 1)
     for name, prior in chosen.items():
         if name not in sizes:
             notes.append(f"--prior {name}={prior} has no effect: the model has no free {name} parameter.")
@@ -165,6 +174,7 @@ def read_rules(
     constraint: ConstraintOptions = None,
 ) -> ModelRules:
     n_sites = len(selection.sites)
+    selection = selection if mrbayes_version is None else replace(selection, ignores_clock=True)
     defaults: _BySite[Substitution | str] = _BySite([], np.zeros(n_sites, np.int32))
     for datatype, columns in selection.alignment.sites_by_datatype().items():
         defaults.assign(columns, parse_model(DEFAULT_MODELS[datatype], datatype))
@@ -188,6 +198,9 @@ def read_rules(
         _read_named_models(rules, file.definitions.models, notes, raxml=file.format == "raxml")
         _read_mrbayes_block(rules, file, analysis, notes)
         _read_named_models(rules, file.definitions.exact_models, notes, raxml=False)
+    # Another program's run is re-analysed without its clock.
+    if mrbayes_version is None:
+        rules.clock = choose_clock(selection, rules.block_clock, rules.chosen_priors, notes)
     _read_constraints(rules, constraint, notes)
     return rules
 
@@ -269,6 +282,9 @@ def _read_mrbayes_block(
             except InputError as error:
                 rules.models.assign(columns, str(error))
     rules.tree_priors = mrbayes_model.tree_priors(divisions, rules.tree_priors, notes)
+    if not selection.ignores_clock and any("brlenspr" in division.settings for division in divisions):
+        taxa = dict(zip(selection.rows.tolist(), selection.alignment.taxa, strict=True))
+        rules.block_clock = read_clock(analysis, divisions, taxa)
     _read_fixed_tree(rules, file, divisions)
     for datatype in selection.alignment.sites_by_datatype() if states_a_model else ():
         if datatype not in rules.chosen_models:

@@ -62,6 +62,10 @@ def scheme_files(dataset: Dataset, model: Model) -> tuple[dict[str, str], list[s
     if renamed := [f"{old} as {new}" for old, new in zip(taxa, plain, strict=True) if old.replace(" ", "_") != new]:
         notes.append(f"MrBayes and RAxML allow few characters in names, so they see {listing(renamed, 3)}.")
     analysed = replace(dataset.alignment, taxa=tuple(plain[row] for row in dataset.selection.rows))
+    if model.clock and model.clock.dates:
+        model = replace(model, clock=replace(model.clock, dates=replace(model.clock.dates, taxa=analysed.taxa)))
+    if model.clock:
+        notes.append(Note("IQ-TREE and RAxML run these files without the clock."))
     is_recoded = any(one.substitution.datatype in RECODINGS for one in model.classes)
     files = {
         "best_scheme.nex": (_recoded_nexus if is_recoded else _nexus)(dataset, model, plain, notes),

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
@@ -12,6 +12,7 @@ import numpy as np
 from sampler.alignment import EVERY_STATE, STANDARD, STATES, Alignment, Datatype, typed_alignment
 from sampler.errors import InputError
 from sampler.formats.alignments.symbols import DESCRIPTIONS, MORPHOLOGY
+from sampler.formats.dates.sources import DateSource
 from sampler.formats.files import DataFile
 from sampler.formats.mrbayes.commands import MrBayesState
 from sampler.formats.nexus.syntax import split_words
@@ -29,7 +30,8 @@ class Selection:
 
     `layout` is the file that divides the sites: the partition file, or else `data`. `analysis` is that of `data`.
     `other_data` names the kinds of data that the matrix also holds, which were left out. `uncovered` are the
-    file's sites that were left out because no block holds them.
+    file's sites that were left out because no block holds them. `clock` and `dates` are those options, and with
+    `ignores_clock` the clock of a mrbayes block is not followed.
     """
 
     data: DataFile
@@ -41,6 +43,9 @@ class Selection:
     other_data: tuple[str, ...]
     notes: tuple[str, ...]
     uncovered: np.ndarray
+    clock: str | None = None
+    dates: DateSource | None = None
+    ignores_clock: bool = field(default_factory=_MOLECULES_ONLY.get)
 
     @property
     def layout_analysis(self) -> MrBayesState:
@@ -64,7 +69,7 @@ class Selection:
 
 @contextmanager
 def molecules_only(is_wanted: bool) -> Iterator[None]:
-    """Within this, morphology beside other data is left out, as release 0.1 left it out."""
+    """Within this, morphology beside other data and a block's clock are left out, as release 0.1 left them out."""
     token = _MOLECULES_ONLY.set(is_wanted)
     try:
         yield

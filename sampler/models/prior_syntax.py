@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from sampler.errors import InputError
+from sampler.models.clocks.clock import CLOCK_PARAMETERS, LAWS, TREE_PRIORS
 from sampler.models.model import ProcessPriors
 from sampler.models.parameters import Transform
 from sampler.models.parts import KINDS
@@ -39,6 +40,8 @@ _BY_TRANSFORM = {
     Transform.SIMPLEX: _DIRICHLET,
     Transform.ORDERED_SIMPLEX: _DIRICHLET,
 }
+_FIXED = {"fixed": _Family(("VALUE",))}
+_OF_CLOCKS = {name: one for name, one in _POSITIVE.items() if name != "beta"} | {"normal": _Family(("MEAN", "SD"))}
 _FAMILIES: dict[str, dict[str, _Family]] = {
     "brlens": {
         "exp": _Family(("RATE",)),
@@ -52,8 +55,15 @@ _FAMILIES: dict[str, dict[str, _Family]] = {
     "topology": {"uniform": _Family(), "polytomy": _Family(("C",)), "geometric": _Family(("P",))},
     "ratemult": _DIRICHLET | _POSITIVE,
     **{name: _BY_TRANSFORM[kind.transform] for name, kind in KINDS.items()},
+    "tree": dict.fromkeys(TREE_PRIORS, _Family()),
+    "clockvar": dict.fromkeys(LAWS, _Family()),
+    **dict.fromkeys(CLOCK_PARAMETERS, _OF_CLOCKS | _FIXED),
+    "extinction": _BY_TRANSFORM[Transform.PROPORTION] | _FIXED,
+    "sampleprob": _FIXED,
 }
-_FAMILY_ALIASES = {"exponential": "exp", "inversegamma": "invgamma"}
+_FAMILY_ALIASES = {"exponential": "exp", "inversegamma": "invgamma", "coalescence": "coalescent"}
+_AS_CLOCK = re.compile(r"\s*brlens(?:pr)?\s*=\s*clock\s*:", re.IGNORECASE)
+_WITH_OFFSET = re.compile(r"([\d.]+(?:e[-+]?\d+)?)\s*\+\s*([a-z].*)")
 _SPEC = re.compile(r"(?:unconstrained\s*:\s*)?(\w+)\s*(?:\((.*)\))?")
 _HOW_TO_FIX = "To fix a value, put it in braces in the model, as in HKY{4}+G{0.5}"
 
@@ -74,7 +84,7 @@ def named_priors(specs: Iterable[str] | Mapping[str, str] | str | None) -> dict[
         specs = [f"{name}={spec}" for name, spec in specs.items()]
     chosen: dict[str, Prior] = {}
     for text in [specs] if isinstance(specs, str) else specs or ():
-        name, equals, spec = text.partition("=")
+        name, equals, spec = _AS_CLOCK.sub("tree=", text).partition("=")
         if not equals:
             raise InputError(f"Prior '{text}': write NAME=SPEC, as in brlens=exp(10).")
         prior = parse_prior(name, spec)
@@ -109,6 +119,8 @@ def prior_warnings(priors: TreePriors) -> list[str]:
 def _parameters(name: str) -> list[str]:
     """The standard name, or names for an alias of several. MrBayes's names, which end in `pr`, are accepted."""
     word = name.strip().lower().removesuffix("pr")
+    if name.strip().lower() == "treeagepr":
+        raise InputError("write treeage=, whose families take a shape or a rate, and not a mean as in MrBayes")
     names = [kind.name for kind in KINDS.values() if word in kind.aliases] or ["ratemult" if word == "rate" else word]
     if names[0] not in _FAMILIES:
         raise InputError(f"there is no parameter '{name.strip()}'. Choose from {', '.join(_FAMILIES)}")
@@ -117,7 +129,14 @@ def _parameters(name: str) -> list[str]:
 
 def _parse(parameter: str, spec: str) -> Prior:
     families = _FAMILIES[parameter]
-    match = _SPEC.fullmatch(spec)
+    if parameter == "treeage" and (shifted := _WITH_OFFSET.fullmatch(spec)):
+        offset, prior = _number(shifted[1]), _parse(parameter, shifted[2])
+        if prior.family in ("fixed", "uniform"):
+            return Prior(prior.family, tuple(offset + value for value in prior.arguments))
+        return Prior(f"+{prior.family}", (offset, *prior.arguments)) if offset else prior
+    if parameter == "sampleprob" and spec[:1].isdigit():
+        spec = f"fixed({spec})"
+    match = _SPEC.fullmatch(spec.replace("birth-death", "birthdeath"))
     name = _FAMILY_ALIASES.get(match[1], match[1]) if match else ""
     if parameter == "topology" and spec == "flat":
         return Prior("polytomy", (1.0,))
@@ -157,14 +176,17 @@ def _number(word: str) -> float:
 
 def _check_ranges(parameter: str, family: str, labels: tuple[str, ...], values: tuple[float, ...]) -> None:
     for label, value in zip(labels, values, strict=True):
-        if label in ("LOW", "GAMMA"):
+        if label in ("LOW", "GAMMA") or (parameter, label) == ("extinction", "VALUE"):
             if value < 0:
                 raise InputError(f"{label} must not be negative")
-        elif label != "MEAN_LOG" and value <= 0:
+        elif label not in ("MEAN_LOG", "MEAN") and value <= 0:
             raise InputError(f"{label} must be above 0")
     if family == "uniform" and values and values[0] >= values[1]:
         raise InputError("LOW must be below HIGH")
     is_proportion = parameter in KINDS and KINDS[parameter].transform is Transform.PROPORTION
+    is_proportion |= parameter in CLOCK_PARAMETERS and CLOCK_PARAMETERS[parameter].is_proportion
+    if family == "fixed" and is_proportion and (values[0] > 1 or (parameter, values[0]) == ("extinction", 1)):
+        raise InputError(f"VALUE must be {'below' if parameter == 'extinction' else 'at most'} 1")
     if family == "uniform" and is_proportion and values[1] > 1:
         raise InputError(f"HIGH must be at most 1, since {parameter} is a proportion")
     if family == "geometric" and values[0] >= 1:

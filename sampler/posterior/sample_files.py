@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sampler.posterior.samples import Posterior
+from sampler.trees.clades import rooted_newicks
 from sampler.trees.newick import numbered_newicks, quote_name
 
 _FIRST_COLUMNS = ("LnL", "LnPr", "TL")
@@ -24,8 +25,14 @@ def parameter_lines(run: Posterior, stamp: int) -> Iterator[str]:
 def tree_lines(run: Posterior, stamp: int) -> Iterator[str]:
     yield f"#NEXUS\n{_id_line(stamp)}[Param: tree]\nbegin trees;\n   translate\n"
     yield ",\n".join(f"{number:8d} {quote_name(name)}" for number, name in enumerate(run.taxa, 1)) + ";\n"
-    for generation, newick in zip(run.generation, numbered_newicks(run.trees), strict=True):
-        yield f"   tree gen.{generation} = [&U] {newick}\n"
+    rooting, newicks = "U", numbered_newicks(run.trees)
+    if run.clock:
+        # In units of time, and with rates unless all are 1, which is what TreeAnnotator expects.
+        trees = run.clock.trees
+        rates = trees.rates if (trees.rates != 1).any() else None
+        rooting, newicks = "R", rooted_newicks(trees.parents, trees.durations(), rates)
+    for generation, newick in zip(run.generation, newicks, strict=True):
+        yield f"   tree gen.{generation} = [&{rooting}] {newick}\n"
     yield "end;\n"
 
 

@@ -46,6 +46,8 @@ def evidence(
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     recode: options.Recode = None,
+    clock: options.Clocks = None,
+    dates: options.Dates = None,
     prior_only: options.PriorOnly = False,
     posterior: options.Posterior = None,
     burnin: options.Burnin = DEFAULT_BURNIN,
@@ -73,6 +75,7 @@ def evidence(
 ) -> None:
     """Which model or scheme do the data favour?
 
-    Every combination of --model, --scheme and --unlink is a candidate. So is the model of --posterior.
+    Every combination of --model, --scheme, --unlink and --clock is a candidate. So is the model of --posterior. With
+    --dates, it also tests for temporal signal.
     """
     execute("evidence", locals() | {"burnin": None if burnin == DEFAULT_BURNIN else burnin}, named_after=alignment)

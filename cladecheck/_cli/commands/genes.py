@@ -44,6 +44,12 @@ Influence = Annotated[
     bool, option("--influence", help="Weigh each gene's pull on the concatenation's splits, and name decisive genes.")
 ]
 Burnin = Annotated[float, option("--burnin", metavar="SHARE", help="Share of each finished run to discard.")]
+_Clock = Annotated[
+    str | None,
+    options.option(
+        "--clock", metavar="CLOCK", help="strict or relaxed: sample each gene under this clock, and test it."
+    ),
+]
 
 
 def genes(
@@ -59,6 +65,8 @@ def genes(
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     recode: options.Recode = None,
+    clock: _Clock = None,
+    dates: options.Dates = None,
     statistics: options.Statistics = "all",
     families: Families = None,
     level: Level = 0.05,

@@ -21,24 +21,15 @@ def inspect(
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     recode: options.Recode = None,
+    clock: options.Clock = None,
+    dates: options.Dates = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, with every name and block.")] = False,
 ) -> None:
     """What did you read in this file?"""
+    keywords = {name: value for name, value in locals().items() if name != "json"}
     from cladecheck._commands.inspect.command import inspect
 
-    result = inspect(
-        file,
-        model=model,
-        partitions=partitions,
-        scheme=scheme,
-        unlink=unlink,
-        prior=prior,
-        constraint=constraint,
-        datatype=datatype,
-        exclude=exclude,
-        drop_taxa=drop_taxa,
-        recode=recode,
-    )
+    result = inspect(**keywords)
     if json:
         typer.echo(result.to_json(), nl=False)
         for warning in result.warnings:

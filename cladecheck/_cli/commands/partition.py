@@ -56,6 +56,8 @@ def partition(
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     recode: options.Recode = None,
+    clock: options.Clock = None,
+    dates: options.Dates = None,
     method: marginal_options.Method = "stepping-stone",
     threshold: marginal_options.Threshold = 10,
     path: marginal_options.PathEnd = "reference",

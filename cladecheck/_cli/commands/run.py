@@ -15,6 +15,8 @@ def run(
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     recode: options.Recode = None,
+    clock: options.Clock = None,
+    dates: options.Dates = None,
     prior_only: options.PriorOnly = False,
     runs: options.Runs = 2,
     chains: options.Chains = 1,

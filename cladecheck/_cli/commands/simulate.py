@@ -58,6 +58,8 @@ def simulate(
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     recode: options.Recode = None,
+    clock: options.Clock = None,
+    dates: options.Dates = None,
     posterior: options.Posterior = None,
     burnin: options.Burnin = 0.25,
     name: source_options.Names = None,

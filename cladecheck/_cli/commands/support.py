@@ -35,6 +35,8 @@ def support(
     exclude: options.Exclude = None,
     drop_taxa: options.DropTaxa = None,
     recode: options.Recode = None,
+    clock: options.Clock = None,
+    dates: options.Dates = None,
     runs: options.Runs = 2,
     chains: options.Chains = 1,
     min_ess: options.MinEss = 200,

@@ -17,11 +17,13 @@ from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.invocation import FITTED_CLASSES, describe_invocation
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Dates,
     Groups,
     PathLike,
     SiteList,
     Unstated,
     changed_options,
+    clock_options,
     constraint_option,
     data_options,
     given_options,
@@ -63,6 +65,8 @@ def check(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: Dates | None = None,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float = 0.25,
     name: Mapping[str, str] | Iterable[str] | None = None,
@@ -110,6 +114,7 @@ def check(
     rule = reanalysis_rule(reanalysis_effort, sampling.chains)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
     selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
+    selecting |= clock_options(clock, dates)
     describing |= {"commands": commands, "mrbayes_version": mrbayes_version} | selecting
     sources = open_sources(
         source,
@@ -130,8 +135,8 @@ def check(
 
     def plan_for(opened: Source, seed: int) -> Plan:
         with naming_locus(opened):
-            clock = opened.finished is not None and opened.finished.clock is not None
-            return make_plan(opened.alignment, opened.model, settings=rule, seed=seed, clock=clock, **measuring)
+            timed = opened.has_time_trees
+            return make_plan(opened.alignment, opened.model, settings=rule, seed=seed, clock=timed, **measuring)
 
     def test(opened: Source, analysis: Analysis) -> CheckResult:
         invocation = describe_invocation(
@@ -151,11 +156,11 @@ def check(
         plan = plan_for(opened, analysis.seed)
         # Loci are pooled replicate by replicate, and release 0.1 re-analysed them all.
         if may_stop and len(sources) == 1 and not (analysis.folder and is_from_first_release(analysis.folder.path)):
-            measurements, clock = measure_until_settled(plan, sample, replicates, level, context.within("replicates"))
+            measurements, tested = measure_until_settled(plan, sample, replicates, level, context.within("replicates"))
         else:
-            measurements, clock = measure_with_clock(plan, sample, replicates, context.within("replicates"))
+            measurements, tested = measure_with_clock(plan, sample, replicates, context.within("replicates"))
         checked = PredictiveCheck(plan, sample, measurements, level)
-        diagnoses = clock_diagnoses(checked, clock, invocation)
+        diagnoses = clock_diagnoses(checked, tested, invocation)
         diagnoses += [found for diagnose in DIAGNOSES if (found := diagnose(checked, invocation, context))]
         result = CheckResult(
             converged=checked.converged,
@@ -167,15 +172,15 @@ def check(
             replicates=replicate_table(checked),
             suspects=suspect_table(suspect_rows(checked.suspects, plan.alignment.taxa, opened.file_sites)),
             splits=split_table(sample),
-            clock=clock_details(checked, clock) if clock else None,
-            clock_branches=branch_table(checked, clock) if clock else None,
-            root_to_tip=root_to_tip_table(checked, clock) if clock else None,
+            clock=clock_details(checked, tested) if tested else None,
+            clock_branches=branch_table(checked, tested) if tested else None,
+            root_to_tip=root_to_tip_table(checked, tested) if tested else None,
             _basis=CheckBasis(
                 check=checked,
                 sampling=opened.settings or sampling,
                 invocation=invocation,
                 diagnoses=diagnoses,
-                clock=clock,
+                clock=tested,
             ),
             _reporter=CommandReporter("check"),
         )

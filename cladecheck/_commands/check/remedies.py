@@ -25,7 +25,7 @@ from sampler.words import listed, listing
 
 MAX_CURES_NAMED = 3
 _DEFAULT_MEAN_LENGTH = 10
-_NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version"))
+_NOT_FOR_GENES = dict.fromkeys(("scheme", "unlink", "commands", "mrbayes_version", "clock", "dates"))
 
 
 def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
@@ -39,7 +39,7 @@ def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
     steps += _enrich_the_model(check, invocation, symptoms, found)
     if "composition" in failed:
         steps.append(_handle_composition(check, invocation))
-    if "tree_length" in failed:
+    if "tree_length" in failed and not check.plan.model.clock:
         steps.append(_change_the_length_prior(check, invocation))
     if invocation.alignment is None and not all(step.command for step in steps):
         steps.append(Step("This source has its own model. To try a change here, give its sequences as one alignment."))

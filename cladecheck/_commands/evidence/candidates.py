@@ -15,9 +15,11 @@ from cladecheck._output.settings import model_settings
 from cladecheck._report import option_words
 from cladecheck._report.methods import describe_data
 from sampler.alignment import Alignment
+from sampler.dataset.clock_rules import NO_CLOCK
 from sampler.dataset.constraints import as_option
 from sampler.dataset.loading import Dataset, build_dataset, needs_blocks, read_selection, require_enough_taxa
 from sampler.errors import InputError
+from sampler.formats.dates.sources import DateSource
 from sampler.formats.scheme_names import UNDIVIDED
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import ranges
@@ -47,7 +49,8 @@ class Candidate:
         names = self.model.link_names()
         unlinked = ",".join(name for name in names if len(set(self.model.link_labels(name))) > 1)
         unlinked = unlinked.replace(",".join(name for name in names if name in PROCESS_LINKS), "process") or "none"
-        return {"model": self.matrix_file or listed(substitutions), "scheme": self.scheme, "unlink": unlinked}
+        labels = {"model": self.matrix_file or listed(substitutions), "scheme": self.scheme, "unlink": unlinked}
+        return labels | {"clock": self.model.clock.name if self.model.clock else NO_CLOCK}
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +79,7 @@ def load_candidates(
     models: Sequence[str],
     schemes: Sequence[str],
     unlinks: Sequence[str],
+    clocks: Sequence[str],
     shared: Mapping[str, Any],
     posteriors: Sequence[PathLike],
     reading: Mapping[str, Any],
@@ -84,16 +88,16 @@ def load_candidates(
     if not posteriors:
         if words := option_words(**reading):
             raise InputError(f"Leave out {words[0]}: it is for output given with --posterior.")
-        return _from_options(path, models, schemes, unlinks, shared)
-    imported = _from_posterior(path, posteriors, reading, shared)
-    if not (models or schemes or unlinks):
+        return _from_options(path, models, schemes, unlinks, clocks, shared)
+    imported = _from_posterior(path, posteriors, reading, {**shared, "dates": None})
+    if not (models or schemes or unlinks or clocks or shared["dates"] is not None):
         return imported
     candidate = imported.by_name[IMPORTED]
     # A constraint raises a marginal likelihood, so all the candidates must have the same ones.
     if constraints := candidate.model.priors.constraints:
         shared = {**shared, "constraint": list(map(as_option, constraints))}
     with without_flags("--posterior"):
-        own = _from_options(path, models, schemes, unlinks, shared)
+        own = _from_options(path, models, schemes, unlinks, clocks, shared)
     moved = replace(candidate, model=_on_same_data(candidate.model, imported.alignment, own.alignment))
     return replace(
         imported,
@@ -110,6 +114,7 @@ def _from_options(
     models: Sequence[str | None],
     schemes: Sequence[str | None],
     unlinks: Sequence[str | None],
+    clocks: Sequence[str | None],
     shared: Mapping[str, Any],
 ) -> Candidates:
     """Every combination, once. A scheme that leaves a site out or repeats one is refused when it is built."""
@@ -119,18 +124,23 @@ def _from_options(
     found: dict[str, Candidate] = {}
     notes: list[str] = []
     combinations = [
-        {"model": model, "scheme": scheme, "unlink": unlink}
-        for model, scheme, unlink in product(models or [None], schemes or [None], unlinks or [None])
+        {"model": model, "scheme": scheme, "unlink": unlink, "clock": clock, "dates": shared["dates"]}
+        | ({"dates": None} if clock == NO_CLOCK and len(set(clocks)) > 1 else {})
+        for model, scheme, unlink, clock in product(*(given or [None] for given in (models, schemes, unlinks, clocks)))
     ]
-    for options, dataset in zip(combinations, _on_shared_sites(selection, combinations, shared), strict=True):
-        words = option_words(**options, **shared)
+    datasets = _on_shared_sites(selection, combinations, shared)
+    for options, dataset in zip(combinations, datasets, strict=True):
+        words = option_words(**options | {name: value for name, value in shared.items() if name not in options})
         if len(selection.uncovered) and not needs_blocks([options["scheme"]]):
             words += option_words(exclude=",".join(ranges(selection.uncovered)))
         matrix_file = text if (text := options["model"]) and names_a_file(text) else ""
         found.setdefault(_identity(dataset.model), Candidate(dataset.model, dataset.scheme, words, matrix_file))
         notes += dataset.notes
+    if len(set(clocks)) > 1:  # A prior that is idle under one clock is meant for another.
+        notes = [note for note in notes if not note.startswith("--prior ") or notes.count(note) == len(datasets)]
     named, notes = _named(list(found.values())), list(dict.fromkeys(notes))
-    return Candidates(dataset.alignment, named, list(dataset.files), notes, sites=dataset.selection.sites)
+    files = list(dict.fromkeys(file for one in datasets for file in one.files))
+    return Candidates(dataset.alignment, named, files, notes, sites=dataset.selection.sites)
 
 
 def _on_shared_sites(
@@ -138,7 +148,11 @@ def _on_shared_sites(
 ) -> list[Dataset]:
     """A class without data that one scheme leaves out is left out of all."""
     common = {"priors": shared["prior"], "constraint": shared["constraint"]}
-    datasets = [build_dataset(selection, **common, **options) for options in combinations]
+
+    def build(clock: str | None, dates: DateSource | None, **options: Any) -> Dataset:
+        return build_dataset(replace(selection, clock=clock, dates=dates), **common, **options)
+
+    datasets = [build(**options) for options in combinations]
     left_out = [np.setdiff1d(selection.sites, one.selection.sites) for one in datasets]
     if all(np.array_equal(sites, left_out[0]) for sites in left_out):
         return datasets
@@ -149,23 +163,24 @@ def _on_shared_sites(
             "data cannot be compared. Give +ASC to every --model or to none, and likewise +ASC_INF."
         )
     without = np.unique(np.concatenate(left_out))
-    return [build_dataset(selection, without=without, **common, **options) for options in combinations]
+    return [build(without=without, **options) for options in combinations]
 
 
 def _identity(model: Model) -> str:
     """The same for two spellings of one model, such as HKY and HKY85, or one scheme under two names."""
     classes = [(one.sites, replace(one.substitution, name=""), one.priors) for one in model.classes]
-    return fingerprint((classes, model_settings(model).get("unlink"), model.priors))
+    return fingerprint((classes, model_settings(model).get("unlink"), model.priors, model.clock))
 
 
 def _named(candidates: Sequence[Candidate]) -> dict[str, Candidate]:
     """Each name says just what tells the candidates apart."""
     labels = [candidate.labels for candidate in candidates]
     unlinks = {label["unlink"] for label, one in zip(labels, candidates, strict=True) if len(one.model.classes) > 1}
-    varying = [part for part in ("model", "scheme") if len({label[part] for label in labels}) > 1] or ["model"]
+    varying = [part for part in ("model", "scheme", "clock") if len({label[part] for label in labels}) > 1] or ["model"]
     named: dict[str, Candidate] = {}
     for label, candidate in zip(labels, candidates, strict=True):
-        name = " / ".join(label[part] for part in varying)
+        words = label | {"clock": "no clock" if label["clock"] == NO_CLOCK else f"{label['clock']} clock"}
+        name = " / ".join(words[part] for part in varying)
         if len(unlinks) > 1 and len(candidate.model.classes) > 1:
             name += f" / unlink {label['unlink']}"
         named[name if name not in named else f"{name} ({len(named) + 1})"] = candidate

@@ -11,12 +11,15 @@ from cladecheck._commands.evidence.candidates import load_candidates
 from cladecheck._commands.evidence.prediction import CROSS_VALIDATION, cross_validate_candidates, mixture_warnings
 from cladecheck._commands.evidence.result import EvidenceBasis, EvidenceResult
 from cladecheck._commands.evidence.tables import evidence_table, factor_table
+from cladecheck._commands.evidence.temporal import temporal_table, temporal_warnings
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Dates,
     Groups,
     PathLike,
     SiteList,
     as_list,
+    clock_options,
     constraint_option,
     data_options,
     given_options,
@@ -35,6 +38,7 @@ from cladecheck._output.marginals import (
 )
 from cladecheck._output.settings import model_settings
 from modelchoice.evidence.bayes_factors import DEFAULT_THRESHOLD, Choice, choose
+from modelchoice.evidence.clocks import weigh_dates, with_tree_parameters
 from modelchoice.evidence.estimators import STEPPING_STONE
 from modelchoice.evidence.marginal import Effort, estimate_marginals, sample_models
 from modelchoice.prediction.pareto import MIN_DRAWS
@@ -57,6 +61,8 @@ def evidence(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | Iterable[str] | None = None,
+    dates: Dates | None = None,
     prior_only: bool = False,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float | None = None,
@@ -82,9 +88,9 @@ def evidence(
     force: bool = False,
     progress: bool = False,
 ) -> EvidenceResult:
-    """Estimate the marginal likelihood of every combination of `model`, `scheme` and `unlink`, and compare them.
+    """Estimate the marginal likelihood of every combination of `model`, `scheme`, `unlink` and `clock`.
 
-    Bad input raises `InputError` before sampling starts.
+    With dated tips, it also tests for temporal signal. Bad input raises `InputError` before sampling starts.
 
     Args:
         alignment: A FASTA, PHYLIP, NEXUS or Clustal file, or a BEAST XML with `posterior`.
@@ -92,6 +98,7 @@ def evidence(
             GTR+G or LG+G.
         scheme: A scheme as `run` takes it, or a list to compare.
         unlink: What differs among classes, such as `process,rate`, or a list of such choices to compare.
+        clock: `none`, `strict` or `relaxed`, or a list to compare.
         posterior: The output of MrBayes, RevBayes or BEAST, whose model becomes a candidate: a file, a prefix, or a
             list of them.
         burnin: The share of each run in `posterior` to discard; None for 0.25.
@@ -113,11 +120,13 @@ def evidence(
     else:
         refuse_options({"draws": draws != DEFAULT_DRAWS}, "it is for --cross-validate")
     selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
+    selecting |= clock_options(None, dates)
     candidates = load_candidates(
         alignment,
         models=as_list(model),
         schemes=as_list(scheme),
         unlinks=as_list(unlink),
+        clocks=[clock_options(one, None)["clock"] for one in as_list(clock)],
         shared={"partitions": partitions, "prior": prior} | selecting,
         posteriors=as_list(posterior),
         reading={
@@ -157,7 +166,7 @@ def evidence(
             context.progress.note("The paths of a mixture are slow. --method cross-validation needs none.")
         wanted = {name: one for name, one in models.items() if with_marginals or name not in imported}
         sampled = sample_models(data, wanted, effort, seed=seed, context=context) if wanted else {}
-        validation, marginals, distrust = None, {}, []
+        validation, marginals, distrust, signal = None, {}, [], None
         warnings, unconverged = list(candidates.warnings), []
         if cross_validate:
             validation = cross_validate_candidates(candidates, sampled, draws, context.within("cross-validation"))
@@ -167,6 +176,9 @@ def evidence(
             marginals = estimate_marginals(
                 data, models, effort, seed=seed, context=context, imported=imported, pilots=sampled
             )
+            marginals = with_tree_parameters(marginals, models, data.n_taxa)
+            if not prior_only:
+                signal = weigh_dates(data, models, marginals, effort, seed=seed, context=context.within("dates"))
             choice = choose(
                 {name: marginal.estimates[method] for name, marginal in marginals.items()},
                 {name: marginal.parameters for name, marginal in marginals.items()},
@@ -175,7 +187,8 @@ def evidence(
             distrust = [] if prior_only else mixture_warnings(candidates, cross_validated=cross_validate)
             on_choice = marginal_warnings(models.values(), effort, method, choice)
             warnings = [*distrust, *on_choice, *warnings, *candidates.marginal_warnings]
-            unconverged = unconverged_marginals(marginals) + unconverged
+            unconverged = unconverged_marginals(marginals | (signal.further if signal else {})) + unconverged
+        warnings = [*temporal_warnings(signal, threshold, models.values(), tested=with_marginals), *warnings]
         result = EvidenceResult(
             converged=not unconverged,
             warnings=list(dict.fromkeys(warnings)),
@@ -186,6 +199,8 @@ def evidence(
             cross_validation=validation.table() if validation else None,
             site_scores=validation.site_table() if validation else None,
             chosen=choice.chosen,
+            temporal_signal=signal.verdict(threshold) if signal else None,
+            temporal_evidence=temporal_table(signal) if signal else None,
             _basis=EvidenceBasis(
                 alignment_path=Path(alignment),
                 candidates=candidates,
@@ -196,6 +211,7 @@ def evidence(
                 threshold=threshold,
                 validation=validation,
                 distrusted=bool(distrust),
+                signal=signal,
             ),
             _reporter=CommandReporter("evidence"),
         )

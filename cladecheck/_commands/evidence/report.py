@@ -4,6 +4,7 @@ from cladecheck._commands.evidence.findings import disagreement_findings, lone_m
 from cladecheck._commands.evidence.prediction import CrossValidation
 from cladecheck._commands.evidence.result import EvidenceBasis, EvidenceResult
 from cladecheck._commands.evidence.tables import deciding_factors
+from cladecheck._commands.evidence.temporal import temporal_finding, temporal_methods, temporal_section
 from cladecheck._report import Finding, Level, Plot, Report, Section, Step, Table
 from cladecheck._report.marginals import (
     CITATIONS,
@@ -33,6 +34,10 @@ def make_report(result: EvidenceResult, basis: EvidenceBasis) -> Report:
         sections += _marginal_sections(result, basis)
         estimation = describe_estimation(basis.effort, basis.method, basis.threshold)
         methods += [f"{estimation} That model was {result.chosen}.", describe_model(chosen.model)]
+    if signal := basis.signal:
+        findings.insert(int(len(basis.marginals) > 1), temporal_finding(signal, basis.threshold))
+        sections.insert(len(sections) - 1, temporal_section(signal))
+        methods.append(temporal_methods(signal))
     if validation:
         findings += [validation.finding(), *disagreement_findings(result.chosen, validation.chosen)]
         sections.insert(max(len(sections) - 1, 0), _validation_section(validation))

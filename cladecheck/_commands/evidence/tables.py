@@ -16,7 +16,8 @@ def evidence_table(marginals: Mapping[str, Marginal], candidates: Candidates) ->
     table = estimate_table(marginals, "candidate")
     for place, column in enumerate(("model", "scheme", "unlink"), 1):
         table.insert(place, column, [candidates.by_name[name].labels[column] for name in table["candidate"]])
-    return table
+    # After the columns of release 0.1, whose places a script may count on.
+    return table.assign(clock=[candidates.by_name[name].labels["clock"] for name in table["candidate"]])
 
 
 def factor_table(marginals: Mapping[str, Marginal], deciding: str, threshold: float) -> pd.DataFrame:

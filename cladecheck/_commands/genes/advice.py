@@ -25,7 +25,8 @@ def likeliest_cures(checks: Iterable[GeneCheck], store: GeneStore) -> dict[str, 
         if check.flagged:
             alignment = alignment_from_record(store.load("inputs", check.gene.key))
             posterior = posterior_from_record(store.load("posteriors", check.gene.key))
-            case = Case(alignment, posterior.model, symptoms_of_gene(check, posterior), codon_positions(alignment))
+            symptoms, has_clock = symptoms_of_gene(check, posterior), posterior.model.clock is not None
+            case = Case(alignment, posterior.model, symptoms, codon_positions(alignment), has_clock)
             if likely := cures(case):
                 found[check.gene.name] = cure_name(likely[0])
     return found

@@ -27,10 +27,12 @@ from cladecheck._commands.genes.warnings import (
 )
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Dates,
     Groups,
     PathLike,
     SiteList,
     as_list,
+    clock_options,
     constraint_option,
     data_options,
     given_options,
@@ -81,6 +83,8 @@ def genes(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: Dates | None = None,
     statistics: str | Sequence[str] = "all",
     families: str | Sequence[str] | None = None,
     level: float = 0.05,
@@ -117,6 +121,8 @@ def genes(
         scheme: `codon` divides each gene; a matrix's named partition says what its genes are.
         exclude: Sites to leave out of the matrix, or of each gene's own file, as `run` takes them.
         drop_taxa: Taxa to leave out of every gene that has them, as a list or joined by commas.
+        clock: `strict` or `relaxed` samples each gene under that clock, and adds the family `clock`, which finds the
+            genes that are not clock-like. None uses no clock, whatever a mrbayes block says.
         families: The families of statistics that decide the verdict; None for all.
         level: How often a gene that fits may be flagged, at most.
         replicates: The most re-analyses for a gene. None is 100, or more if `level` needs it.
@@ -147,6 +153,7 @@ def genes(
     if burnin != 0:
         positive_number("--burnin", burnin, below=1)
     selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
+    selecting |= clock_options(clock, dates)
     modelling = {
         "model": "each file's own, else GTR+G or LG+G"
         if model is None
@@ -174,7 +181,7 @@ def genes(
     fits: dict[str, Any] = {}
     first, data = require_usable(read_genes(entries, reading, warnings, named_alone=named_alone, fits=fits))
     is_former = begun is not None and is_from_first_release(Path(output or "").expanduser())
-    testing: dict[str, Any] = choices | {"former": is_former}
+    testing: dict[str, Any] = choices | {"former": is_former, "clock": reading.has_clock}
     criteria: dict[str, Criteria] = {first.alignment.datatype: make_criteria(first.alignment.datatype, **testing)}
     (usual,) = criteria.values()
     with ExitStack() as stack:
@@ -208,7 +215,7 @@ def genes(
         outcomes = [checked[gene.key] if isinstance(gene, Gene) else gene for gene in found]
         if mask and analysis.folder:
             write_masked(analysis.folder, [one for one in outcomes if isinstance(one, GeneCheck)], store)
-        words = option_words(model=model, prior=prior)
+        words = option_words(model=model, prior=prior, clock=clock, dates=selecting["dates"])
         if influence and selecting["constraint"]:
             warnings.append("--influence takes no notice of --constraint: it weighs the genes on any tree.")
         result, unconverged = _conclude(

@@ -118,9 +118,11 @@ def _why_not_flagged(check: GeneCheck) -> Iterator[str]:
         yield "no family that counts could have flagged it, which is no evidence of fit"
     else:
         yield f"no family that counts has p at or below {criteria.threshold:.3g}"
-    if constant := [family for family in check.blind if tests[family].uninformative]:
+    if constant := [family for family in check.blind if tests[family].uninformative and family != "clock"]:
         yield f"uninformative on {listed(constant)}, where the data and every replicate give one value"
-    if short := [family for family in check.blind if family not in constant]:
+    if "clock" in check.blind:
+        yield "too few substitutions to test the clock"
+    if short := [family for family in check.blind if not tests[family].uninformative]:
         yield f"too few replicates to test {listed(short)}"
     if weak := [family for family in criteria.counted if tests[family].weak and family not in check.blind]:
         yield f"little power on {listed(weak)}, where the data and most replicates give one value"

@@ -9,7 +9,16 @@ import numpy as np
 
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.inspect.result import InspectResult
-from cladecheck._inputs.arguments import Groups, PathLike, SiteList, constraint_option, data_options, offering_own_flags
+from cladecheck._inputs.arguments import (
+    Dates,
+    Groups,
+    PathLike,
+    SiteList,
+    clock_options,
+    constraint_option,
+    data_options,
+    offering_own_flags,
+)
 from cladecheck._output.settings import priors_in_use, unlinked_parameters
 from sampler.alignment import STANDARD, Alignment
 from sampler.dataset.constraints import as_option
@@ -20,6 +29,7 @@ from sampler.formats.scheme_names import UNDIVIDED
 from sampler.formats.selection import Selection
 from sampler.formats.site_sets import ranges
 from sampler.messages import warnings_and_notes
+from sampler.models.clocks.dates import TipDates
 from sampler.models.model import Model
 from sampler.models.parts.informative_sites import is_informative
 from sampler.words import listing
@@ -40,6 +50,8 @@ def inspect(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: Dates | None = None,
 ) -> InspectResult:
     """Read a file as an analysis with these options would, and say what was found. Nothing is written.
 
@@ -48,7 +60,7 @@ def inspect(
     Args:
         file: A FASTA, PHYLIP, NEXUS or Clustal file.
     """
-    selecting = data_options(datatype, exclude, drop_taxa, recode)
+    selecting = data_options(datatype, exclude, drop_taxa, recode) | clock_options(clock, dates)
     selection = read_selection(Path(file), partitions=partitions, models=[model], schemes=[scheme], **selecting)
     alignment, matrix = selection.alignment, selection.data.matrix
     dataset = None
@@ -66,6 +78,7 @@ def inspect(
     warnings, notes = warnings_and_notes(warnings)
     schemes = dataset.schemes if dataset else Schemes(selection)
     patterns, counts = alignment.patterns()
+    found = dataset.model.clock if dataset else None
     return InspectResult(
         file=Path(file),
         format=selection.data.format,
@@ -88,6 +101,9 @@ def inspect(
         priors=_priors(dataset.model) if dataset else {},
         constraints=list(map(as_option, dataset.model.priors.constraints)) if dataset else [],
         outgroup=dataset.outgroup if dataset else None,
+        clock=found.name if found else None,
+        dates=_dates(found.dates) if found and found.dates else {},
+        _dates_in_words=found.dates.described() if found and found.dates else "",
         _partitions=_partition_rows(selection, schemes, dataset),
         warnings=warnings,
         notes=notes,
@@ -96,6 +112,12 @@ def inspect(
 
 def _distinct(values: Iterable[object]) -> list[str]:
     return list(dict.fromkeys(map(str, values)))
+
+
+def _dates(dates: TipDates) -> dict[str, list[float]]:
+    if (origin := dates.origin) is None:
+        return {name: [a, b] for name, a, b in zip(dates.taxa, dates.oldest, dates.youngest, strict=True)}
+    return {name: [origin - a, origin - b] for name, a, b in zip(dates.taxa, dates.oldest, dates.youngest, strict=True)}
 
 
 def _missing_share(alignment: Alignment) -> float:

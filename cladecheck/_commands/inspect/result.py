@@ -26,6 +26,8 @@ class InspectResult(Result):
     model cannot be used, `model` is None and a warning says why. `datatypes` counts the sites of each type. For
     morphology, `characters` counts them by their number of `states`, and those that are `ordered` or `informative`,
     and the `polymorphic_cells`. `constraints` are those in force, as `--constraint` takes them.
+    `dates` has the earliest and the latest date of each taxon, in decimal years, or its
+    ages if those were given.
     """
 
     file: Path
@@ -49,6 +51,9 @@ class InspectResult(Result):
     priors: dict[str, str]
     constraints: list[str] = field(default_factory=list)
     outgroup: str | None
+    clock: str | None = None
+    dates: dict[str, list[float]] = field(default_factory=dict)
+    _dates_in_words: str = ""
     _partitions: list[dict[str, Any]]
 
     @property
@@ -60,7 +65,7 @@ class InspectResult(Result):
 
     def to_json(self) -> str:
         """The text that `--json` prints."""
-        inherited = vars(Result())
+        inherited = {*vars(Result()), "_dates_in_words"}
         own = {name.lstrip("_"): value for name, value in vars(self).items() if name not in inherited}
         return to_json({"format_version": 1, **own, "warnings": self.warnings, "notes": self.notes})
 
@@ -78,6 +83,8 @@ class InspectResult(Result):
             "Missing": f"{self.missing:.1%} of cells are gaps, unknown or ambiguous",
             "Outgroup": self.outgroup,
             "Model": self.model and f"{self.model} ({_ORIGINS[self.model_source or 'default']})",
+            "Clock": self.clock,
+            "Dates": self._dates_in_words,
             "Priors": "; ".join(f"{name}={prior}" for name, prior in self.priors.items()),
             "Scheme": self.scheme,
             "Unlinked": ", ".join(self.unlinked) or "nothing" if self._has_classes else None,

@@ -12,10 +12,12 @@ from cladecheck._commands.partition.result import PartitionBasis, PartitionResul
 from cladecheck._commands.partition.tables import class_table, pair_table, scheme_table, screen_table
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Dates,
     Groups,
     PathLike,
     SiteList,
     as_list,
+    clock_options,
     constraint_option,
     data_options,
     given_options,
@@ -74,6 +76,8 @@ def partition(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: Dates | None = None,
     method: str = STEPPING_STONE,
     threshold: float = DEFAULT_THRESHOLD,
     path: str = Effort.path,
@@ -111,6 +115,7 @@ def partition(
     finalists = whole_number("--finalists", finalists, minimum=2)
     models = as_list(model)
     selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
+    selecting |= clock_options(clock, dates)
     dataset = load_dataset(
         Path(alignment),
         model=models[-1] if models else None,

@@ -15,10 +15,12 @@ from cladecheck._commands.repair.tables import clade_table, ladder_table
 from cladecheck._commands.repair.warnings import repair_warnings, unconverged_warnings
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
+    Dates,
     Groups,
     PathLike,
     SiteList,
     changed_options,
+    clock_options,
     constraint_option,
     data_options,
     given_options,
@@ -61,6 +63,8 @@ def repair(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: Dates | None = None,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float = 0.25,
     name: Mapping[str, str] | Iterable[str] | None = None,
@@ -111,6 +115,7 @@ def repair(
     sampling = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
     selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
+    selecting |= clock_options(clock, dates)
     describing |= {"commands": commands, "mrbayes_version": mrbayes_version} | selecting
     reading: dict[str, Any] = {"burnin": burnin, "allow_mismatch": allow_mismatch, "locus": locus}
     opened = open_source(source, posterior, names=name, alignments=alignment, priors=prior, **reading, **describing)
@@ -119,12 +124,12 @@ def repair(
         require_enough_draws(opened.finished)
     root = None if outgroup is None else find_taxa(outgroup, opened.alignment.taxa, "--outgroup")
 
-    def plan(data: Alignment, used: Model, own_seed: int, clock: bool) -> Plan:
+    def plan(data: Alignment, used: Model, own_seed: int, timed: bool) -> Plan:
         rule = reanalysis_rule(1, sampling.chains)
-        clock = clock and opened.finished is not None and opened.finished.clock is not None
-        return make_plan(data, used, settings=rule, seed=own_seed, statistics=statistics, missing=missing, clock=clock)
+        timed = timed and opened.has_time_trees
+        return make_plan(data, used, settings=rule, seed=own_seed, statistics=statistics, missing=missing, clock=timed)
 
-    plan(opened.alignment, opened.model, 0, False)  # Later steps have no clock, so its statistics cannot be named.
+    plan(opened.alignment, opened.model, 0, False)  # Later steps may have no clock, so its statistics cannot be named.
     measured = plan(opened.alignment, opened.model, 0, opened.clock).statistics
     checking = {"replicates": replicates, "statistics": statistics, "missing": missing, "level": level, "seed": seed}
     invocation = describe_invocation(

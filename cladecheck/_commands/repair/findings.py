@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cladecheck._output.settings import model_name
+from cladecheck._output.settings import clock_phrase, model_name
 from cladecheck._output.suspects import describe_suspect
 from cladecheck._report import Finding, Level
 from remedy.clades import STRONG, CladeFates, Doubt, Status
@@ -43,7 +43,7 @@ def scheme_of(attempt: Attempt) -> str:
 
 
 def step_name(attempt: Attempt) -> str:
-    return model_name(attempt.model) + (" on the masked data" if attempt.masked else "")
+    return model_name(attempt.model) + clock_phrase(attempt.model) + (" on the masked data" if attempt.masked else "")
 
 
 def verdict_of(attempt: Attempt) -> str:

@@ -22,7 +22,7 @@ def unconverged_warnings(course: Course, source: Source) -> list[str]:
 
 def repair_warnings(course: Course, source: Source) -> list[str]:
     warnings = [*source.warnings, *source.notes]
-    if course.chosen is not course.first and source.clock:
+    if course.chosen is not course.first and source.clock and not course.chosen.model.clock:
         warnings.append("The repaired model has no clock, so a clade may have changed for that reason alone.")
     if source.model.fixed_tree is not None:
         warnings.append("The first analysis held its tree fixed, so the probability 1 of its clades is no support.")

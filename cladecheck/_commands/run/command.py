@@ -8,16 +8,21 @@ import pandas as pd
 
 from cladecheck._commands.documentation import with_shared_keywords
 from cladecheck._commands.reporting import CommandReporter
+from cladecheck._commands.run.clock.findings import age_doubts
+from cladecheck._commands.run.clock.tables import age_table, figtree_file
 from cladecheck._commands.run.findings import length_doubts
 from cladecheck._commands.run.result import RunBasis, RunResult
 from cladecheck._inputs.arguments import (
+    Dates,
     Groups,
     PathLike,
     SiteList,
+    clock_options,
     constraint_option,
     data_options,
     given_options,
     offering_own_flags,
+    refuse_options,
     sampler_settings,
 )
 from cladecheck._inputs.folders import StoredRun
@@ -29,6 +34,7 @@ from cladecheck._output.posterior_tables import (
     parameter_table,
     profile_table,
     sample_table,
+    sampled_topologies,
     split_table,
     topology_table,
 )
@@ -40,8 +46,8 @@ from sampler.dataset.loading import load_dataset
 from sampler.models.parts.profiles import PROFILES
 from sampler.models.prior_syntax import prior_warnings
 from sampler.names import find_taxa, join_names
+from sampler.posterior.ages import CladeAges
 from sampler.trees.consensus import consensus_newick, majority_rule, separates
-from sampler.trees.splits import count_topologies
 
 
 @offering_own_flags
@@ -60,6 +66,8 @@ def run(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: Dates | None = None,
     prior_only: bool = False,
     runs: int = 2,
     chains: int = 1,
@@ -78,14 +86,19 @@ def run(
     Args:
         alignment: A FASTA, PHYLIP, NEXUS or Clustal file.
         outgroup: The taxa to root the consensus tree on, as a list or joined by commas. None takes the file's outgroup.
+            A clock finds the root itself.
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples, prior_only=prior_only)
     describing: dict[str, Any] = {"model": model, "partitions": partitions, "scheme": scheme, "unlink": unlink}
     selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
+    selecting |= clock_options(clock, dates)
     describing |= selecting
     dataset = load_dataset(alignment, priors=prior, **describing)
     taxa = dataset.alignment.taxa
-    outgroup = dataset.outgroup if outgroup is None else outgroup
+    if dataset.model.clock:
+        refuse_options({"outgroup": outgroup}, "a clock finds the root. To force it, give the others as a --constraint")
+    elif outgroup is None:
+        outgroup = dataset.outgroup
     root = None if outgroup is None else find_taxa(outgroup, taxa, "--outgroup")
     with open_analysis(
         "run",
@@ -104,7 +117,13 @@ def run(
             dataset.alignment, dataset.model, settings, seed=analysis.seed, context=analysis.context, brisk=True
         )
         stored = StoredRun(dataset.alignment, posterior, settings, dataset.notes, dataset.selection.sites)
-        consensus = majority_rule(posterior.trees, taxa, outgroup=root, forced=posterior.forced_splits)
+        if posterior.clock and dataset.model.clock:
+            by_clade = CladeAges(posterior.clock.trees)
+            consensus, ages = by_clade.consensus(taxa), age_table(by_clade, taxa, dataset.model.clock)
+            analysis.write_text("time_tree.nex", figtree_file(consensus))
+        else:
+            consensus = majority_rule(posterior.trees, taxa, outgroup=root, forced=posterior.forced_splits)
+            ages = pd.DataFrame()
         if analysis.folder:
             save_run(analysis.folder, stored, analysis.seed)
         analysis.write_text("consensus.tre", consensus_newick(consensus) + "\n")
@@ -118,7 +137,7 @@ def run(
             remedy = "The data may fit several sets of profiles: try +P with fewer"
         unconverged = convergence_warnings(posterior.convergence, f"Do not use these results. {remedy}.")
         warnings = [*dataset.notes, *prior_warnings(dataset.model.priors)]
-        doubts = length_doubts(stored)
+        doubts = length_doubts(stored) + age_doubts(stored)
         warnings += as_warnings(doubts)
         if root is not None:
             names = [name for name, chosen in zip(taxa, root, strict=True) if chosen]
@@ -128,7 +147,7 @@ def run(
         if len(dataset.model.classes) > 1:
             analysis.settings["scheme"] = dataset.scheme
         analysis.settings |= given_options(selecting)
-        topologies = count_topologies(posterior.trees)
+        topologies = sampled_topologies(posterior)
         result = RunResult(
             converged=posterior.convergence.converged,
             warnings=warnings,
@@ -141,6 +160,7 @@ def run(
             topologies=topology_table(posterior, topologies),
             samples=sample_table(posterior),
             consensus=consensus,
+            ages=ages,
             _basis=RunBasis(
                 run=stored,
                 topologies=topologies,

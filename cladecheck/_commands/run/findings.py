@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from cladecheck._commands.run.clock.findings import age_findings
 from cladecheck._inputs.folders import StoredRun
 from cladecheck._output.tables import display
 from cladecheck._report import Finding, Step
@@ -66,6 +67,7 @@ def run_findings(
     length = parameters.set_index("parameter").loc["TL"]
     return [
         *findings,
+        *age_findings(run),
         Finding(
             "neutral",
             f"{strong} of {run.alignment.n_taxa - 3 - forced} {'other ' * bool(forced)}inner branches have a "
@@ -101,6 +103,8 @@ def run_steps(run: StoredRun, alignment_path: Path, model_words: Sequence[str], 
     if settings.prior_only:
         return [Step("Sample the posterior, to see how far the data move it from this.", ["run", *alignment])]
     source = alignment if output is None else [output]
+    clock = run.posterior.model.clock
+    signal = "These ages assume that the dates carry signal. Test that before you use them."
     forced = [
         join_names(one.taxa)
         for one in run.posterior.model.priors.constraints
@@ -110,6 +114,7 @@ def run_steps(run: StoredRun, alignment_path: Path, model_words: Sequence[str], 
     text = "See what the data say of a forced clade, against its best rival."
     return [
         *[Step(text, ["support", *source, *tested])] * bool(forced),
+        *[Step(signal, ["evidence", *alignment])] * bool(clock and clock.dates),
         Step("These probabilities assume that the model is right. Test whether it fits.", ["check", *source]),
         Step("See whether the support of any clade comes from the prior or from long branches.", ["support", *source]),
     ]

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from cladecheck._commands.run.clock.plots import age_sections
 from cladecheck._commands.run.findings import describe_classes, run_findings, run_steps
 from cladecheck._commands.run.result import RunBasis, RunResult
 from cladecheck._output.tables import display
@@ -17,6 +18,7 @@ from cladecheck._report.methods import (
 )
 from cladecheck._report.plots import trace_plot
 from cladecheck._report.tree import tree_plot
+from sampler.trees.consensus import majority_rule
 
 MIN_LISTED_PROBABILITY = 0.05
 MIN_LISTED_MODEL_PROBABILITY = 0.01
@@ -28,9 +30,16 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
     parameters, splits = result.parameters, result.splits
     unsettled = (parameters["ess"] < run.settings.min_ess) | (parameters["rhat"] > run.settings.max_rhat)
     levels: list[Level | None] = ["bad" if flagged else None for flagged in unsettled]
+    clock = run.posterior.model.clock
+    is_timed = clock and basis.drift
+    in_substitutions = majority_rule(run.posterior.trees, run.posterior.taxa) if is_timed else result.consensus
     sections = [
-        Section("Consensus tree", [tree_plot(result.consensus)]),
-        *drift_sections(basis.drift, result.consensus),
+        *(
+            age_sections(result.consensus, result.ages, clock)
+            if clock
+            else [Section("Consensus tree", [tree_plot(result.consensus)])]
+        ),
+        *drift_sections(basis.drift, in_substitutions),
         Section(
             "Parameters",
             [
@@ -68,7 +77,8 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
     methods = (
         f"An alignment of {describe_data(run.alignment)} was analysed with {PROGRAM} (seed {result.seed}). "
         f"{describe_model(run.posterior.model)} {describe_sampling(run.posterior, run.settings)} "
-        "Trees were summarised by their majority-rule consensus, with mean branch lengths."
+        "Trees were summarised by their majority-rule consensus, "
+        f"with mean {'node ages' if clock else 'branch lengths'}."
     )
     title = "Prior sample" if run.settings.prior_only else "Posterior sample"
     findings = [*run_findings(run, parameters, splits, basis.topologies), *basis.length_doubts]

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from cladecheck._commands.run.clock.findings import age_findings
 from cladecheck._commands.run.findings import describe_classes, describe_topologies
 from cladecheck._inputs.folders import StoredRun
 from cladecheck._output.drift_tables import DriftSummary
 from cladecheck._output.result import Result
-from cladecheck._output.settings import model_name
+from cladecheck._output.settings import clock_phrase, model_name
 from cladecheck._output.tables import to_text
 from cladecheck._report import Finding
 from cladecheck._report.drift.findings import drift_findings
@@ -37,7 +38,7 @@ class RunBasis:
     model_words: list[str]
 
     def subject(self) -> str:
-        model = model_name(self.run.posterior.model)
+        model = model_name(self.run.posterior.model) + clock_phrase(self.run.posterior.model)
         return f"{self.alignment_path.name}: {describe_data(self.run.alignment)}, under {model}"
 
 
@@ -47,7 +48,8 @@ class RunResult(Result):
 
     `parameters`, `splits`, `topologies`, `models` (empty unless the model is MIXED) and `profiles` (empty without `+P`)
     are the tables of those names, as are `root` and `compositions` (empty without `+NDCH`). `samples` has a row per
-    sample with the columns of the `.p` files. `consensus` is the majority-rule ete3 tree.
+    sample with the columns of the `.p` files. `consensus` is the majority-rule ete3 tree. Under a clock it is
+    rooted and in units of time, and `ages` is the table of node ages.
     """
 
     parameters: pd.DataFrame
@@ -59,6 +61,7 @@ class RunResult(Result):
     compositions: pd.DataFrame = field(default_factory=pd.DataFrame)
     samples: pd.DataFrame
     consensus: "Tree"
+    ages: pd.DataFrame = field(default_factory=pd.DataFrame)
     _basis: RunBasis
 
     def summary(self) -> str:
@@ -72,6 +75,7 @@ class RunResult(Result):
                 f"{' of the prior' if self._basis.run.settings.prior_only else ''}: "
                 f"{describe_diagnostics(posterior.convergence)}.",
                 describe_topologies(self._basis.topologies),
+                *(f"{one.headline}. {one.detail}" for one in age_findings(self._basis.run)),
                 *describe_classes(posterior.model),
                 "",
                 to_text(shown.assign(ess=shown["ess"].round())),
@@ -82,7 +86,7 @@ class RunResult(Result):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"parameters.tsv": self.parameters, "splits.tsv": self.splits, "topologies.tsv": self.topologies}
-        optional = {"models.tsv": self.models, "profiles.tsv": self.profiles}
+        optional = {"models.tsv": self.models, "profiles.tsv": self.profiles, "ages.tsv": self.ages}
         optional |= {"root.tsv": self.root, "compositions.tsv": self.compositions}
         return tables | {name: table for name, table in optional.items() if not table.empty}
 

@@ -10,11 +10,13 @@ from cladecheck._commands.simulate.drift import composition_rows, with_root
 from cladecheck._commands.simulate.result import SimulateResult
 from cladecheck._commands.simulate.scenario import read_scenario
 from cladecheck._inputs.arguments import (
+    Dates,
     Groups,
     PathLike,
     SiteList,
     as_list,
     changed_options,
+    clock_options,
     constraint_option,
     data_options,
     given_options,
@@ -64,6 +66,8 @@ def simulate(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: Dates | None = None,
     posterior: PathLike | Iterable[PathLike] | None = None,
     burnin: float = 0.25,
     name: Mapping[str, str] | Iterable[str] | None = None,
@@ -103,6 +107,7 @@ def simulate(
     fitted: dict[str, Any] = {"partitions": partitions, "scheme": scheme, "unlink": unlink, "posterior": posterior}
     fitted |= {"commands": commands, "mrbayes_version": mrbayes_version, "allow_mismatch": allow_mismatch}
     selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
+    selecting |= clock_options(clock, dates)
     fitted |= selecting | {"locus": locus}
     frame: dict[str, Any] = {"output": output, "force": force, "seed": seed, "jobs": jobs, "progress": progress}
 

@@ -11,10 +11,12 @@ from cladecheck._commands.support.findings import assumption_warnings, rerun_war
 from cladecheck._commands.support.result import SupportBasis, SupportResult
 from cladecheck._commands.support.tables import corrected_topology_table, prior_tables, support_table
 from cladecheck._inputs.arguments import (
+    Dates,
     Groups,
     PathLike,
     SiteList,
     as_list,
+    clock_options,
     constraint_option,
     data_options,
     given_options,
@@ -61,6 +63,8 @@ def support(
     exclude: SiteList | None = None,
     drop_taxa: str | Iterable[str] | None = None,
     recode: str | None = None,
+    clock: str | None = None,
+    dates: Dates | None = None,
     runs: int = 2,
     chains: int = 1,
     min_ess: float = 200,
@@ -85,13 +89,15 @@ def support(
         source: An alignment, which is sampled first; a folder written by `run`; or an alignment or BEAST XML with
             `posterior`.
         clade: Groups to give a Bayes factor for: one, as `"A,B,C"`, or a list, each such a string or a list of names.
-        across_priors: Rerun under the usual branch-length priors, and with polytomies allowed.
+        across_priors: Rerun under the usual branch-length priors, and with polytomies allowed. Under a clock:
+            the other tree priors, a relaxed clock and none.
         compare_prior: Rerun under this prior, such as `brlens=exp(100)`, or under each of a list.
         pbf: How the posterior Bayes factor is computed: `average`, `doubling`, or `auto`, which averages where that is
             precise enough.
     """
     settings = sampler_settings(runs=runs, chains=chains, min_ess=min_ess, samples=samples)
     selecting = data_options(datatype, exclude, drop_taxa, recode) | constraint_option(constraint)
+    selecting |= clock_options(clock, dates)
     shared: dict[str, Any] = {
         "posterior": as_list(posterior),
         "burnin": None if burnin == DEFAULT_BURNIN else burnin,
@@ -132,7 +138,8 @@ def support(
         seed, context = analysis.seed, analysis.context
         sample = opened.posterior(longer, seed=seed, context=context)
         splits, topologies = count_splits(sample.trees, limit=MAX_SPLITS), count_topologies(sample.trees)
-        length = check_tree_length(data, sample, priors_known=opened.priors_known, seed=seed, context=context)
+        can_restart = opened.priors_known and not opened.clock
+        length = check_tree_length(data, sample, priors_known=can_restart, seed=seed, context=context)
         corrections = correct(
             data,
             sample,

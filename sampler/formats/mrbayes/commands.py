@@ -131,6 +131,8 @@ class MrBayesState:
     options: dict[str, str] = field(default_factory=dict)
     pairs: tuple[Command, ...] = ()
     constraints: tuple[BlockConstraint, ...] = ()  # all that are defined; `topologypr` says which apply
+    # By a taxon's row, or by the name of an inner node.
+    calibrations: dict[int | str, Setting] = field(default_factory=dict)
 
     @property
     def ignores_data(self) -> bool:
@@ -201,6 +203,11 @@ class Interpreter:
             self._state.outgroup = int(taxa[0]) if len(taxa) else None
         elif name == "constraint":
             self._state.constraints += (read_constraint(command, definitions.taxa),)
+        elif name == "calibrate":
+            for node, value in command.options():
+                row = definitions.taxa.labels.find(node)
+                calibration = {node if row is None else row: _setting(node, value, [], command.where)}
+                self._state.calibrations = self._state.calibrations | calibration
         elif name == "pairs":
             self._state.pairs += (command,)
         elif name == "partition":

@@ -235,6 +235,10 @@ def process_priors(division: Division, datatype: Datatype, base: ProcessPriors) 
     return base.updated(chosen)
 
 
+def clock_not_applied(setting: Setting) -> str:
+    return f"{setting.where}: brlenspr={setting} is not applied. Trees are unrooted here, with no clock."
+
+
 def tree_priors(divisions: list[Division], base: TreePriors, notes: list[str]) -> TreePriors:
     """`base`, with the block's prior on branch lengths. What cannot be honoured is added to `notes`."""
     lengths = [division.settings["brlenspr"] for division in divisions if "brlenspr" in division.settings]
@@ -248,7 +252,7 @@ def tree_priors(divisions: list[Division], base: TreePriors, notes: list[str]) -
     if len(set(lengths)) > 1:
         notes.append(f"{setting.where}: the classes share one set of branch lengths, so only this brlenspr is used.")
     if setting.choice.startswith("clock"):
-        notes.append(f"{setting.where}: brlenspr={setting} is not applied. Trees are unrooted here, with no clock.")
+        notes.append(clock_not_applied(setting))
     elif setting.choice.endswith("invgamdir"):
         notes.append(f"{setting.where}: brlenspr={setting} is not supported, and was not applied.")
     elif setting.choice != "fixed":

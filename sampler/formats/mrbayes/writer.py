@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sampler.formats.mrbayes import model as mrbayes_model
+from sampler.formats.mrbayes.clock import clock_commands
 from sampler.formats.mrbayes.commands import Division, Setting
 from sampler.models.model import Model, SiteClass, Substitution
 from sampler.models.parts import KINDS
@@ -60,7 +61,9 @@ def model_commands(model: Model, notes: list[str]) -> list[str]:
 def shared_commands(model: Model, notes: list[str]) -> list[str]:
     """The priors on the tree, and what the classes share."""
     commands = []
-    if _is_written("brlens", model.priors.brlens, notes):
+    if model.clock:
+        commands += clock_commands(model.clock, notes)
+    elif _is_written("brlens", model.priors.brlens, notes):
         commands.append(
             f"prset applyto=(all) brlenspr=unconstrained:{_from_zero('brlens', model.priors.brlens, notes)}"
         )

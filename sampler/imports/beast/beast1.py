@@ -17,7 +17,7 @@ from sampler.imports.beast.elements import (
     MAX_DEPTH,
     ONE,
     BeastAnalysis,
-    Clock,
+    BeastClock,
     Document,
     TreeLog,
     XmlParameter,
@@ -183,12 +183,12 @@ class Beast1:
         elif parameter:
             partition.frequencies = parameter
 
-    def _clock(self, model: Element | None) -> Clock:
+    def _clock(self, model: Element | None) -> BeastClock:
         if model is None or kind(model) == "strictclockbranchrates":
-            return Clock(ONE if model is None else self.parameter(model, "rate") or ONE)
+            return BeastClock(ONE if model is None else self.parameter(model, "rate") or ONE)
         traits = (trait for chain in self.chains for trait in chain.iter("trait") if trait.get("name") == "rate")
         logged = next((trait for trait in traits if self.child(trait, _CLOCK) is model), None)
-        return Clock(None, "rate" if logged is None else logged.get("tag", "rate"), model)
+        return BeastClock(None, "rate" if logged is None else logged.get("tag", "rate"), model)
 
     def _all_sites(self, data: Element) -> list[XmlSites]:
         parts = self._sites(data)

@@ -22,7 +22,7 @@ from sampler.imports.beast.elements import (
     ONE,
     PAIRS,
     BeastAnalysis,
-    Clock,
+    BeastClock,
     Document,
     SpeciesClock,
     TreeLog,
@@ -243,20 +243,22 @@ class Beast2:
             return (vector,)
         return tuple(XmlParameter(f"Rate{PAIRS[groups.index(one)]}-{label(model)}", (), True) for one in groups)
 
-    def _clock(self, model: Element | None) -> Clock:
+    def _clock(self, model: Element | None) -> BeastClock:
         if model is None:
-            return Clock()
+            return BeastClock()
         shared = (
             one for holder in self.inputs(model, "sharedRateModel") for one in self.inputs(holder, "branchRateModel")
         )
         species = next(shared, self.input(model, "speciesTreeRates"))
         if species is None:
             return (
-                Clock(self._rate(model)) if kind(model).startswith("strictclockmodel") else Clock(None, identity=model)
+                BeastClock(self._rate(model))
+                if kind(model).startswith("strictclockmodel")
+                else BeastClock(None, identity=model)
             )
         if kind(species).startswith("strictclockmodel"):
-            return Clock(self._rate(model), factor=self._rate(species))
-        return Clock(None, identity=model, species=self._species_clock(species, self._rate(model)))
+            return BeastClock(self._rate(model), factor=self._rate(species))
+        return BeastClock(None, identity=model, species=self._species_clock(species, self._rate(model)))
 
     def _rate(self, clock: Element) -> XmlParameter:
         return self.parameter(clock, "clock.rate") or ONE

@@ -66,7 +66,7 @@ class XmlSites:
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
+class BeastClock:
     """A strict clock has a `rate`, which the `factor` of a species tree multiplies.
 
     Any other logs its rates in the trees, under `key`, or else they are those of the `species`.
@@ -114,7 +114,7 @@ class XmlPartition:
     name: str
     data: list[XmlSites]
     tree: Element | None
-    clock: Clock
+    clock: BeastClock
     uses_ambiguities: bool
     rates: tuple[XmlParameter, ...] | str = (ONE,) * 6
     frequencies: XmlParameter | list[XmlSites] | str = "equal"
@@ -137,7 +137,7 @@ class TreeLog:
     """
 
     file_name: str
-    clock: Clock | None
+    clock: BeastClock | None
     tree: Element | None = None
     rates: tuple[Element, ...] = ()
     metadata: tuple[str, ...] = ()

@@ -18,7 +18,7 @@ from sampler.imports.beast.elements import (
     ONE,
     PAIRS,
     BeastAnalysis,
-    Clock,
+    BeastClock,
     Document,
     TreeLog,
     XmlParameter,
@@ -173,7 +173,7 @@ class BeastReader:
             model = replace(model, fixed_rates=rates, frequencies=frequencies)
         return model, logged
 
-    def _strict_rate(self, clock: Clock) -> Logged:
+    def _strict_rate(self, clock: BeastClock) -> Logged:
         return self._values(clock.rate or ONE).times(self._values(clock.factor))
 
     def _exchangeabilities(self, partition: XmlPartition) -> Logged:
@@ -206,7 +206,7 @@ class BeastReader:
         elif self.species_rates and clock.species:
             scale = ONE if self.species_rates.key == "rate" else clock.species.scale
             branches = self.species_rates.branches(
-                self._strict_rate(Clock(clock.species.gene_rate, factor=scale)).values[:, 0]
+                self._strict_rate(BeastClock(clock.species.gene_rate, factor=scale)).values[:, 0]
             )
         elif not applied and not clock.rate:
             remedy = "The trees of a relaxed clock must be logged with their rates."
@@ -262,7 +262,7 @@ class BeastReader:
             causes=[*shared.causes, "Check that this XML is the one that wrote the log"],
         )
 
-    def _stated_clock(self, clock: Clock, applied: Clock | None) -> StatedClock | None:
+    def _stated_clock(self, clock: BeastClock, applied: BeastClock | None) -> StatedClock | None:
         """None where a relaxed clock's trees were logged in substitutions, which loses their times."""
         if applied and not applied.rate:
             return None
@@ -279,7 +279,7 @@ class BeastReader:
             found = list(filter(own.search, found))
         return found[0] if len(found) == 1 else None
 
-    def _applied_clock(self, guesses: Guesses) -> Clock | None:
+    def _applied_clock(self, guesses: Guesses) -> BeastClock | None:
         """The clock that the tree logger has already multiplied the lengths by, if any."""
         name = self.samples.tree_files[0].path.name
 
@@ -287,7 +287,7 @@ class BeastReader:
             parts = re.split(r"\$\([^)]*\)", PureWindowsPath(file_name).name)
             return bool(re.match(".*".join(map(re.escape, parts)), name))
 
-        answers: dict[str, Clock | None] = {}
+        answers: dict[str, BeastClock | None] = {}
         for log in sorted(self.tree_logs, key=lambda log: not wrote_it(log.file_name)):
             answers.setdefault("substitutions" if log.clock else "time", log.clock)
         return guesses.choose("units of the trees", answers or {"time": None})

@@ -75,6 +75,10 @@ def mrbayes_layout(dataset: Dataset, names: Sequence[ColumnName], runs: list[Run
         own: Own = "tree" if on_topology[_topology(files[name][0])] == 1 else "branch lengths"
         branches = Branches(f"B {clock} ", lambda sample, times, effective: effective) if clock else Branches()
         changes: dict[str, Any] = {"length_column": name and name.text}
+        if "[&rate=" in next(files[name][0].trees()).newick:
+            raise InputError(
+                f"{files[name][0].path} has the time trees of `cladecheck run`. Give their folder as SOURCE instead."
+            )
         changes |= {"priors": _own_priors(dataset, members)} if further else {}
         own = "clock" if on_tree[name] > 1 else own
         trees.append(OwnTree(members, samples.of_tree(place), branches, own, changes=changes))

@@ -15,6 +15,11 @@ from sampler.models.priors import Prior
 ClockLaw = Literal["strict", "lognormal", "white_noise"]
 TimeTreePrior = Literal["uniform", "birthdeath", "coalescent"]
 
+# By the words of `--prior clockvar=` and `--prior tree=`.
+LAWS: dict[str, ClockLaw] = {"lognormal": "lognormal", "igr": "white_noise"}
+TREE_PRIORS: dict[str, TimeTreePrior] = {"uniform": "uniform", "birthdeath": "birthdeath", "coalescent": "coalescent"}
+# The parameters whose values depend on the unit of time, beside the rate.
+IN_TIME = ("treeage", "popsize", "speciation")
 UNIT = Prior("fixed", (1.0,))
 # Of the substitutions per site between the first and the last sampling date.
 SPAN_PRIOR = Prior("lognormal", (-6.0, 3.0))
@@ -56,7 +61,7 @@ CLOCK_PARAMETERS = {
     for one in (
         ClockParameter("clockrate", "clockrate", "clock rate", UNIT),
         ClockParameter("treeage", "treeage", "age of the root", Prior("exp", (1.0,)), 1, above_tips=True),
-        ClockParameter("popsize", "popSize", "population size", Prior("lognormal", (-4.5, 2.5)), 1),
+        ClockParameter("popsize", "popsize", "population size", Prior("lognormal", (-4.5, 2.5)), 1),
         ClockParameter("speciation", "net_speciation", "net speciation rate", Prior("lognormal", (3.0, 2.5)), -1),
         ClockParameter(
             "extinction", "relative_extinction", "relative extinction", Prior("beta", (1.0, 1.0)), is_proportion=True
@@ -119,6 +124,15 @@ class Clock:
         """Priors on what this clock lacks are passed over."""
         merged = (dict(self.chosen) | dict(priors)).items()
         return replace(self, chosen=tuple(sorted(item for item in merged if item[0] in self.parameter_names)))
+
+    def with_default_scale(self) -> "Clock":
+        """Without any chosen prior that depends on the unit of time."""
+        chosen = tuple((name, prior) for name, prior in self.chosen if name not in ("clockrate", *IN_TIME))
+        return replace(self, chosen=chosen, counts_species=False)
+
+    def count_parameters(self, n_taxa: int) -> int:
+        """The ages of the inner nodes, and the free parameters. A branch's rate is a draw from their law."""
+        return n_taxa - 1 + sum(not one.is_fixed for name, one in self.parameters().items() if name != "treeage")
 
     def to_stored(self) -> dict[str, Any]:
         return asdict(self) | {"chosen": {name: asdict(prior) for name, prior in self.chosen}}

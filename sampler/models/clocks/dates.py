@@ -1,7 +1,11 @@
 """When each taxon was sampled."""
 
+from calendar import isleap, monthrange
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+_YEARS_WORTH_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -37,3 +41,33 @@ class TipDates:
         place = {name: row for row, name in enumerate(self.taxa)}
         youngest, oldest = (tuple(ages[place[name]] for name in taxa) for ages in (self.youngest, self.oldest))
         return replace(self, taxa=tuple(taxa), youngest=youngest, oldest=oldest)
+
+    def written(self, age: float) -> str:
+        """The date of this age: a day of the calendar where there is one, and else a number."""
+        time = age if self.origin is None else self.origin - age
+        if not (self.is_calendar and 1 <= time < 9999):
+            return f"{time:.6g}"
+        first = date(int(time), 1, 1)
+        return (first + timedelta(int(time % 1 * (365 + isleap(first.year)) + 1e-6))).isoformat()
+
+    def rounded(self, age: float, width: float) -> str:
+        """As `written`, but a year if an interval of this width makes the day meaningless."""
+        if self.is_calendar and self.origin is not None and width > _YEARS_WORTH_DAYS:
+            return f"{self.origin - age:.{int(width < 10 * _YEARS_WORTH_DAYS)}f}"
+        return self.written(age)
+
+    def described(self) -> str:
+        """A phrase: `from 2019-01-05 to 2020-03-18, 2 of them partial`."""
+        ages = max(self.oldest), min(self.youngest)
+        is_by_day = self.is_calendar and self.origin is not None and any((self.origin - age) % 1 for age in self.oldest)
+        ends = [self.written(age) if is_by_day else replace(self, is_calendar=False).written(age) for age in ages]
+        partial = f", {len(self.uncertain)} of them partial" if self.uncertain else ""
+        return f"{'ages ' * (self.origin is None)}from {ends[0]} to {ends[1]}{partial}"
+
+
+def day_span(year: int, month: int = 0, day: int = 0) -> tuple[float, float]:
+    """In decimal years, the start and the end of a day, or of a whole month or year where those are 0."""
+    if not month:
+        return year, year + 1
+    start, days = date(year, month, day or 1).timetuple().tm_yday - 1, 365 + isleap(year)
+    return year + start / days, year + (start + (1 if day else monthrange(year, month)[1])) / days

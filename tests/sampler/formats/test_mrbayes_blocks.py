@@ -185,7 +185,7 @@ def test_a_fault_in_a_block_is_named(tmp_path, commands, words):
 @pytest.mark.parametrize(
     ("commands", "words"),
     [
-        ("prset brlenspr=clock:birthdeath;", "clock:birthdeath is not applied"),
+        ("prset brlenspr=clock:fossilization;", "clock:fossilization is not applied"),
         ("prset brlenspr=unconstrained:invgamdir(3,2,1,1);", "invgamdir(3,2,1,1) is not supported"),
         ("prset topologypr=speciestree;", "speciestree is not applied"),
         ("mcmc data=no;", "--prior-only"),

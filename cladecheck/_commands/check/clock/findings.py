@@ -145,7 +145,11 @@ def _steps(check: PredictiveCheck, clock: ClockCheck, invocation: Invocation) ->
         if tips and clock.one_lineage_explains():
             dates = " and the date" * clock.clock.trees.is_dated
             yield Step(f"Look at the sequence{dates} of {listed(tips)}: an error there would look like this.")
-        if clock.tests_fixed_rates:
+        if invocation.source.model.clock and clock.tests_fixed_rates:
+            yield Step("Use a relaxed clock, and check that.", invocation.anew("check", "relaxed", clock="relaxed"))
+        elif invocation.source.model.clock:
+            yield Step("Run the analysis again without the lineage that departs, and compare the dates.")
+        elif clock.tests_fixed_rates:
             example = f", such as {_RELAXED_IN[program]}," if program in _RELAXED_IN else ""
             yield Step(f"Run the analysis again with a relaxed clock{example} and compare the dates.")
         else:
@@ -153,5 +157,6 @@ def _steps(check: PredictiveCheck, clock: ClockCheck, invocation: Invocation) ->
     if verdict.blindness == "free_rates" and program == "RevBayes":
         yield Step("If the rates are uncorrelated and lognormal, name their log's sd: --name branch_rate_sd=VARIABLE.")
     if clock.forced_clades() and check.measurements.observed.trees is None:
+        without = {"clock": "none", "dates": None} if invocation.source.model.clock else {}
         text = "Compare the clades with those of an analysis without a clock."
-        yield Step(text, invocation.anew("run", "no-clock") or invocation.again("all", statistics="all"))
+        yield Step(text, invocation.anew("run", "no-clock", **without) or invocation.again("all", statistics="all"))

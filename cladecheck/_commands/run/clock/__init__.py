@@ -1,0 +1,1 @@
+"""What `run` adds under a clock."""

@@ -1,0 +1,1 @@
+"""Sampling dates, from a table or from the ends of the taxa's names."""
