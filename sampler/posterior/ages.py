@@ -1,12 +1,14 @@
 """The ages of clades, and the consensus in units of time."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sampler.posterior.intervals import highest_density_interval
+from sampler.posterior.samples import Posterior
 from sampler.trees.clades import by_clade, clade_keys, rooted_consensus
+from sampler.trees.constraints import AllowedTrees
 from sampler.trees.time_trees import TimeTrees
 
 if TYPE_CHECKING:
@@ -23,8 +25,10 @@ class AgeSummary(NamedTuple):
 
 
 class CladeAges:
-    def __init__(self, trees: TimeTrees) -> None:
-        self.trees = trees
+    """`forced` are the keys of clades that a constraint holds."""
+
+    def __init__(self, trees: TimeTrees, forced: Collection[int] = ()) -> None:
+        self.trees, self.forced = trees, forced
         keys = clade_keys(trees.parents)
         self._ages, self._rates = by_clade(keys, trees.ages), by_clade(keys[:, :-1], trees.rates)
 
@@ -42,7 +46,7 @@ class CladeAges:
 
         Means over different trees can put a clade below one inside it, and it is then raised to that one's height.
         """
-        tree = rooted_consensus(self.trees.parents, self.trees.durations(), taxa)
+        tree = rooted_consensus(self.trees.parents, self.trees.durations(), taxa, self.forced)
         for node in tree.traverse("postorder"):
             age = self.age(node.clade)
             height = max([age.mean, *(child.height for child in node.children)])
@@ -50,3 +54,10 @@ class CladeAges:
             for child in node.children:
                 child.dist = height - child.height
         return tree
+
+
+def clade_ages(posterior: Posterior) -> CladeAges:
+    assert posterior.clock is not None
+    # With a tip on the root, as `clade_keys` has, a clade is a split.
+    allowed = AllowedTrees.under(posterior.model.priors.constraints, ("", *posterior.taxa))
+    return CladeAges(posterior.clock.trees, set(allowed.certain_keys.tolist()))

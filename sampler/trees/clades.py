@@ -1,6 +1,6 @@
 """Summaries of rooted trees: `parents` (trees, 2n - 1) and `lengths` (trees, 2n - 2), numbered as in `TimeTrees`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -48,9 +48,11 @@ def by_clade(keys: np.ndarray, values: np.ndarray) -> Callable[[int], np.ndarray
     return lambda key: values[keys.searchsorted(np.uint64(key)) : keys.searchsorted(np.uint64(key), "right")]
 
 
-def rooted_consensus(parents: np.ndarray, lengths: np.ndarray, taxa: Sequence[str]) -> "Tree":
+def rooted_consensus(
+    parents: np.ndarray, lengths: np.ndarray, taxa: Sequence[str], forced: Collection[int] = ()
+) -> "Tree":
     """The clades in more than half of the trees, as `majority_rule` gives them. Each node has its key as `clade`."""
-    root = majority_rule(planted(parents, lengths), ["", *taxa])
+    root = majority_rule(planted(parents, lengths), ["", *taxa], forced=forced)
     next(child for child in root.children if child.is_leaf() and not child.name).detach()
     members: dict[Tree, np.ndarray] = {}
     for node in root.traverse("postorder"):

@@ -46,7 +46,7 @@ from sampler.dataset.loading import load_dataset
 from sampler.models.parts.profiles import PROFILES
 from sampler.models.prior_syntax import prior_warnings
 from sampler.names import find_taxa, join_names
-from sampler.posterior.ages import CladeAges
+from sampler.posterior.ages import clade_ages
 from sampler.trees.consensus import consensus_newick, majority_rule, separates
 
 
@@ -118,7 +118,7 @@ def run(
         )
         stored = StoredRun(dataset.alignment, posterior, settings, dataset.notes, dataset.selection.sites)
         if posterior.clock and dataset.model.clock:
-            by_clade = CladeAges(posterior.clock.trees)
+            by_clade = clade_ages(posterior)
             consensus, ages = by_clade.consensus(taxa), age_table(by_clade, taxa, dataset.model.clock)
             analysis.write_text("time_tree.nex", figtree_file(consensus))
         else:

@@ -2,6 +2,7 @@
 
 It integrates to 1 over labelled rooted topologies, the ages of their inner nodes and uncertain tips, the branches' rate
 factors, and the free parameters in the unit of time. `values` maps the name of each free parameter to (samples,).
+scipy is imported where it is needed, since `inspect` must start without it.
 """
 
 import math
@@ -10,7 +11,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, ndtr
 
 from sampler.models.clocks.clock import Clock, ClockParameter
 from sampler.models.priors import Prior
@@ -84,6 +84,8 @@ def log_tree_density(clock: Clock, trees: TimeTrees, values: ClockValues) -> np.
 
 def log_factor_density(clock: Clock, trees: TimeTrees, values: ClockValues) -> np.ndarray:
     """Of the 2n - 2 branches' rates over the clock rate."""
+    from scipy.special import gammaln
+
     if clock.law == "strict":
         return np.zeros(len(trees))
     values = all_values(clock, trees, values)
@@ -181,7 +183,7 @@ def log_normaliser(clock: Clock, n_taxa: int) -> float:
         growth, sampled = np.outer(ages, rates)[..., None], parameters["sampleprob"].prior.arguments[0]
         with np.errstate(divide="ignore", invalid="ignore"):
             chances = np.nan_to_num(log_chance_of_species(n_taxa, growth, extinction, sampled), nan=-np.inf)
-        return float(logsumexp(chances, b=np.einsum("i,j,k", by_age, by_rate, by_extinction)))
+        return float(np.logaddexp.reduce(chances + np.log(np.einsum("i,j,k", by_age, by_rate, by_extinction)), None))
     root = parameters.get("treeage")
     if root is None or root.above_tips or clock.dates is None:
         return 0.0
@@ -197,11 +199,13 @@ def log_normaliser(clock: Clock, n_taxa: int) -> float:
     beyond = distribution(root.prior).logsf(edges - root.offset)
     with np.errstate(divide="ignore", invalid="ignore"):
         between = np.nan_to_num(beyond[:-1] + np.log(-np.expm1(np.diff(beyond))), nan=-np.inf, neginf=-np.inf)
-    return float(logsumexp([*(between + log_tips_fit((edges[1:] + edges[:-1]) / 2)), beyond[-1]]))
+    return float(np.logaddexp.reduce([*(between + log_tips_fit((edges[1:] + edges[:-1]) / 2)), beyond[-1]]))
 
 
 def _grid(parameter: ClockParameter, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Values and weights that integrate over the prior: its quantiles at evenly spaced normal scores."""
+    from scipy.special import ndtr
+
     if parameter.is_fixed:
         return np.array(parameter.prior.arguments), np.ones(1)
     scores = np.linspace(-7, 7, size)

@@ -13,6 +13,7 @@ from cladecheck._commands.run.clock.findings import time_unit
 from cladecheck._report import BLUE, SKY, WIDTH, Plot, Section, Table
 from cladecheck._report.tree import INK, MANY_TAXA, text_width
 from sampler.models.clocks.clock import Clock
+from sampler.trees.consensus import is_forced
 
 if TYPE_CHECKING:
     from ete3 import Tree
@@ -76,9 +77,9 @@ def time_tree_plot(tree: "Tree", clock: Clock) -> Plot:
         for node in nodes:
             if node.is_leaf():
                 label(node.name, (x(node.age.low), y[node]), xytext=(3, 0), va="center", fontsize=font)
-            elif node.support < _CERTAIN:
-                place = x(node.height), y[node]
-                label(f"{node.support:.2f}", place, xytext=(-2, 3), ha="right", fontsize=font - 1.5, color=BLUE)
+            elif node.support < _CERTAIN or is_forced(node):
+                text, place = "forced" if is_forced(node) else f"{node.support:.2f}", (x(node.height), y[node])
+                label(text, place, xytext=(-2, 3), ha="right", fontsize=font - 1.5, color=BLUE)
 
     caption = (
         "Majority-rule consensus of the rooted trees, with each node at its mean age. A bar is the 95% interval of "

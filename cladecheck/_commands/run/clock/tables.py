@@ -10,6 +10,7 @@ from sampler.models.clocks.clock import Clock
 from sampler.names import join_names
 from sampler.posterior.ages import CladeAges
 from sampler.trees.clades import annotated_nexus, clade_key, count_clades
+from sampler.trees.consensus import is_forced
 
 if TYPE_CHECKING:
     from ete3 import Tree
@@ -35,6 +36,7 @@ def age_table(ages: CladeAges, taxa: tuple[str, ...], clock: Clock) -> pd.DataFr
             row |= {f"time_{name}": dates.origin - value for name, value in points.items()}
         if dates and dates.is_calendar:
             row |= {f"date_{name}": dates.written(value) for name, value in points.items()}
+        row |= {"forced": key in ages.forced} if ages.forced else {}
         rows.append(row | ({} if clock.law == "strict" else {"branch_rate": ages.rate(key)}))
     kinds = ["root", "clade", "tip"]
     return pd.DataFrame(sorted(rows, key=lambda row: (kinds.index(row["node"]), -row["probability"], -row["mean"])))
@@ -47,7 +49,7 @@ def figtree_file(consensus: "Tree") -> str:
         age = node.age
         parts = [f"height={node.height:.8g}", f"height_median={age.median:.8g}"]
         parts += [f"height_95%_HPD={{{age.low:.8g},{age.high:.8g}}}"] * (age.low < age.high)
-        parts += [f"posterior={node.support:.4f}"] * (not node.is_leaf())
+        parts += ["forced=true" if is_forced(node) else f"posterior={node.support:.4f}"] * (not node.is_leaf())
         return ",".join(parts + [f"rate={node.rate:.6g}"] * (not node.is_root()))
 
     return annotated_nexus(consensus, "consensus", comment)
