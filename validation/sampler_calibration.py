@@ -23,11 +23,13 @@ from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context, derive_seed, run_jobs
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees, random_trees
+from validation.rooted import calibration as rooted
 
 TAXA, RATE, DRAWS, BINS = tuple("abcdefg"), 10.0, 39, 10
 CLASS_SIZES = {"single": [150], "partitioned": [40, 60, 100], "polytomy": [100], "profiles": [100]}
 # Enough that each site draws its profile.
 PROFILES = 5
+CASES = [*CLASS_SIZES, *rooted.CLOCKS]
 
 
 def make_model(case: str) -> Model:
@@ -108,15 +110,21 @@ def quantities(trees: Trees, classes: tuple[ClassParameters, ...], likelihoods: 
     }
 
 
-def ranks(case: str, seed: int) -> Record:
-    """Ties are broken at random, so a quantity that the model holds constant is uniform too."""
-    rng, model = np.random.default_rng(seed), make_model(case)
+def truth_and_draws(case: str, seed: int, rng: np.random.Generator, n_draws: int) -> tuple[Record, Record]:
+    model = make_model(case)
     trees, classes = draw_tree(case, rng), draw_parameters(case, rng)
     alignment = simulate_alignment(TAXA, model, trees, classes, rng)
-    settings = replace(Settings(), runs=1, samples=15 * DRAWS, starts=1)
-    sample = sample_posterior(alignment, model, settings, seed=seed).spread(DRAWS)
+    settings = replace(Settings(), runs=1, samples=15 * n_draws, starts=1)
+    sample = sample_posterior(alignment, model, settings, seed=seed).spread(n_draws)
     truth = quantities(trees, classes, log_likelihoods(alignment, model, trees, classes))
     drawn = quantities(sample.trees, sample.classes, log_likelihoods(alignment, model, sample.trees, sample.classes))
+    return truth, drawn
+
+
+def ranks(case: str, seed: int) -> Record:
+    """Ties are broken at random, so a quantity that the model holds constant is uniform too."""
+    rng, study = np.random.default_rng(seed), truth_and_draws if case in CLASS_SIZES else rooted.truth_and_draws
+    truth, drawn = study(case, seed, rng, DRAWS)
     return {
         name: int((drawn[name] < value).sum() + rng.integers((drawn[name] == value).sum() + 1))
         for name, value in truth.items()
@@ -127,7 +135,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--datasets", type=int, default=300)
-    parser.add_argument("--cases", nargs="+", choices=CLASS_SIZES, default=list(CLASS_SIZES))
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     p_values = {}
@@ -135,7 +143,7 @@ def main() -> None:
         tasks = {f"{case}-{number}": (case, derive_seed(1, case, number)) for number in range(options.datasets)}
         table = pd.DataFrame(run_jobs(ranks, tasks, Context(options.jobs, store=options.output), label=case).values())
         # With one class the multiplier is 1, but for rounding.
-        tested = [name for name in table if len(CLASS_SIZES[case]) > 1 or "multiplier" not in name]
+        tested = [name for name in table if case == "partitioned" or "multiplier" not in name]
         binned = table * BINS // (DRAWS + 1)
         p_values[case] = {name: stats.chisquare(np.bincount(binned[name], minlength=BINS)).pvalue for name in tested}
     print("Chi-square p-values of uniform ranks", pd.DataFrame(p_values).round(3), sep="\n")

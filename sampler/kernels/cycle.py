@@ -43,7 +43,7 @@ from sampler.kernels.state import (
     SampleBuffer,
     Tree,
 )
-from sampler.kernels.tree import root_at
+from sampler.kernels.tree import write_tree
 
 
 @inlined
@@ -124,24 +124,13 @@ def _cycle(chain: Chain) -> None:
 
 @kernel
 def _record(chain: Chain, samples: SampleBuffer, row: int) -> None:
-    tree, rooting, parents, lengths = chain.tree, chain.taxon_rooting, samples.parents[row], samples.lengths[row]
     copy_floats(samples.coordinates[row], chain.coordinates, chain.n_coordinates)
     densities, tree_prior = samples.densities[row], log_tree_prior(chain)
     densities[0] = densities[2] = log_likelihood(chain)
     densities[1] = tree_prior + decode_all(chain, 0.0) + (log_resolutions(chain) if chain.free_topology else 0.0)
     if chain.on_reference_path:
         densities[2] += tree_prior + decode_all(chain, 1.0) - log_reference(chain)
-    # The first taxon's neighbour is the base, so that every subtree is a clade without that taxon.
-    root_at(tree, rooting, 0, 0)
-    numbers, base = rooting.label, tree.n_nodes - 1
-    numbers[rooting.order[1]], parents[base], lengths[base] = base, -1, 0.0
-    parents[0], lengths[0] = base, rooting.stem[0]
-    next_inner = base - 1
-    for place in range(2, tree.n_nodes):
-        node = rooting.order[place]
-        numbers[node] = node if node < tree.n_taxa else next_inner
-        next_inner -= node >= tree.n_taxa
-        parents[numbers[node]], lengths[numbers[node]] = numbers[rooting.parent[node]], rooting.stem[node]
+    write_tree(chain.tree, chain.taxon_rooting, samples.parents[row], samples.lengths[row])
 
 
 @kernel

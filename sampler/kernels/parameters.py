@@ -12,7 +12,7 @@ from sampler.kernels.lowlevel.structs import Floats, FloatTable
 from sampler.kernels.state import Chain, Coding
 
 SIMPLEX, ORDERED_SIMPLEX, GROUPED_SIMPLEX, MATRIX_CHOICE = range(4)
-GAMMA, INVERSE_GAMMA, LOGNORMAL, BETA_PRIME, INTERVAL = range(4, 9)
+GAMMA, INVERSE_GAMMA, LOGNORMAL, BETA_PRIME, INTERVAL, CUT_NORMAL = range(4, 10)
 
 # How closely the latent rates of one group follow each other. It shapes the jumps, and not the posterior.
 GROUP_CONCENTRATION = 20.0
@@ -84,7 +84,7 @@ def _decode_grouped(parameter: Coding, coordinates: Floats, values: Floats, choi
 
 
 @kernel
-def _decode_scalar(parameter: Coding, x: float, values: Floats, jacobian: float) -> float:
+def decode_scalar(parameter: Coding, x: float, values: Floats, jacobian: float) -> float:
     first, second = parameter.arguments[0], parameter.arguments[1]
     values[0], log_derivative = math.exp(x), x
     if parameter.kind == GAMMA:
@@ -93,6 +93,8 @@ def _decode_scalar(parameter: Coding, x: float, values: Floats, jacobian: float)
         density = -first * x - second / values[0]
     elif parameter.kind == LOGNORMAL:
         density = -0.5 * (x - first) * (x - first) / (second * second)
+    elif parameter.kind == CUT_NORMAL:
+        density = x - 0.5 * (values[0] - first) * (values[0] - first) / (second * second)
     else:
         log_odds_plus_one = math.log1p(values[0])
         density = first * x - (first + second) * log_odds_plus_one
@@ -114,7 +116,7 @@ def decode(chain: Chain, index: int, jacobian: float) -> float:
     if parameter.kind == ORDERED_SIMPLEX:
         return _decode_ordered(parameter, coordinates, values, jacobian)
     if parameter.kind > MATRIX_CHOICE:
-        return _decode_scalar(parameter, coordinates[0], values, jacobian)
+        return decode_scalar(parameter, coordinates[0], values, jacobian)
     choice = int(chain.coordinates[parameter.choice_coordinate])
     if parameter.kind == GROUPED_SIMPLEX:
         return _decode_grouped(parameter, coordinates, values, choice, jacobian)

@@ -119,7 +119,7 @@ def draw_edge(chain: Chain, clade: int, is_inner: bool, scale: float) -> float:
 
 
 @kernel
-def _describe_edges(chain: Chain, tree: Tree) -> None:
+def describe_edges(chain: Chain, tree: Tree) -> None:
     """Fill `chain.edges`, and `chain.taxon_rooting` with each node labelled by its number of parts."""
     rooting, reference, edges = chain.taxon_rooting, chain.reference, chain.edges
     root_at(tree, rooting, 0, 0)
@@ -144,16 +144,12 @@ def _describe_edges(chain: Chain, tree: Tree) -> None:
 
 
 @kernel
-def log_reference_of_tree(chain: Chain) -> float:
-    if not chain.free_lengths:
-        return 0.0
+def log_reference_of_topology(chain: Chain) -> float:
+    """Once its edges are described."""
     tree, rooting, reference, edges = chain.tree, chain.taxon_rooting, chain.reference, chain.edges
-    _describe_edges(chain, tree)
     total, sizes, counts = 0.0, rooting.label, chain.tree_prior.log_rooted_counts
     for place in range(1, tree.n_nodes):
         node = rooting.order[place]
-        clade, is_inner = edges.clades[node], node >= tree.n_taxa and place > 1
-        total += log_edge(reference, clade, is_inner, rooting.stem[node], edges.scales[node])
         if node >= tree.n_taxa:
             on_left, on_right = sizes[rooting.left[node]], sizes[rooting.right[node]]
             log_uniform = counts[on_left] + counts[on_right] - counts[on_left + on_right]
@@ -162,7 +158,21 @@ def log_reference_of_tree(chain: Chain) -> float:
                 total += math.log(weight + reference.unlisted_weight * math.exp(log_uniform))
             else:
                 total += math.log(reference.unlisted_weight) + log_uniform
-            total -= math.log(reference.clade_weights[clade] + reference.unlisted_weight)
+            total -= math.log(reference.clade_weights[edges.clades[node]] + reference.unlisted_weight)
+    return total
+
+
+@kernel
+def log_reference_of_tree(chain: Chain) -> float:
+    if not chain.free_lengths:
+        return 0.0
+    tree, rooting, edges = chain.tree, chain.taxon_rooting, chain.edges
+    describe_edges(chain, tree)
+    total = log_reference_of_topology(chain)
+    for place in range(1, tree.n_nodes):
+        node = rooting.order[place]
+        is_inner = node >= tree.n_taxa and place > 1
+        total += log_edge(chain.reference, edges.clades[node], is_inner, rooting.stem[node], edges.scales[node])
     return total
 
 
@@ -222,7 +232,7 @@ def draw_focus(chain: Chain) -> None:
 
 
 @kernel
-def _draw_topology(chain: Chain) -> None:
+def draw_topology(chain: Chain) -> None:
     """Slots and focus are uniform, as the tour requires."""
     tree, constraints, group_starts = chain.tree, chain.constraints, chain.constraints.group_starts
     starts, sizes, parents = chain.taxon_rooting.left, chain.taxon_rooting.right, chain.taxon_rooting.parent
@@ -256,7 +266,7 @@ def _draw_topology(chain: Chain) -> None:
 @kernel
 def _hold_lengths(chain: Chain) -> None:
     rooting, reference, edges = chain.taxon_rooting, chain.reference, chain.edges
-    _describe_edges(chain, chain.tree)
+    describe_edges(chain, chain.tree)
     for node in range(1, chain.tree.n_nodes):
         if edges.clades[node] < reference.n_clades:
             reference.held_lengths[edges.clades[node]] = rooting.stem[node] / edges.scales[node]
@@ -270,8 +280,8 @@ def draw_tree(chain: Chain, keep_lengths: bool) -> None:
     reference.n_draws += 1
     if keep_lengths:
         _hold_lengths(chain)
-    _draw_topology(chain)
-    _describe_edges(chain, tree)
+    draw_topology(chain)
+    describe_edges(chain, tree)
     for node in range(1, tree.n_nodes):
         clade, parent = edges.clades[node], rooting.parent[node]
         if reference.held_in_draw[clade] == reference.n_draws:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sampler.kernels.lowlevel.linking import inlined, kernel
-from sampler.kernels.lowlevel.structs import Floats, Ints, Key, Keys
+from sampler.kernels.lowlevel.structs import Floats, Int32s, Ints, Key, Keys
 from sampler.kernels.state import Rooting, Tree
 
 _SCRAMBLER = np.uint64(0xBF58476D1CE4E5B9)
@@ -148,3 +148,19 @@ def read_tree(tree: Tree, parents: Ints, lengths: Floats) -> None:
         connect(tree, node, slot_of(tree, node, -1), parents[node], slot_of(tree, parents[node], -1), lengths[node])
     tree.focus[0] = tree.focus[1] = 0
     tally(tree)
+
+
+@kernel
+def write_tree(tree: Tree, rooting: Rooting, parents: Int32s, lengths: Floats) -> None:
+    """As one row of `Trees`. The rooting is left with each node labelled by its number there."""
+    # The first taxon's neighbour is the base, so that every subtree is a clade without that taxon.
+    root_at(tree, rooting, 0, 0)
+    numbers, base = rooting.label, tree.n_nodes - 1
+    numbers[rooting.order[1]], parents[base], lengths[base] = base, -1, 0.0
+    parents[0], lengths[0] = base, rooting.stem[0]
+    next_inner = base - 1
+    for place in range(2, tree.n_nodes):
+        node = rooting.order[place]
+        numbers[node] = node if node < tree.n_taxa else next_inner
+        next_inner -= node >= tree.n_taxa
+        parents[numbers[node]], lengths[numbers[node]] = numbers[rooting.parent[node]], rooting.stem[node]

@@ -16,6 +16,7 @@ from sampler.kernels.moves.revisits import Revisits
 from sampler.kernels.parameters import decode_samples
 from sampler.kernels.tree import read_tree
 from sampler.limits import require_memory
+from sampler.mcmc import reference
 from sampler.mcmc.coordinates.blocks import build_blocks, build_choices
 from sampler.mcmc.coordinates.codings import code_modifier
 from sampler.mcmc.coordinates.layout import Layout
@@ -26,6 +27,7 @@ from sampler.models.model import Model
 from sampler.models.morphology.pieces import likelihood_pieces
 from sampler.models.parts.covarion import Covarion
 from sampler.models.parts.profiles import PROFILES
+from sampler.posterior.samples import Posterior
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees, taxon_keys
 
@@ -78,10 +80,13 @@ class Problem:
     A site can draw its profile only where the likelihood has the power 1. With `is_tempered`, no chain counts on that.
     """
 
+    chain_type: type[state.Chain] = state.Chain
+    layout_type: type[Layout] = Layout
+
     def __init__(
         self, alignment: Alignment, model: Model, *, prior_only: bool = False, is_tempered: bool = False
     ) -> None:
-        self.alignment, self.model, self.layout = alignment, model, Layout(model, alignment)
+        self.alignment, self.model, self.layout = alignment, model, self.layout_type(model, alignment)
         self.n_taxa, self.n_nodes = alignment.n_taxa, 2 * alignment.n_taxa - 2
         self.tree_prior, self.allowed = build_tree_prior(alignment, model), self.layout.allowed
         self.pieces = likelihood_pieces(alignment.blank() if prior_only else alignment, model)
@@ -137,7 +142,7 @@ class Problem:
         for block in blocks:
             self._mark_weights(block, classes)
             block.follows_tour = allocates and self._can_follow_tour(block)
-        return state.Chain(
+        return self.chain_type(
             likelihood_weight=likelihood_weight,
             prior_weight=1.0,
             free_topology=self.model.fixed_tree is None,
@@ -258,6 +263,19 @@ class Problem:
         coupled = state.CoupledChains(n_chains=len(chains), chains=chains)
         advance(coupled, state.SampleBuffer(**vars(draws)), count, thinning, revisits or Revisits())
         return draws
+
+    def mend(self, chain: state.Chain, rng: np.random.Generator) -> None:
+        """After a climb by parsimony, which heeds no prior."""
+        lengths, prior = chain.tree.lengths, self.tree_prior
+        lengths[lengths > 0] = lengths[lengths > 0].clip(prior.shortest, prior.longest)
+
+    def fit_reference(self, sample: Draws, *, stretched: bool = True) -> reference.Reference:
+        return reference.fit(self.layout, sample.trees, sample.coordinates, stretched=stretched)
+
+    def draws_of(self, posterior: Posterior) -> Draws:
+        """The states of a posterior that was sampled here, without their densities."""
+        trees = posterior.trees
+        return Draws(trees.parents, trees.lengths, posterior.sampled_coordinates(), np.zeros((len(trees), 3)))
 
     def decode(self, coordinates: np.ndarray) -> np.ndarray:
         """(samples, values) for (samples, coordinates)."""
@@ -388,6 +406,7 @@ def set_tree(chain: state.Chain, trees: Trees, row: int = 0) -> None:
 
 def _changing_arrays(chain: state.Chain) -> dict[str, np.ndarray]:
     arrays = {name: getattr(chain, name) for name in ("effort", "tried", "accepted", "random", "coordinates")}
+    arrays |= {"steps": chain.steps} if hasattr(chain, "steps") else {}
     arrays |= {name: getattr(chain.tree, name) for name in ("neighbours", "lengths", "focus")}
     for index, block in enumerate(chain.blocks):
         names = "centre", "bends", "mean", "cholesky", "steps", "effort", "tried", "accepted", *RIVAL_FIELDS

@@ -35,7 +35,6 @@ from sampler.words import listed
 CHECKPOINT_SECONDS = 10.0
 # Beyond this many samples per run, every other one is dropped.
 KEPT_SAMPLES = 5000
-ENGINES: tuple[type[Engine], ...] = (UnrootedEngine,)
 LABEL = "Sampling the posterior"
 UNVISITED_PEAK = (
     "the search found a peak of the posterior that the runs have hardly visited, and it may hold much of the "
@@ -122,10 +121,15 @@ def _new_engine(alignment: Alignment, model: Model, settings: Settings) -> Engin
     return engine
 
 
-def engine_for(model: Model) -> type[Engine]:
-    for engine in ENGINES:
-        if engine.handles(model):
-            return engine
+def engine_for(model: Model) -> type[UnrootedEngine]:
+    engine = UnrootedEngine
+    if model.clock or model.drifts:
+        # Other analyses are spared its kernels.
+        from sampler.mcmc.rooted.engine import RootedEngine
+
+        engine = RootedEngine
+    if engine.handles(model):
+        return engine
     names = listed(dict.fromkeys(one.substitution.name for one in model.classes))
     raise UnsupportedModelError(f"{names} cannot be sampled. Choose another model with --model.")
 
@@ -188,6 +192,7 @@ class _Driver:
                 self.threads.shutdown()
         self._save()
         self.context.progress.finish(LABEL)
+        posterior = self.engine.complete(posterior, Draws.concatenate([run.draws for run in self.runs]))
         if self.position.missed_peak:
             return replace(posterior, convergence=replace(posterior.convergence, problems=(UNVISITED_PEAK,)))
         return posterior

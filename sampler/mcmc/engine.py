@@ -9,6 +9,7 @@ from sampler.mcmc.chain import Draws
 from sampler.mcmc.peaks import Coverage
 from sampler.models.model import Model
 from sampler.models.parameters import ClassParameters
+from sampler.posterior.samples import Posterior
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
@@ -95,6 +96,9 @@ class Engine(Protocol):
 
     def describe(self, draws: Draws) -> tuple[tuple[ClassParameters, ...], dict[str, np.ndarray]]:
         """Each class's parameters, and the columns of a `.p` file."""
+
+    def complete(self, posterior: Posterior, draws: Draws) -> Posterior:
+        """Once the runs have ended. Until then its trees and coordinates are those of the draws."""
 
     def is_frozen(self, draws: Draws) -> bool:
         """Whether something that is free never moved."""

@@ -102,8 +102,7 @@ def _settle(problem: Problem, chain: state.Chain, known: np.ndarray) -> Draws:
 
 def _shake(problem: Problem, chain: state.Chain, rng: np.random.Generator, strictness: float) -> None:
     climb(problem, chain, rng, 1, strictness)
-    lengths, prior = chain.tree.lengths, problem.tree_prior
-    lengths[lengths > 0] = lengths[lengths > 0].clip(prior.shortest, prior.longest)
+    problem.mend(chain, rng)
 
 
 def scan_by_sum(problem: Problem, chain: state.Chain, starts: Draws, seed: int) -> tuple[Draws, Draws]:

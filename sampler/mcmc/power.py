@@ -8,9 +8,8 @@ import numpy as np
 from sampler.alignment import Alignment
 from sampler.kernels import state
 from sampler.kernels.allowed_share import count_allowed_draws
-from sampler.mcmc import reference as references
 from sampler.mcmc.chain import GUIDANCE, Draws, Problem, restore_chain, save_chain, set_tree
-from sampler.mcmc.coordinates.layout import Layout
+from sampler.mcmc.driver import engine_for
 from sampler.mcmc.reference import Reference
 from sampler.mcmc.tuning import acceptance, clear_counts, refit_blocks
 from sampler.models.model import Model
@@ -26,11 +25,11 @@ SHARE_DRAWS, SHARE_ERROR = 2000, 0.002
 
 def fit_reference(alignment: Alignment, model: Model, posterior: Posterior) -> Reference:
     """A normalised distribution over everything that the model leaves free, close to a posterior sampled here."""
-    layout = Layout(model, alignment)
-    fitted = references.fit(layout, posterior.trees, _coordinates(posterior), stretched=False)
-    if not len(layout.allowed.forbidden):
+    problem = engine_for(model)(alignment, model, is_tempered=True)
+    fitted = problem.fit_reference(problem.draws_of(posterior), stretched=False)
+    if not len(problem.allowed.forbidden):
         return fitted
-    chain = Problem(alignment, model, prior_only=True).new_chain(0)
+    chain = engine_for(model)(alignment, model, prior_only=True).new_chain(0)
     chain.reference = fitted.for_kernels()
     n_allowed = n_draws = 0
     while not n_allowed or 1 / n_allowed - 1 / (n_draws + 1) > SHARE_ERROR**2:
@@ -54,14 +53,14 @@ def sample_power(
     The result has `log_ratio`, the log of the path's unnormalised end over its start at each cycle, and
     `log_likelihood`. Passed back as `start`, it continues the chain, at any power.
     """
-    problem = Problem(alignment, model, is_tempered=True)
+    problem = engine_for(model)(alignment, model, is_tempered=True)
     problem.require_memory(1)
     chain = problem.new_chain(seed, power)
     if isinstance(start, Posterior):
-        row = derive_seed(seed, "start") % len(start)
-        set_tree(chain, start.trees, row)
-        chain.coordinates[:] = _coordinates(start)[row]
-        refit_blocks(problem, chain, start.trees, _coordinates(start))
+        row, sample = derive_seed(seed, "start") % len(start), problem.draws_of(start)
+        set_tree(chain, sample.trees, row)
+        chain.coordinates[:] = sample.coordinates[row]
+        refit_blocks(problem, chain, sample.trees, sample.coordinates)
     else:
         restore_chain(chain, start)
         chain.random[0] = seed
@@ -76,14 +75,6 @@ def sample_power(
     densities = _draw_in_slices(problem, chain, cycles).densities
     log_ratio = densities[:, 2] + (reference.log_allowed_share if reference else 0.0)
     return save_chain(chain) | {"log_ratio": log_ratio, "log_likelihood": densities[:, 0].copy()}
-
-
-def _coordinates(posterior: Posterior) -> np.ndarray:
-    if posterior.coordinates is None:
-        raise ValueError(
-            "Power posteriors start from a posterior that was sampled here, not from one that was read in."
-        )
-    return posterior.coordinates
 
 
 def _share_effort(chain: state.Chain, jump_acceptance: float) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import gammaln
@@ -31,11 +32,12 @@ class Reference:
     normals: list[dict[str, np.ndarray | float]]
     choice_probabilities: np.ndarray
     log_allowed_share: float = 0.0
+    tables_type: ClassVar[type[state.ReferenceTables]] = state.ReferenceTables
 
     def for_kernels(self) -> state.ReferenceTables:
         normals = [state.Normal(**part, deviations=np.zeros(int(part["size"]))) for part in self.normals]
         n_rows = int(self.tree.get("n_clades", 0)) + 1
-        return state.ReferenceTables(
+        return self.tables_type(
             **self.tree,
             held_lengths=np.zeros(n_rows),
             held_in_draw=np.zeros(n_rows),
@@ -51,7 +53,7 @@ def fit(layout: Layout, trees: Trees, coordinates: np.ndarray, *, stretched: boo
     A reference that is part of a target must not be `stretched`: moves on one length know only its clade.
     """
     continuous, model = coordinates[:, : layout.n_continuous], layout.model
-    slopes = _scale_slopes(continuous, np.log(trees.tree_lengths()))
+    slopes = ridge_slopes(continuous, np.log(trees.tree_lengths()))
     intercept = -float(continuous.mean(axis=0) @ slopes)
     tree: dict[str, np.ndarray | float] = {"scale_slopes": slopes, "scale_intercept": intercept}
     if not model.fixed_lengths:
@@ -66,12 +68,12 @@ def fit(layout: Layout, trees: Trees, coordinates: np.ndarray, *, stretched: boo
     return Reference(tree, [_fit_normal(group, continuous) for group in _coordinate_groups(layout)], chances)
 
 
-def _scale_slopes(coordinates: np.ndarray, log_lengths: np.ndarray) -> np.ndarray:
-    """A ridge regression of log tree length on the coordinates."""
+def ridge_slopes(coordinates: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    """A ridge regression on the coordinates."""
     spread = coordinates.std(axis=0) + 1e-9
     standard = (coordinates - coordinates.mean(axis=0)) / spread
     ridge = (len(spread) + 1.0) * np.eye(len(spread))
-    return np.linalg.solve(standard.T @ standard + ridge, standard.T @ (log_lengths - log_lengths.mean())) / spread
+    return np.linalg.solve(standard.T @ standard + ridge, standard.T @ (outcome - outcome.mean())) / spread
 
 
 def _coordinate_groups(layout: Layout) -> list[list[int]]:
@@ -121,7 +123,7 @@ def _fit_trees(
     whole_of, clade_of = np.searchsorted(keys, wholes), np.searchsorted(keys, edge_keys)
     stretches = np.ones((len(parts), 3))
     if stretched:
-        stretches, trees = _fit_stretches(trees, clade_of, children, child_keys, _division_hash(wholes ^ parts, parts))
+        stretches, trees = _fit_stretches(trees, clade_of, children, child_keys, division_hash(wholes ^ parts, parts))
     lengths = _fit_lengths(clade_of, trees, len(keys) + 1, polytomies and free_topology)
     lengths["collapsed"][:-1][np.isin(keys, allowed.forced_keys)] = 0
     return {
@@ -158,7 +160,7 @@ def _interchanged_divisions(
     return np.hstack([[a, c], [a ^ c, b], [b, c], [b ^ c, a]]).T[np.concatenate([first, first, second, second])]
 
 
-def _division_hash(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def division_hash(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.minimum(one, other) * np.uint64(0x9E3779B97F4A7C15) + np.maximum(one, other)
 
 
@@ -167,7 +169,7 @@ def _fit_stretches(
 ) -> tuple[np.ndarray, Trees]:
     """(divisions, 3) factors, fitted in turn to what the clades' means leave; and the trees with those taken out."""
     order, rows, lengths = np.argsort(listed), np.arange(len(trees))[:, None], trees.lengths.copy()
-    division = order[np.searchsorted(listed[order], _division_hash(child_keys[..., 0], child_keys[..., 1]))]
+    division = order[np.searchsorted(listed[order], division_hash(child_keys[..., 0], child_keys[..., 1]))]
     by_key = np.where(child_keys[..., :1] < child_keys[..., 1:], children, children[..., ::-1])
     above = np.broadcast_to(np.append(np.arange(trees.n_taxa, lengths.shape[1] - 1), 0), division.shape)
     resolved = np.bincount(clade_of.ravel(), lengths[:, :-1].ravel() > 0)

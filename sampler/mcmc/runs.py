@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from sampler.kernels.moves.revisits import Revisits
-from sampler.mcmc import peaks, reference
+from sampler.kernels.state import Chain
+from sampler.mcmc import peaks
 from sampler.mcmc.brisk.proposals import adopt_proposals, export_proposals, proposals_fit, recentre
 from sampler.mcmc.chain import Draws, Problem, restore_chain, save_chain, set_tree
 from sampler.mcmc.coordinates.block_fitting import fresh_acceptance, share_effort
@@ -75,15 +76,18 @@ class Run:
                 chain.coordinates[:] = self._adopted_start
             elif attempt == 0:
                 chain.coordinates[:] = self._problem.layout.start_coordinates(rng)
-            # Adopting a tree resolves its polytomies, so all of its edges count.
-            if tree is None or not self._problem.allowed.holds(tree.edge_keys())[0]:
-                start_tree(self._problem, chain, rng, self._start_tree_length)
-            else:
-                adopt_tree(self._problem, chain, tree)
+            self._place_tree(chain, rng, tree)
             # A chosen starting length is there to show how the sampler itself leaves it.
             if self._start_tree_length is None:
                 chain.adapting = True
                 settle_greedily(self._problem, chain, GREEDY_CYCLES)
+
+    def _place_tree(self, chain: Chain, rng: np.random.Generator, tree: Trees | None) -> None:
+        # Adopting a tree resolves its polytomies, so all of its edges count.
+        if tree is None or not self._problem.allowed.holds(tree.edge_keys())[0]:
+            start_tree(self._problem, chain, rng, self._start_tree_length)
+        else:
+            adopt_tree(self._problem, chain, tree)
 
     def return_to_best_search(self, n_searches: int) -> None:
         """Large trees cannot jump between the searches' peaks, so the run must carry on from the highest."""
@@ -181,8 +185,7 @@ class Run:
         if len(self.training) and self._problem.model.fixed_tree is None:
             # Thinning the training must not put a peak out of reach.
             sample = Draws.concatenate([self.training, self.peaks])
-            fitted = reference.fit(self._problem.layout, sample.trees, sample.coordinates)
-            self.chains[0].reference = fitted.for_kernels()
+            self.chains[0].reference = self._problem.fit_reference(sample).for_kernels()
 
     def save(self) -> Record:
         chains = [save_chain(chain) for chain in self.chains]

@@ -29,10 +29,19 @@ TURNOVERS = 0.3, 0.7
 LONG_STAGE = 120
 
 
-def start_tree(problem: Problem, chain: state.Chain, rng: np.random.Generator, tree_length: float | None) -> None:
-    """A random tree, improved by a short and noisy parsimony search, so that starts are good but differ."""
+def start_tree(
+    problem: Problem,
+    chain: state.Chain,
+    rng: np.random.Generator,
+    tree_length: float | None,
+    fixed: Trees | None = None,
+) -> None:
+    """A random tree, improved by a short and noisy parsimony search, so that starts are good but differ.
+
+    `fixed` stands for the model's fixed tree.
+    """
     model, tree = problem.model, chain.tree
-    set_tree(chain, model.fixed_tree or problem.allowed.random_tree(rng))
+    set_tree(chain, fixed or model.fixed_tree or problem.allowed.random_tree(rng))
     if model.fixed_tree is None:
         climb(problem, chain, rng, CLIMB_TOURS)
     if not model.fixed_lengths:

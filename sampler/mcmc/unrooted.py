@@ -11,13 +11,15 @@ from sampler.models.parameters import ClassParameters
 from sampler.models.parts.covarion import Covarion
 from sampler.models.parts.modifier import Condition
 from sampler.models.parts.profiles import PROFILES
+from sampler.posterior.samples import Posterior
 
 
 class UnrootedEngine(Problem):
     @staticmethod
     def handles(model: Model) -> bool:
         modifiers = (modifier for one in model.classes for modifier in one.substitution.modifiers)
-        return all(modifier.symbol in BRANCHES or isinstance(modifier, Condition | Covarion) for modifier in modifiers)
+        is_known = all(one.symbol in BRANCHES or isinstance(one, Condition | Covarion) for one in modifiers)
+        return is_known and model.clock is None
 
     def new_run(self, n_chains: int, seed: int, start_tree_length: float | None) -> Run:
         return Run(self, n_chains, seed, start_tree_length)
@@ -30,6 +32,9 @@ class UnrootedEngine(Problem):
         )
         columns = {"LnL": draws.densities[:, 0], "LnPr": draws.densities[:, 1], "TL": draws.trees.tree_lengths()}
         return classes, columns | self.layout.columns(draws.coordinates, classes)
+
+    def complete(self, posterior: Posterior, draws: Draws) -> Posterior:
+        return posterior
 
     def is_frozen(self, draws: Draws) -> bool:
         free = [draws.coordinates[:, : self.layout.n_continuous]]

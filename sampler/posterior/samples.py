@@ -66,6 +66,13 @@ class Posterior:
             [*every, np.bitwise_xor.reduce(every[1:])],
         )
 
+    def sampled_coordinates(self) -> np.ndarray:
+        if self.coordinates is None:
+            raise ValueError(
+                "Power posteriors start from a posterior that was sampled here, not from one that was read in."
+            )
+        return self.coordinates
+
     def take(self, rows: Sequence[int] | np.ndarray) -> "Posterior":
         return replace(
             self,

@@ -21,7 +21,7 @@ def join_classes(chain: Chain, out: int, left: int, left_length: float, right: i
 
 
 @inlined
-def _join_summaries(chain: Chain, node: int, left: int, right: int) -> None:
+def join_summaries(chain: Chain, node: int, left: int, right: int) -> None:
     chain.keys[node] = chain.keys[left] ^ chain.keys[right]
     merge(chain.parsimony, chain.parsimony.sets[node], chain.parsimony.sets[left], chain.parsimony.sets[right])
 
@@ -32,7 +32,7 @@ def point(chain: Chain, node: int, slot: int) -> None:
     neighbours, lengths = chain.tree.neighbours[node], chain.tree.lengths[node]
     left, right = other_slots(slot)
     join_classes(chain, node, neighbours[left], lengths[left], neighbours[right], lengths[right])
-    _join_summaries(chain, node, neighbours[left], neighbours[right])
+    join_summaries(chain, node, neighbours[left], neighbours[right])
 
 
 @kernel
@@ -126,7 +126,7 @@ def refresh(chain: Chain) -> None:
         node = rooting.order[place]
         rooting.label[node] = node
         if node >= tree.n_taxa:
-            _join_summaries(chain, node, rooting.left[node], rooting.right[node])
+            join_summaries(chain, node, rooting.left[node], rooting.right[node])
     for index in range(chain.n_classes):
         sites = chain.classes[index]
         while sites.stale:

@@ -132,7 +132,7 @@ def _read_inputs(sites: ClassState, matrix: int, n: int) -> bool:
 
 
 @kernel
-def _update_rate_matrix(sites: ClassState, matrix: int) -> None:
+def update_rate_matrix(sites: ClassState, matrix: int) -> None:
     if _read_inputs(sites, matrix, sites.n_real_states):
         _decompose(sites.process.inputs[matrix], sites.work, sites.n_real_states)
         _keep_decomposition(sites, sites.process, matrix)
@@ -159,7 +159,7 @@ def _update_covarion(sites: ClassState) -> None:
 
 
 @kernel
-def _update_invariant(sites: ClassState) -> None:
+def update_invariant(sites: ClassState) -> None:
     process, shares = sites.process, sites.work
     n = sites.n_real_states if process.zero_rate_weight > 0 else 0
     for state in range(n):
@@ -183,7 +183,7 @@ def apply_components(sites: ClassState) -> None:
         _update_covarion(sites)
     else:
         for matrix in range(sites.n_matrices):
-            _update_rate_matrix(sites, matrix)
+            update_rate_matrix(sites, matrix)
     for slot in range(first_chunk_vector(sites)):
         process.distances[slot] = math.nan
     for category in range(sites.n_categories):
@@ -192,7 +192,7 @@ def apply_components(sites: ClassState) -> None:
         for mode in range(n_modes):
             process.decays[category * n_modes + mode] = eigenvalues[mode] * process.rates[category]
             process.term_weights[category * n_modes + mode] = process.weights[category]
-    _update_invariant(sites)
+    update_invariant(sites)
 
 
 @kernel

@@ -45,7 +45,7 @@ def other_division(chain: Chain, clade: int, present: int) -> int:
 
 
 @inlined
-def _log_chance(reference: ReferenceTables, clade: int, division: int) -> float:
+def log_division_chance(reference: ReferenceTables, clade: int, division: int) -> float:
     return math.log(reference.division_weights[division] / reference.clade_weights[clade])
 
 
@@ -63,7 +63,7 @@ def _node_with_key(chain: Chain, key: Key) -> int:
 
 
 @kernel
-def _draw_parts(chain: Chain, top: int, division: int) -> float:
+def draw_parts(chain: Chain, top: int, division: int) -> float:
     """Fill `chain.parts`, and label the kept nodes with 1. Returns the log chance of the divisions."""
     parts, reference, kept = chain.parts, chain.reference, chain.rooting.label
     for node in range(chain.tree.n_nodes):
@@ -76,7 +76,7 @@ def _draw_parts(chain: Chain, top: int, division: int) -> float:
             if part > 0:
                 division = division_at(reference, clade, uniform(chain.random) * reference.clade_weights[clade])
             parts.divisions[part] = division
-            log_chance += _log_chance(reference, clade, division)
+            log_chance += log_division_chance(reference, clade, division)
             for key in (reference.division_keys[division], reference.division_keys[division] ^ parts.keys[part]):
                 node = _node_with_key(chain, key)
                 parts.keys[parts.count], parts.nodes[parts.count], parts.divisions[parts.count] = key, node, -1
@@ -101,7 +101,7 @@ def _take_apart(chain: Chain, top: int, scale: float) -> float:
         division = find_division(reference, clade, keys[left], keys[right])
         if division < 0:
             return -math.inf
-        total += _log_chance(reference, clade, division)
+        total += log_division_chance(reference, clade, division)
         if place > 0:
             total += log_edge(reference, clade, True, rooting.stem[node], scale * reference.stretches[division][WHOLE])
         for child in (left, right):
@@ -115,7 +115,7 @@ def _take_apart(chain: Chain, top: int, scale: float) -> float:
 
 
 @kernel
-def _rebuild(chain: Chain, scale: float) -> float:
+def join_parts(chain: Chain, scale: float) -> float:
     """Join the parts with the listed nodes. Returns the log density of the new edges, with the stems' Jacobian."""
     tree, rooting, reference, parts = chain.tree, chain.rooting, chain.reference, chain.parts
     child, n_used, total = 1, 1, 0.0
@@ -146,7 +146,7 @@ def plan_division(chain: Chain, proposed: int) -> float:
     """Draw the parts of the clade ahead of the focus. Returns a first term of the log Hastings ratio, or -inf."""
     top = focus_ends(chain.tree)[1]
     root_at_focus(chain.tree, chain.rooting)
-    log_chance = _draw_parts(chain, top, proposed)
+    log_chance = draw_parts(chain, top, proposed)
     return _take_apart(chain, top, length_scale(chain)) - log_chance
 
 
@@ -157,7 +157,7 @@ def apply_division(chain: Chain, present: int, proposed: int) -> float:
     copy_tree(chain.saved_tree, tree)
     stretch = stretches[proposed][WHOLE] / stretches[present][WHOLE]
     set_focus_length(tree, focus_length(tree) * stretch)
-    log_hastings = math.log(stretch) * (focus_length(tree) > 0) - _rebuild(chain, length_scale(chain))
+    log_hastings = math.log(stretch) * (focus_length(tree) > 0) - join_parts(chain, length_scale(chain))
     tally(tree)
     return log_hastings
 

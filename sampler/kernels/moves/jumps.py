@@ -63,15 +63,20 @@ def reference_jump(chain: Chain, move: int) -> None:
 
 
 @kernel
+def exchange_states(one: Chain, other: Chain) -> None:
+    copy_tree(one.saved_tree, one.tree)
+    copy_tree(one.tree, other.tree)
+    copy_tree(other.tree, one.saved_tree)
+    for i in range(one.n_coordinates):
+        one.coordinates[i], other.coordinates[i] = other.coordinates[i], one.coordinates[i]
+
+
+@kernel
 def swap_states(colder: Chain, hotter: Chain) -> None:
     """Metropolis coupling, between chains that differ in the likelihood's weight only."""
     gain = (colder.likelihood_weight - hotter.likelihood_weight) * (log_likelihood(hotter) - log_likelihood(colder))
     if decide(colder, SWAP, gain, 0.0):
-        copy_tree(colder.saved_tree, colder.tree)
-        copy_tree(colder.tree, hotter.tree)
-        copy_tree(hotter.tree, colder.saved_tree)
-        for i in range(colder.n_coordinates):
-            colder.coordinates[i], hotter.coordinates[i] = hotter.coordinates[i], colder.coordinates[i]
+        exchange_states(colder, hotter)
         for chain in (colder, hotter):
             decode_all(chain, 1.0)
             restart_classes(chain)

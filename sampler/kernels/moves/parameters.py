@@ -77,7 +77,7 @@ def _end(chain: Chain, block: Block, accepted: bool) -> None:
 
 
 @kernel
-def _read_position(chain: Chain, block: Block) -> None:
+def read_position(chain: Chain, block: Block) -> None:
     for i in range(block.size - block.scaling):
         block.position[i] = chain.coordinates[block.coordinates[i]]
     if block.scaling:
@@ -88,7 +88,7 @@ def _read_position(chain: Chain, block: Block) -> None:
 
 
 @kernel
-def _stretch(chain: Chain, rate_index: int, log_factor: float) -> None:
+def stretch(chain: Chain, rate_index: int, log_factor: float) -> None:
     """Multiply the lengths that one rate's classes see, or all classes'. The other classes see no change."""
     if rate_index < 0:
         scale_lengths(chain.tree, math.exp(log_factor))
@@ -110,7 +110,7 @@ def _move_to_proposal(chain: Chain, block: Block) -> float:
     for i in range(block.size - block.scaling):
         chain.coordinates[block.coordinates[i]] = block.proposal[i]
     if block.scaling:
-        _stretch(chain, block.rate_index, block.proposal[block.size - 1] - block.position[block.size - 1])
+        stretch(chain, block.rate_index, block.proposal[block.size - 1] - block.position[block.size - 1])
     gain = _block_density(chain, block) - before
     return gain + _likelihood_gain(chain, block)
 
@@ -131,7 +131,7 @@ def _try_proposal(chain: Chain, block: Block, kind: int, log_hastings: float) ->
 def probe(chain: Chain, block: Block, points: FloatTable, gains: Floats, count: int) -> None:
     """The log target at each point, relative to the present state, which is left as it was."""
     mode = exchange_denormal_mode(FLUSH_DENORMALS)
-    _read_position(chain, block)
+    read_position(chain, block)
     for row in range(count):
         copy_floats(block.proposal, points[row], block.size)
         gains[row] = _move_to_proposal(chain, block)
@@ -172,14 +172,19 @@ def _draw_fit(chain: Chain, block: Block, centre: Floats, bends: Floats, mean: F
 
 
 @kernel
-def independent_proposal(chain: Chain, block: Block) -> None:
+def propose_afresh(chain: Chain, block: Block) -> float:
     """A fresh draw from a multivariate t that warm-up fitted. A draw beyond a bend's range is NaN, and rejected."""
-    _read_position(chain, block)
+    read_position(chain, block)
     if block.rival_share[0] > 0 and uniform(chain.random) < block.rival_share[0]:
         _draw_fit(chain, block, block.rival_centre, block.rival_bends, block.rival_mean, block.rival_cholesky)
     else:
         _draw_fit(chain, block, block.centre, block.bends, block.mean, block.cholesky)
-    _try_proposal(chain, block, INDEPENDENT, _log_fitted(block, block.position) - _log_fitted(block, block.proposal))
+    return _log_fitted(block, block.position) - _log_fitted(block, block.proposal)
+
+
+@kernel
+def independent_proposal(chain: Chain, block: Block) -> None:
+    _try_proposal(chain, block, INDEPENDENT, propose_afresh(chain, block))
 
 
 @inlined
@@ -189,23 +194,34 @@ def adapt_step(chain: Chain, block: Block, index: int, surplus: float) -> None:
 
 
 @kernel
-def walk_proposal(chain: Chain, block: Block) -> None:
+def propose_walk(chain: Chain, block: Block) -> None:
     """A random walk with the fitted covariance."""
-    _read_position(chain, block)
+    read_position(chain, block)
     correlated_normals(chain.random, block.cholesky, block.normals, block.size)
     for i in range(block.size):
         block.proposal[i] = block.position[i] + block.steps[block.n_axes] * block.normals[i]
+
+
+@kernel
+def walk_proposal(chain: Chain, block: Block) -> None:
+    propose_walk(chain, block)
     adapt_step(chain, block, block.n_axes, _try_proposal(chain, block, WALK, 0.0) - WALK_ACCEPTANCE)
 
 
 @kernel
-def axis_proposal(chain: Chain, block: Block) -> None:
+def propose_on_axis(chain: Chain, block: Block) -> int:
     """A step in one quantity alone. It needs no fit; along the last axis it scales the whole tree."""
-    _read_position(chain, block)
+    read_position(chain, block)
     axis = below(chain.random, block.n_axes)
     distance = block.steps[axis] * normal(chain.random)
     for i in range(block.size):
         block.proposal[i] = block.position[i] + distance * block.axes[axis][i]
+    return axis
+
+
+@kernel
+def axis_proposal(chain: Chain, block: Block) -> None:
+    axis = propose_on_axis(chain, block)
     adapt_step(chain, block, axis, _try_proposal(chain, block, AXIS, 0.0) - AXIS_ACCEPTANCE)
 
 

@@ -100,12 +100,15 @@ def _try_interchange(chain: Chain, kept: int, moved: int, far_moved: int, far_ke
 
 
 @kernel
-def interchange(chain: Chain) -> None:
-    """For a focus that leads away from the first taxon. That taxon stays behind, so the move can be reversed."""
-    tree = chain.tree
+def plan_interchange(chain: Chain) -> float:
+    """Put the slots for `_try_interchange` on the rooting's stack. Returns the log Hastings ratio, or -inf for none.
+
+    For a focus that leads away from the first taxon. That taxon stays behind, so the move can be reversed.
+    """
+    tree, slots = chain.tree, chain.rooting.stack
     behind, ahead = focus_ends(tree)
     if min(behind, ahead) < tree.n_taxa or is_forced(chain.constraints, chain.keys[ahead]):
-        return
+        return -math.inf
     kept, moved = other_slots(tree.focus[1])
     if chain.keys[tree.neighbours[behind][moved]] & np.uint64(1):
         kept, moved = moved, kept
@@ -119,13 +122,19 @@ def interchange(chain: Chain) -> None:
         left -= chance
         wanted, third, first, second = third, wanted, second, first
         chance = _interchange_chance(chain, present, wanted, third)
-    if left < chance:
-        log_hastings = math.log(_interchange_chance(chain, wanted, present, third) / chance)
-        _try_interchange(chain, kept, moved, first, second, log_hastings)
+    slots[0], slots[1], slots[2], slots[3] = kept, moved, first, second
+    return math.log(_interchange_chance(chain, wanted, present, third) / chance) if left < chance else -math.inf
 
 
 @kernel
-def _weigh_targets(chain: Chain, end: int, guidance: float) -> float:
+def interchange(chain: Chain) -> None:
+    log_hastings, slots = plan_interchange(chain), chain.rooting.stack
+    if log_hastings > -math.inf:
+        _try_interchange(chain, slots[0], slots[1], slots[2], slots[3], log_hastings)
+
+
+@kernel
+def weigh_targets(chain: Chain, end: int, guidance: float) -> float:
     """Weigh the edges ahead of the focus for a regraft, and return the sum over all but the present place.
 
     Weights fall as a power of the extra steps, so that places which parsimony dislikes are still tried.
@@ -217,7 +226,7 @@ def regraft(chain: Chain) -> None:
         return
     root_at_focus(tree, rooting)
     end = regraft_costs(chain.parsimony, rooting, tree.n_nodes)
-    elsewhere, here = _weigh_targets(chain, end, chain.guidance), weights[rooting.left[joint]]
+    elsewhere, here = weigh_targets(chain, end, chain.guidance), weights[rooting.left[joint]]
     target = _pick_target(chain, end, uniform(chain.random) * (elsewhere + STAYING_SHARE * here))
     if target < 0:
         return
@@ -253,7 +262,7 @@ def climb_by_parsimony(chain: Chain, n_steps: int, guidance: float) -> None:
         if joint >= tree.n_taxa:
             root_at_focus(tree, rooting)
             end = regraft_costs(chain.parsimony, rooting, tree.n_nodes)
-            total = _weigh_targets(chain, end, guidance) + chain.parsimony.weights[rooting.left[joint]]
+            total = weigh_targets(chain, end, guidance) + chain.parsimony.weights[rooting.left[joint]]
             target = _pick_target(chain, end, uniform(chain.random) * total)
             if target >= 0:
                 last = list_path(chain, target)

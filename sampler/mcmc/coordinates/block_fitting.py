@@ -1,6 +1,7 @@
 """Fitting a block's proposals to a sample, helped by the curvature of the target."""
 
 import math
+from functools import singledispatch
 
 import numpy as np
 
@@ -19,6 +20,9 @@ LARGEST_PROBED_SIZE, CURVATURE_WORTH = 30, 25
 # Two groups get a fit each if their means are this far apart and neither has fewer samples.
 SMALLEST_GAP, SMALLEST_GROUP = 1.0, 20
 RIVAL_SHARES = 0.2, 0.8
+
+# An engine with another kind of chain registers its own kernel.
+probe_block = singledispatch(probe)
 
 
 def block_positions(block: Block, layout: Layout, coordinates: np.ndarray, tree_lengths: np.ndarray) -> np.ndarray:
@@ -103,7 +107,7 @@ def measure_shape(
     if (block.bends * straightened <= -0.99).any():
         return None
     deviations, gains = np.log1p(block.bends * straightened) / block.bends, np.zeros(len(straightened))
-    probe(chain, block, block.centre + deviations, gains, len(gains))
+    probe_block(chain, block, block.centre + deviations, gains, len(gains))
     if not np.isfinite(gains).all():
         return None
     gains -= deviations @ block.bends

@@ -16,7 +16,7 @@ FIRST_STEP = 0.5
 
 def build_blocks(layout: Layout) -> list[Block]:
     """One block for each set of classes that some parameter or rate acts on, and then those of mixtures."""
-    scaling, everything = not layout.model.fixed_lengths, tuple(range(len(layout.classes)))
+    scaling, everything = layout.scales_tree, tuple(range(len(layout.classes)))
     members: dict[tuple[int, ...], list[Free]] = {everything: []} if scaling else {}
     rate_of = {}
     if scaling and layout.rate_shares:

@@ -49,8 +49,7 @@ def code(parameter: Parameter, prior: Prior, start: np.ndarray) -> Free:
         log_normaliser = -math.log(len(options))
         return Free(kinds.MATRIX_CHOICE, np.zeros(1), log_normaliser, np.zeros(0), options.shape[1], options=options)
     if transform is Transform.PROPORTION:
-        beta, bounds = (prior.arguments, (0, 1)) if prior.family == "beta" else ((1, 1), prior.arguments)
-        return _interval(beta, bounds, start[0])
+        return proportion(prior, start[0])
     if transform in (Transform.POSITIVE, Transform.RATIO):
         return positive(prior, start[groups.argmax()])
     arguments = np.bincount(groups, dirichlet(prior, parameter.size, parameter.kind.name))
@@ -116,12 +115,20 @@ def _interval(beta: Sequence[float], bounds: Sequence[float], start: float) -> F
     return _scalar(kinds.INTERVAL, [*beta, *bounds], _log_beta_normaliser(*beta), math.log(share / (1 - share)))
 
 
+def proportion(prior: Prior, start: float) -> Free:
+    beta, bounds = (prior.arguments, (0, 1)) if prior.family == "beta" else ((1, 1), prior.arguments)
+    return _interval(beta, bounds, start)
+
+
 def positive(prior: Prior, start: float) -> Free:
     if prior.family == "uniform":
         return _interval((1, 1), prior.arguments, start)
     first, second = (1.0, *prior.arguments) if prior.family == "exp" else prior.arguments
     if prior.family == "lognormal":
         kind, log_normaliser = kinds.LOGNORMAL, -math.log(second * math.sqrt(2 * math.pi))
+    elif prior.family == "normal":
+        above_zero = math.erfc(-first / second / math.sqrt(2)) / 2
+        kind, log_normaliser = kinds.CUT_NORMAL, -math.log(second * math.sqrt(2 * math.pi) * above_zero)
     elif prior.family == "beta":
         kind, log_normaliser = kinds.BETA_PRIME, _log_beta_normaliser(first, second)
     else:

@@ -41,6 +41,11 @@ class Layout:
         self.profile_values = [self._place_profiles(index) for index in range(len(self.classes))]
         # The class of each of the kernels' own, which are more where morphology is in pieces.
         self.class_of_piece = list(range(len(self.classes)))
+        # Whether some move scales the whole tree along with the parameters.
+        self.scales_tree = not model.fixed_lengths
+        self._place_choices()
+
+    def _place_choices(self) -> None:
         self.choices = [free for free in self.free if len(free.options)]
         for place, free in enumerate(self.choices):
             free.choice_coordinate = self.n_continuous + place

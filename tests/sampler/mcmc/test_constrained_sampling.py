@@ -76,7 +76,7 @@ def test_prior_and_reference_are_both_normalised(topology):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(reference, "UNLISTED_WEIGHT", 30.0)
         patch.setattr(reference, "_fit_lengths", prior_lengths(0.3 * (topology != "uniform")))
-        patch.setattr(reference, "_scale_slopes", lambda coordinates, _: np.zeros(coordinates.shape[1]))
+        patch.setattr(reference, "ridge_slopes", lambda coordinates, _: np.zeros(coordinates.shape[1]))
         fitted = fit_reference(alignment, model, posterior)
     assert fitted.log_allowed_share < -0.05
     found = sample_power(alignment, model, 0.0, reference=fitted, start=posterior, warmup=0, cycles=20_000, seed=3)

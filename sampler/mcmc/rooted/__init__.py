@@ -1,0 +1,1 @@
+"""The engine for clocks and for composition that drifts. Importing its modules loads the rooted kernels."""
