@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppc.linked_gaps import gaps_follow_rates
-from ppc.missing import blank_ambiguities
+from ppc.missing import blank_ambiguities, blank_other_sites
 from ppc.statistics.patterns import held_by_condition
 from ppc.statistics.registry import select
 from ppc.statistics.statistic import Statistic
@@ -19,6 +19,7 @@ from sampler.models.morphology.pieces import with_order_of
 from sampler.models.parts.joint.stand_in import nucleotide_model
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import derive_seed
+from sampler.runtime.records import Record
 
 WHOLE = "all"
 MISSING_CHOICES = ("keep", "drop")
@@ -36,7 +37,8 @@ class Plan:
     """`parts` holds the columns that data statistics see, for the whole and each class.
 
     With `subsets`, each of those sets of columns is re-analysed in place of the whole alignment, and an inference
-    statistic is its mean over them. `known_link` is `linked_gaps`, if that has been found already.
+    statistic is its mean over them. `known_link` is `linked_gaps`, if that has been found already. With
+    `proposals`, one record for the whole or for each subset, re-analyses start from them and from their data's tree.
     """
 
     alignment: Alignment
@@ -47,6 +49,7 @@ class Plan:
     settings: Settings
     seed: int
     known_link: bool | None = None
+    proposals: tuple[Record, ...] | None = None
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -108,6 +111,10 @@ class Plan:
         """The same plan for fewer families."""
         statistics = tuple(one for one in self.statistics if one.family in families)
         return replace(self, statistics=statistics, known_link=self.linked_gaps)
+
+    def versions(self, alignment: Alignment) -> list[Alignment]:
+        """What is re-analysed of the observed data or of a replicate."""
+        return [blank_other_sites(alignment, subset) for subset in self.subsets] or [alignment]
 
     @cached_property
     def reanalysis_model(self) -> Model:

@@ -21,7 +21,8 @@ from ppc.statistics.tree_sample import TreeSample
 from sampler.alignment import Alignment
 from sampler.errors import InputError
 from sampler.posterior.samples import Posterior
-from sampler.runtime.jobs import Context, derive_seed, stream_jobs
+from sampler.posterior.settings import Precedent
+from sampler.runtime.jobs import Context, derive_seed, run_jobs, stream_jobs
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
@@ -31,6 +32,7 @@ SIGNIFICANT_DIGITS = 10
 CELLS_WORTH_WORKERS = 10**7
 CELLS_TOGETHER = 200_000
 REANALYSING = "Re-analysing replicates"
+_FROM_PROPOSALS = "from_proposals"
 
 
 class Measurement(NamedTuple):
@@ -151,8 +153,27 @@ def stream_replicates(
         yield from ((named[name], _from_record(plan, record)) for name, record in records)
 
 
+def with_proposals(plan: Plan, posterior: Posterior, context: Context | None = None) -> Plan:
+    """The plan with short re-analyses, unless the store holds long ones: all must be made alike."""
+    here = replace(context or Context(), jobs=1, scheduler=None)
+    observed = here.load("observed") if plan.reanalyses else None
+    if not plan.reanalyses or (observed and observed["topologies"] and not observed.get(_FROM_PROPOSALS)):
+        return plan
+    task = {"proposals": (plan, typical_tree(posterior))}
+    fitted = run_jobs(proposals_job, task, here, label="Fitting proposals for the re-analyses")["proposals"]
+    return replace(plan, proposals=tuple(fitted["proposals"]))
+
+
+def proposals_job(plan: Plan, tree: Trees) -> Record:
+    from sampler.mcmc import fit_proposals
+
+    versions, model, seed = plan.versions(plan.alignment), plan.reanalysis_model, derive_seed(plan.seed, "proposals")
+    return {"proposals": [fit_proposals(version, model, tree, seed=seed) for version in versions]}
+
+
 def measure(plan: Plan, posterior: Posterior, count: int, context: Context | None = None) -> Measurements:
     """The observed data first: that compiles the kernels once, and shows a faulty statistic before the long work."""
+    plan = with_proposals(plan, posterior, context)
     observed = measure_observed(plan, context, posterior=posterior)
     return Measurements(observed, measure_replicates(plan, posterior, range(count), context))
 
@@ -255,7 +276,8 @@ class _DataSet:
 
     @cached_property
     def _samples(self) -> list[TreeSample]:
-        self.analyses, record = _reanalyse(self._plan, self._alignment, self._name), self.record
+        self.analyses, record = _reanalyse(self._plan, self._alignment, self._tree, self._name), self.record
+        record[_FROM_PROPOSALS] = self._plan.proposals is not None
         samples = [TreeSample(analysis) for analysis in self.analyses]
         missed = [problem for analysis in self.analyses for problem in analysis.convergence.problems]
         record["problems"] = [*record["problems"], *(one for one in missed if one not in record["problems"])]
@@ -285,15 +307,17 @@ def _measure(plan: Plan, data_sets: Sequence[_DataSet]) -> list[Record]:
     return [data.record for data in data_sets]
 
 
-def _reanalyse(plan: Plan, alignment: Alignment, name: str) -> list[Posterior]:
+def _reanalyse(plan: Plan, alignment: Alignment, tree: Trees | None, name: str) -> list[Posterior]:
+    """A replicate's `tree` generated it, and that of the observed data is from their posterior, which is as good."""
     from sampler.mcmc import sample_posterior
 
-    versions = [blank_other_sites(alignment, subset) for subset in plan.subsets] or [alignment]
-    seeds = (derive_seed(plan.seed, "reanalysis", name, index) for index in range(len(versions)))
-    return [
-        sample_posterior(version, plan.reanalysis_model, plan.settings, seed=seed).spread(plan.trees)
-        for version, seed in zip(versions, seeds, strict=True)
-    ]
+    analyses = []
+    for index, version in enumerate(plan.versions(alignment)):
+        seed = derive_seed(plan.seed, "reanalysis", name, index)
+        precedent = None if plan.proposals is None else Precedent(tree, proposals=plan.proposals[index])
+        posterior = sample_posterior(version, plan.reanalysis_model, plan.settings, seed=seed, precedent=precedent)
+        analyses.append(posterior.spread(plan.trees))
+    return analyses
 
 
 def _evaluate(statistic: Statistic, data_name: str, *arguments: object) -> float:

@@ -114,6 +114,7 @@ def check_genes(genes: Sequence[Gene], design: Design, store: GeneStore) -> dict
     checker = _Checker(genes, design, store)
     checker.fit()
     checker.test_data()
+    checker.fit_proposals()
     checker.reanalyse()
     checker.pursue_extremes()
     return checker.checks | checker.failures
@@ -184,6 +185,14 @@ class _Checker:
                 posterior = posterior_from_record(self.store.load("posteriors", owners[name]))
                 check.suspects = find_suspects(plan, posterior, replicates, rejected, check.criteria.threshold)
 
+    def fit_proposals(self) -> None:
+        def arguments(key: str) -> tuple[Any, ...]:
+            return self._plan(key, reanalysed=True), self.store.load("posteriors", key)
+
+        owners = {key: key for key, one in self.checks.items() if one.criteria.reanalysed and not one.criteria.former}
+        for _ in self._run(work.fit_proposals, owners, arguments, "proposals", "Fitting proposals for the re-analyses"):
+            pass
+
     def reanalyse(self) -> None:
         undecided = [key for key, check in self.checks.items() if check.criteria.reanalysed]
         for number in count(1):
@@ -201,9 +210,14 @@ class _Checker:
         self._run_pieces(pieces, "reanalyses", label)
 
     def _run_pieces(self, pieces: Mapping[str, tuple[str, range | None]], shelf: str, label: str) -> None:
+        @lru_cache(maxsize=1)  # A gene's jobs are neighbours.
+        def shared(key: str) -> tuple[Plan, Record]:
+            plan = self._plan_on(shelf, key)
+            return replace(plan, known_link=plan.linked_gaps), self.store.load("posteriors", key)
+
         def arguments(name: str) -> tuple[Any, ...]:
             key, numbers = pieces[name]
-            return self._plan_on(shelf, key), self.store.load("posteriors", key), numbers
+            return *shared(key), numbers
 
         owners = {name: key for name, (key, _) in pieces.items()}
         for _ in self._run(work.reanalyse, owners, arguments, shelf, label):
@@ -294,7 +308,7 @@ class _Checker:
             return plan, work.column_names(self._as_in_format_1(plan, key, shelf))
 
         def is_complete(name: str, record: Record) -> bool:
-            if shelf == "posteriors" or "failure" in record:
+            if shelf in ("posteriors", "proposals") or "failure" in record:
                 return True
             plan, unnamed = planned(owners[name])
             if not name.endswith("-observed") and not is_simulated_alike(plan, record):
@@ -349,6 +363,8 @@ class _Checker:
     def _plan_on(self, shelf: str, key: str) -> Plan:
         """The plan of the jobs that are stored on this shelf."""
         plan = self._plan(key, reanalysed=shelf == "reanalyses")
+        if shelf == "reanalyses" and not self.checks[key].criteria.former:
+            return replace(plan, proposals=tuple(self.store.load("proposals", key)["proposals"]))
         if shelf != "extremes":
             return plan
         columns = plan.columns

@@ -8,8 +8,9 @@ import numpy as np
 
 from ppc.genes.clocks import ObservedClock, clock_places, with_clock_of_replicates
 from ppc.plan import Plan
-from ppc.replicates import Measurement, measure_observed, measure_replicates, measure_together
+from ppc.replicates import Measurement, measure_observed, measure_replicates, measure_together, proposals_job
 from ppc.sequential.batches import StoppingRule
+from ppc.statistics.on_tree.mapping import typical_tree
 from ppc.verdicts import deciding_columns, one_sided
 from sampler.errors import CladecheckError
 from sampler.posterior.samples import Posterior
@@ -19,7 +20,7 @@ from sampler.posterior.serialise import (
     posterior_from_record,
     posterior_to_record,
 )
-from sampler.posterior.settings import Settings
+from sampler.posterior.settings import Precedent, Settings
 from sampler.runtime.records import Record
 from sampler.trees.consensus import consensus_newick, majority_rule
 
@@ -45,7 +46,13 @@ class Guarded:
 def fit(inputs: Record, settings: Settings, seed: int) -> Record:
     from sampler.mcmc import sample_posterior
 
-    return summarise(sample_posterior(alignment_from_record(inputs), model_from_record(inputs), settings, seed=seed))
+    # As one of many, it spares cycles however cheap they are.
+    alignment, model, one_of_many = alignment_from_record(inputs), model_from_record(inputs), Precedent(proposals={})
+    return summarise(sample_posterior(alignment, model, settings, seed=seed, precedent=one_of_many))
+
+
+def fit_proposals(plan: Plan, fitted: Record) -> Record:
+    return proposals_job(plan, typical_tree(posterior_from_record(fitted)))
 
 
 def summarise(posterior: Posterior) -> Record:

@@ -18,7 +18,7 @@ import numpy as np
 from ppc.clock.check import ClockCheck, measure_with_clock
 from ppc.plan import Column, Plan
 from ppc.ranking import count_as_extreme
-from ppc.replicates import REANALYSING, Measurement, Measurements, measure_observed, stream_replicates
+from ppc.replicates import REANALYSING, Measurement, Measurements, measure_observed, stream_replicates, with_proposals
 from ppc.sequential.batches import count_ruling_out
 from ppc.verdicts import (
     adjusted_p_values,
@@ -75,6 +75,7 @@ def measure_until_settled(
     if not can_stop_early(plan.columns, count, level):
         return measure_with_clock(plan, posterior, count, context)
     simulated, clock = _without_reanalyses(plan, posterior, count, context)
+    plan = with_proposals(plan, posterior, context)
     observed = _joined(simulated.observed, measure_observed(plan, context, posterior=posterior))
     remaining, finished = looks(count), {}
     progress = _UpToLook(context.progress, remaining)

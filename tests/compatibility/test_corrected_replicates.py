@@ -35,7 +35,7 @@ def test_unlinked_replicates_are_replaced_and_the_rest_is_reused(command, table,
         before = analyse(tmp_path / "out")
     written = {}
     for path in (tmp_path / "out").rglob("*.npz"):
-        if path.parent.name in ("replicates", "data", "reanalyses"):
+        if path.parent.name in ("replicates", "data", "reanalyses") and path.stem != "proposals":
             save_record(path, {name: value for name, value in load_record(path).items() if name != "linked_gaps"})
             written[path] = path.stat().st_mtime_ns
     resumed = analyse(tmp_path / "out")

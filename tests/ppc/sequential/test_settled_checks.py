@@ -39,6 +39,7 @@ def scripted(monkeypatch):
             problems = ["too short"] * (plan.reanalyses and number in unconverged)
             return {"values": {"all": values}, "problems": problems, "topologies": 2 * plan.reanalyses}
 
+        monkeypatch.setattr(replicates, "proposals_job", lambda *_: {"proposals": [{}]})
         monkeypatch.setattr(replicates, "_observed_job", lambda plan, *_: record(plan, None))
         monkeypatch.setattr(replicates, "_replicate_job", lambda plan, _, draw, number, *rest: record(plan, number))
         measurements, _ = measure_until_settled(PLAN, POSTERIOR, 100, 0.05, context or Context())
