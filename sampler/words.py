@@ -29,3 +29,9 @@ def suggestion(name: str, choices: Sequence[str]) -> str:
     """A sentence that offers the nearest choice, or lists them."""
     close = difflib.get_close_matches(name[:200], choices, n=1)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {listing(choices, 12)}."
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

@@ -4,8 +4,8 @@ import platform
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -20,10 +20,11 @@ from cladecheck._output.progress import ConsoleProgress, make_progress
 from cladecheck._output.result import ConvergenceWarning, Result
 from cladecheck._output.tables import to_tsv
 from cladecheck._version import __version__
+from sampler.errors import CladecheckError
 from sampler.machine import available_cores
 from sampler.messages import warnings_and_notes
 from sampler.runtime.jobs import Context
-from sampler.runtime.progress import Progress
+from sampler.runtime.progress import Forecast, Progress
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
@@ -40,6 +41,21 @@ class Analysis:
     provenance: dict[str, Any]
     started: float
     writes_report: bool = True
+    is_resumed: bool = False
+
+    def expect(self, forecast: Callable[[int], Forecast]) -> None:
+        """Tell how long the work should take, given the number of cores. When it is resumed, only the bars can."""
+
+        def attempt() -> Forecast | None:
+            # The work itself meets the same fault, and knows what to do about it.
+            with suppress(CladecheckError):
+                found = forecast(1 if self.context.scheduler else self.context.jobs)
+                shared = " The cluster's workers share most of that." * bool(self.context.scheduler)
+                return found._replace(caveat=f"{found.caveat}{shared}".strip())
+            return None
+
+        if not self.is_resumed:
+            self.context.progress.expect(attempt)
 
     def write_text(self, name: str, text: str) -> None:
         if self.folder:
@@ -110,13 +126,15 @@ def open_analysis(
     with ExitStack() as stack:
         if isinstance(progress, ConsoleProgress):
             stack.callback(progress.close)
+        is_resumed = False
         if folder:
             identity = Identity(command, dict(settings), data, seed)
             seed = stack.enter_context(folder.claimed(identity, force=force, inputs=paths, progress=progress))["seed"]
-            if folder.store.exists():
+            if is_resumed := folder.store.exists():
                 progress.note(f"Resuming the analysis in {folder.path}")
         seed = new_seed() if seed is None else seed
-        yield Analysis(command, seed, dict(settings), context, folder, _provenance(paths, context), time.monotonic())
+        provenance, started = _provenance(paths, context), time.monotonic()
+        yield Analysis(command, seed, dict(settings), context, folder, provenance, started, is_resumed=is_resumed)
 
 
 def _provenance(inputs: Sequence[Path], context: Context) -> dict[str, Any]:

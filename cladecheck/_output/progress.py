@@ -2,14 +2,19 @@
 
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from rich import progress as bars
 from rich.console import Console
 
-from sampler.runtime.progress import Progress, note_next_compilation
+from sampler.runtime.progress import Forecast, Progress, note_next_compilation
+from sampler.words import counted, duration
 
 SECONDS_BETWEEN_LOG_LINES = 30
+SECONDS_WORTH_A_FORECAST = 10
+# Most analyses take between these multiples of the forecast.
+SOONEST, LATEST = 0.5, 3
 
 
 def make_progress(wanted: bool | Progress) -> Progress:
@@ -32,7 +37,7 @@ class _Work:
         if not self.done_at_start < done < total:
             return ""
         return (
-            f"about {_duration((time.monotonic() - self.started) * (total - done) / (done - self.done_at_start))} left"
+            f"about {duration((time.monotonic() - self.started) * (total - done) / (done - self.done_at_start))} left"
         )
 
 
@@ -57,6 +62,12 @@ class ConsoleProgress(Progress):
     def note(self, message: str) -> None:
         self._console.print(message, soft_wrap=True)
 
+    def expect(self, forecast: Callable[[], Forecast | None]) -> None:
+        if (found := forecast()) and found.seconds >= SECONDS_WORTH_A_FORECAST:
+            likely, soonest, latest = (duration(found.seconds * factor) for factor in (1, SOONEST, LATEST))
+            text = f"This should take about {likely} on {counted(found.cores, 'core')} ({soonest} to {latest})."
+            self.note(f"{text} {found.caveat}".strip())
+
     def update(self, label: str, done: float, total: float) -> None:
         with self._lock:
             now = time.monotonic()
@@ -77,7 +88,7 @@ class ConsoleProgress(Progress):
         with self._lock:
             if work := self._work.pop(label, None):
                 self._bars.remove_task(work.bar)
-                self.note(f"{label}: done in {_duration(time.monotonic() - work.started)}")
+                self.note(f"{label}: done in {duration(time.monotonic() - work.started)}")
             if not self._work:
                 self.close()
 
@@ -85,9 +96,3 @@ class ConsoleProgress(Progress):
         """Take down any bars and give the terminal its cursor back."""
         if self._bars.live.is_started:
             self._bars.stop()
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

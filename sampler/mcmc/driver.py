@@ -15,7 +15,7 @@ from sampler.kernels.lowlevel.linking import load_all
 from sampler.mcmc.brisk.pace import Pace, fewest_cycles, pace_for_samples, pace_for_splits
 from sampler.mcmc.brisk.revisits import plan_revisits, split_variances
 from sampler.mcmc.chain import Draws
-from sampler.mcmc.checkpoints import header, plan_warmup, shortened, stored_warmup
+from sampler.mcmc.checkpoints import Warmup, header, plan_warmup, shortened, stored_warmup
 from sampler.mcmc.engine import BriskRun, Engine, EngineRun
 from sampler.mcmc.peaks import FEWEST_PROBE_CYCLES, Coverage
 from sampler.mcmc.unrooted import UnrootedEngine
@@ -106,6 +106,16 @@ def fit_proposals(alignment: Alignment, model: Model, tree: Trees, *, seed: int)
     driver.warmup = shortened(replace(driver.warmup, scans=0), adopts_proposals=False)
     driver.finish()
     return driver.brisk_runs[0].export_proposals()
+
+
+def planned_work(
+    alignment: Alignment, model: Model, settings: Settings, *, brisk: bool = False, precedent: Precedent | None = None
+) -> tuple[Warmup, int]:
+    """The warm-up of each run of `sample_posterior`, and its cycles of sampling before the first look at the rules."""
+    driver = _Driver(_new_engine(alignment, model, settings), settings, 0, Context(), precedent or Precedent())
+    if brisk or driver.precedent.proposals is not None:
+        driver.hasten()
+    return driver.warmup, driver._first_cycles
 
 
 def _has_parameter_peaks(model: Model) -> bool:

@@ -3,11 +3,23 @@
 import logging
 import time
 from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Forecast(NamedTuple):
+    """The likely seconds on `cores` idle cores. `caveat` is a sentence on what they leave out."""
+
+    seconds: float
+    cores: int
+    caveat: str = ""
 
 
 class Progress:
     def note(self, message: str) -> None:
         """Something worth one line, such as the start of compilation."""
+
+    def expect(self, forecast: Callable[[], Forecast | None]) -> None:
+        """Long work may be about to start. The forecast takes a moment, so it is made only for whoever shows it."""
 
     def update(self, label: str, done: float, total: float) -> None:
         """Start or move the bar with this label. The total may be an estimate that changes."""

@@ -14,6 +14,7 @@ from cladecheck._commands.check.result import CheckBasis, CheckResult
 from cladecheck._commands.check.tables import adequacy_table, family_table, replicate_table
 from cladecheck._commands.check.warnings import check_warnings, unconverged_warnings
 from cladecheck._commands.documentation import with_shared_keywords
+from cladecheck._commands.forecasts import of_check
 from cladecheck._commands.invocation import FITTED_CLASSES, describe_invocation
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
@@ -42,7 +43,7 @@ from cladecheck._output.suspects import suspect_rows, suspect_table
 from ppc.check import PredictiveCheck
 from ppc.clock.check import measure_with_clock
 from ppc.plan import Plan, make_plan
-from ppc.sequential.reanalyses import measure_until_settled
+from ppc.sequential.reanalyses import can_stop_early, measure_until_settled
 from ppc.statistics.registry import identify
 from sampler.posterior.settings import Settings
 
@@ -187,7 +188,8 @@ def check(
         return analysis.finish(result, unconverged=unconverged_warnings(checked, opened))
 
     # The seed may come from the output folder, which must not be touched until the options are known to be good.
-    settings = [_settings(one, plan_for(one, 0), sampling, missing) for one in sources]
+    plans = [plan_for(one, 0) for one in sources]
+    settings = [_settings(one, plan, sampling, missing) for one, plan in zip(sources, plans, strict=True)]
     data = [(one.alignment, one.model, one.finished and (one.finished.trees, one.finished.classes)) for one in sources]
     is_single = len(sources) == 1
     with open_analysis(
@@ -202,6 +204,9 @@ def check(
         scheduler=scheduler,
         progress=progress,
     ) as analysis:
+        unsampled = sampling if sources[0].finished is None else None
+        stops = may_stop and is_single and can_stop_early(plans[0].columns, replicates, level)
+        analysis.expect(lambda cores: of_check(plans, unsampled, replicates, stops, cores))
         if is_single:
             return test(sources[0], analysis)
         analysis.settings |= {"replicates": int(replicates), "level": level} | given_options(selecting)

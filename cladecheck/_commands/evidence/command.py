@@ -12,6 +12,7 @@ from cladecheck._commands.evidence.prediction import CROSS_VALIDATION, cross_val
 from cladecheck._commands.evidence.result import EvidenceBasis, EvidenceResult
 from cladecheck._commands.evidence.tables import evidence_table, factor_table
 from cladecheck._commands.evidence.temporal import temporal_table, temporal_warnings
+from cladecheck._commands.forecasts import of_evidence
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._inputs.arguments import (
     Dates,
@@ -165,6 +166,7 @@ def evidence(
         if with_marginals and any(one.substitution.mixture for each in models.values() for one in each.classes):
             context.progress.note("The paths of a mixture are slow. --method cross-validation needs none.")
         wanted = {name: one for name, one in models.items() if with_marginals or name not in imported}
+        analysis.expect(lambda cores: of_evidence(data, wanted.values(), effort, with_marginals, cores))
         sampled = sample_models(data, wanted, effort, seed=seed, context=context) if wanted else {}
         validation, marginals, distrust, signal = None, {}, [], None
         warnings, unconverged = list(candidates.warnings), []

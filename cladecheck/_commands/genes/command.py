@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cladecheck._commands.documentation import with_shared_keywords
+from cladecheck._commands.forecasts import of_genes
 from cladecheck._commands.genes.comparison import compare_concatenations
 from cladecheck._commands.genes.files import write_gene_sets, write_masked
 from cladecheck._commands.genes.findings import CHECKED
@@ -211,6 +212,7 @@ def genes(
         analysis.settings |= importing if any(gene.imported for gene in usable) else {}
         analysis.settings["statistics"] = [statistic.name for statistic in usual.statistics]
         design = Design(criteria, sampling, reanalysis, missing, analysis.seed)
+        analysis.expect(lambda cores: of_genes(usable, design, store, cores))
         checked = check_genes(usable, design, store)
         outcomes = [checked[gene.key] if isinstance(gene, Gene) else gene for gene in found]
         if mask and analysis.folder:

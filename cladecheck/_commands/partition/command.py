@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cladecheck._commands.documentation import with_shared_keywords
+from cladecheck._commands.forecasts import of_partition
 from cladecheck._commands.partition.findings import screen_warnings, sharing_warnings, short_names
 from cladecheck._commands.partition.result import PartitionBasis, PartitionResult
 from cladecheck._commands.partition.tables import class_table, pair_table, scheme_table, screen_table
@@ -153,6 +154,8 @@ def partition(
         # These only say which schemes are wanted, so a repeat with others reuses the finished ones.
         analysis.settings |= {"search": kind, "finalists": finalists, "method": method, "threshold": threshold}
         analysis.settings |= given_options(selecting)
+        confirmed = len(listed) if listed else finalists + 1
+        analysis.expect(lambda cores: of_partition(dataset.alignment, blocks.separate, effort, confirmed, cores))
         found = search_schemes(
             dataset.alignment,
             blocks,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cladecheck._commands.documentation import with_shared_keywords
+from cladecheck._commands.forecasts import of_repair
 from cladecheck._commands.invocation import describe_invocation
 from cladecheck._commands.repair.files import write_fits, write_tables_so_far
 from cladecheck._commands.repair.findings import describe_judgement, step_name
@@ -160,6 +161,8 @@ def repair(
     ) as analysis:
         analysis.settings |= {"replicates": replicates, "level": level, "max_minutes": max_minutes}
         analysis.settings |= {"statistics": [one.name for one in measured]} | given_options(selecting)
+        first, unsampled = plan(opened.alignment, opened.model, 0, False), None if opened.finished else sampling
+        analysis.expect(lambda cores: of_repair(first, unsampled, replicates, cores))
         course = climb_ladder(
             opened.alignment,
             opened.model,

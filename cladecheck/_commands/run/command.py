@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from cladecheck._commands.documentation import with_shared_keywords
+from cladecheck._commands.forecasts import of_run
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.run.clock.findings import age_doubts
 from cladecheck._commands.run.clock.tables import age_table, figtree_file
@@ -113,6 +114,7 @@ def run(
     ) as analysis:
         from sampler.mcmc import sample_posterior
 
+        analysis.expect(lambda cores: of_run(dataset.alignment, dataset.model, settings, cores))
         posterior = sample_posterior(
             dataset.alignment, dataset.model, settings, seed=analysis.seed, context=analysis.context, brisk=True
         )

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from cladecheck._commands.documentation import with_shared_keywords
+from cladecheck._commands.forecasts import of_support
 from cladecheck._commands.reporting import CommandReporter
 from cladecheck._commands.support.clades import find_clades, weigh_clades
 from cladecheck._commands.support.findings import assumption_warnings, rerun_warnings, support_findings
@@ -136,6 +137,8 @@ def support(
     ) as analysis:
         analysis.settings |= {"pbf": pbf, "compared_priors": list(alternatives)} | given_options(selecting)
         seed, context = analysis.seed, analysis.context
+        unsampled = longer if opened.finished is None else None
+        analysis.expect(lambda cores: of_support(data, opened.model, unsampled, len(alternatives), settings, cores))
         sample = opened.posterior(longer, seed=seed, context=context)
         splits, topologies = count_splits(sample.trees, limit=MAX_SPLITS), count_topologies(sample.trees)
         can_restart = opened.priors_known and not opened.clock
