@@ -46,6 +46,7 @@ nav:
       - Check a finished analysis: tutorials/check-an-analysis.md
       - Find a wrong stretch: tutorials/find-a-wrong-stretch.md
       - Repair a model: tutorials/repair-a-model.md
+      - Date a virus: tutorials/date-a-virus.md
       - Filter genes: tutorials/filter-genes.md
       - Choose a partitioning strategy: tutorials/choose-a-scheme.md
   - Commands:
@@ -76,6 +77,7 @@ nav:
       - models/variable-sites.md
       - models/morphology.md
       - models/recoding.md
+      - models/clocks.md
       - models/constraints.md
   - coming-from.md
   - limits.md
@@ -102,6 +104,7 @@ nav:
       - Reading other programs' runs: methods/imports.md
       - methods/sampler.md
       - Sampling mixtures: methods/mixtures.md
+      - Clocks: methods/clocks.md
       - Constraints: methods/constraints.md
   - Validation:
       - methods/reliability.md

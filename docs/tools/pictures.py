@@ -72,6 +72,11 @@ def consensus(analyse):
     copy_figure(result, "consensus", "consensus")
 
 
+def time_tree(analyse):
+    dates = ROOT / "examples" / "virus_dates.csv"
+    copy_figure(analyse("run", "virus.fasta", model="HKY", dates=dates), "consensus", "time_tree")
+
+
 def suspect(analyse):
     copy_figure(analyse("check", "contaminated.fasta", statistics="sequences,regions"), "alignment", "suspect")
 
@@ -90,7 +95,9 @@ def influence(analyse):
 
 
 def main():
-    makers = {one.__name__: one for one in (report, predictive, consensus, suspect, repair, genes, influence)}
+    makers = {
+        one.__name__: one for one in (report, predictive, consensus, time_tree, suspect, repair, genes, influence)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for the analyses")
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(makers)}; by default all")

@@ -42,13 +42,15 @@ class TipDates:
         youngest, oldest = (tuple(ages[place[name]] for name in taxa) for ages in (self.youngest, self.oldest))
         return replace(self, taxa=tuple(taxa), youngest=youngest, oldest=oldest)
 
+    def day(self, age: float) -> str | None:
+        """The day of the calendar at this age, if there is one."""
+        if not self.is_calendar or self.origin is None or not 1 <= (time := self.origin - age + 1e-9) < 9999:
+            return None
+        return (date(int(time), 1, 1) + timedelta(int(time % 1 * (365 + isleap(int(time)))))).isoformat()
+
     def written(self, age: float) -> str:
-        """The date of this age: a day of the calendar where there is one, and else a number."""
-        time = age if self.origin is None else self.origin - age
-        if not (self.is_calendar and 1 <= time < 9999):
-            return f"{time:.6g}"
-        first = date(int(time), 1, 1)
-        return (first + timedelta(int(time % 1 * (365 + isleap(first.year)) + 1e-6))).isoformat()
+        """The `day`, or else a number."""
+        return self.day(age) or f"{age if self.origin is None else self.origin - age:.6g}"
 
     def rounded(self, age: float, width: float) -> str:
         """As `written`, but a year if an interval of this width makes the day meaningless."""

@@ -35,7 +35,7 @@ def age_table(ages: CladeAges, taxa: tuple[str, ...], clock: Clock) -> pd.DataFr
         if dates and dates.origin is not None:
             row |= {f"time_{name}": dates.origin - value for name, value in points.items()}
         if dates and dates.is_calendar:
-            row |= {f"date_{name}": dates.written(value) for name, value in points.items()}
+            row |= {f"date_{name}": dates.day(value) for name, value in points.items()}
         row |= {"forced": key in ages.forced} if ages.forced else {}
         rows.append(row | ({} if clock.law == "strict" else {"branch_rate": ages.rate(key)}))
     kinds = ["root", "clade", "tip"]
