@@ -16,6 +16,7 @@ Order = Literal["day", "month"]
 
 # A plain number in this range is taken for a year.
 YEARS = (1000, 2200)
+_SERIAL_DAYS = (20_000, 60_000)
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MISSING = re.compile(r"|[-?.]+|n/?a|#n/a|nan|nat|none|null|unknown|missing|not \w+|x+(-x+)*")
 _TIME_OF_DAY = re.compile(r"(?<=\d)[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[-+]\d\d:?\d\d)?$")
@@ -96,6 +97,8 @@ def tip_dates(
         notes.append(
             f"{source}: the numbers are read as times that rise towards the present, in a unit of their own. If they "
             "are ages before the present, give a table whose column is headed `age`."
+            + " If they are a spreadsheet's counts of days, format them as dates, to get ages in years."
+            * all(_SERIAL_DAYS[0] < one.first < _SERIAL_DAYS[1] for one in spans)
         )
     elif all(one.kind == "whole" for one in spans):
         notes.append(Note(f"{source}: years alone are taken as exact. 2019-XX-XX stands for any day of that year."))

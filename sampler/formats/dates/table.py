@@ -67,8 +67,8 @@ def read_date_table(path: Path, taxa: Sequence[str], notes: list[str]) -> TipDat
 def require_every_date(source: str, undated: Sequence[str]) -> None:
     if undated:
         raise InputError(
-            f"{source}: there is no date for {some_of(undated, 10)}. Give every taxon one, if only a range such as "
-            "1990..2005, or leave these out with --drop-taxa."
+            f"{source}: there is no date for {some_of(undated, 10)}. Check the spelling, give each a date, if only a "
+            "range such as 1990..2005, or leave them out with --drop-taxa."
         )
 
 
