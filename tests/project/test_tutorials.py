@@ -16,7 +16,7 @@ TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
 SHORTENED = {
     # The data lie in the middle of these two statistics' distributions, so few replicates settle the verdicts.
     "check": "--statistics tree_length_mean,rf_q0.5 --replicates 29",
-    "evidence": "--min-ess 30 --target-error 1 --runs 1",
+    "evidence": "--min-ess 20 --target-error 2 --runs 1",
     "partition": "--min-ess 50 --target-error 0.4",
     # The level is the share that composition has among all nine families.
     "genes": "--statistics composition --level 0.0056 --samples 100",

@@ -176,6 +176,7 @@ def _methods(result: CheckResult, basis: CheckBasis) -> str:
 def _describe_reanalyses(check: PredictiveCheck) -> str:
     rule, subsets = check.plan.settings, check.plan.subsets
     part = f", on the same {counted(len(subsets), 'random subset')} of {len(subsets[0]):,} sites" if subsets else ""
+    part += ", without a clock" * (check.posterior.clock is not None)
     if joint := joint_models(check.plan.model):
         part += f", with {stand_in_names(check.plan.model)} in place of {joint}"
     return (

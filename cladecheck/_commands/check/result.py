@@ -11,7 +11,7 @@ from cladecheck._commands.check.findings import family_finding, overall_finding
 from cladecheck._commands.check.remedies import next_steps
 from cladecheck._commands.invocation import Invocation
 from cladecheck._output.result import Result
-from cladecheck._output.settings import model_name
+from cladecheck._output.settings import clock_phrase, model_name
 from cladecheck._output.suspects import SUSPECTS_FILE
 from cladecheck._report import Finding, Step
 from cladecheck._report.methods import describe_data
@@ -38,7 +38,7 @@ class CheckBasis:
         replicates = counted(len(self.check.measurements.replicates), "replicate")
         if (reanalysed := len(self.check.measurements.reanalysed)) < len(self.check.measurements.replicates):
             replicates += f", of which {reanalysed} were re-analysed"
-        data = f"{describe_data(plan.alignment)}, under {model_name(plan.model)}"
+        data = f"{describe_data(plan.alignment)}, under {model_name(plan.model)}{clock_phrase(plan.model)}"
         locus = f", locus {found.name}" if (found := self.invocation.source.locus) else ""
         return f"{self.invocation.path.absolute().name}{locus}: {data}; {replicates}"
 

@@ -27,7 +27,7 @@ from cladecheck._inputs.arguments import (
 from cladecheck._inputs.sources import Source, open_source
 from cladecheck._output.analysis import open_analysis
 from cladecheck._output.posterior_tables import MAX_SPLITS
-from cladecheck._output.settings import model_name, model_settings, sampling_settings
+from cladecheck._output.settings import clock_phrase, model_name, model_settings, sampling_settings
 from cladecheck._report import option_words
 from cladecheck._report.methods import describe_data
 from cladecheck._report.tree_length import as_warnings, length_warnings, unseen_sites_findings
@@ -189,7 +189,8 @@ def support(
             prior_splits=prior_splits,
             _basis=SupportBasis(
                 source=opened,
-                subject=f"{Path(source).absolute().name}: {describe_data(data)}, under {model_name(opened.model)}",
+                subject=f"{Path(source).absolute().name}: {describe_data(data)}, under {model_name(opened.model)}"
+                + clock_phrase(opened.model),
                 source_words=[str(source), *option_words(name=name, alignment=alignment, prior=prior, **shared)],
                 sampled_with=longer if opened.finished is None else opened.settings,
                 posterior=sample,

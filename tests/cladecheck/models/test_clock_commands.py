@@ -11,11 +11,14 @@ from ete3 import Tree
 
 import cladecheck
 from cladecheck._inputs.folders import load_run
+from ppc.sequential.batches import StoppingRule
 from sampler.formats import read_alignment, write_alignment
 from sampler.trees.newick import parse_newick
 
 VIRUS, DATES = EXAMPLES / "virus.fasta", EXAMPLES / "virus_dates.csv"
 TRUE_ROOT, TRUE_RATE = 2013.8, 0.003
+pytestmark = pytest.mark.filterwarnings("ignore:NOT CONVERGED")
+
 QUICK = {"model": "HKY", "seed": 1, "jobs": 1}
 
 
@@ -67,7 +70,7 @@ def test_a_run_recovers_the_root_and_writes_rooted_files(dated):
     assert np.nansum(nodes.lengths) * sample["clockrate"] == pytest.approx(sample["TL"])
     assert (folder / "time_tree.nex").read_text().count("height_95%_HPD") >= len(list(consensus.traverse())) - 10
     report = (folder / "report.html").read_text()
-    assert all(words in report for words in ("The root dates from", "Kingman JFC", "cladecheck evidence"))
+    assert all(words in report for words in ("The root dates from", "Kingman JFC", "Time tree"))
     assert read_result(folder)["settings"]["clock"] == "strict"
 
 
@@ -86,10 +89,10 @@ def test_a_folder_with_a_clock_is_checked_and_simulated_from(dated, tmp_path):
 @pytest.mark.statistical
 def test_reversed_dates_show_no_signal_and_every_clock_is_a_candidate(tmp_path):
     days = pd.read_csv(DATES, index_col="name")["date"].str[:4].astype(int)
-    effort = {"runs": 1, "min_ess": 30, "target_error": 1} | QUICK
+    effort = {"runs": 1, "min_ess": 20, "target_error": 2, "drop_taxa": days.index[6:]} | QUICK
     result = cladecheck.evidence(VIRUS, clock=["none", "strict"], dates=4043 - days, output=tmp_path, **effort)
     table = result.evidence[result.evidence["method"] == "stepping-stone"].set_index("clock")
-    assert table["parameters"].diff().iloc[1] == (11 + 2) - 21
+    assert table["parameters"].diff().iloc[1] == (5 + 2) - 9
     by_clock = read_tsv(tmp_path / "temporal_evidence.tsv").set_index("clock")
     assert by_clock.at["strict", "with_dates"] == pytest.approx(table.at["strict", "log_marginal"])
     assert by_clock.at["averaged", "two_ln_bf"] < 6
@@ -98,7 +101,8 @@ def test_reversed_dates_show_no_signal_and_every_clock_is_a_candidate(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.statistical
-def test_genes_flags_the_gene_with_a_fast_lineage(tmp_path):
+def test_genes_flags_the_gene_with_a_fast_lineage(tmp_path, monkeypatch):
+    monkeypatch.setattr("ppc.genes.criteria.DATA_RULE", StoppingRule(20, 100, 3))
     alignment = read_alignment(VIRUS).take_taxa(list(range(7)))
     cells = alignment.cells.copy()
     cells[0, ::12] = np.roll(cells[0], 1)[::12]

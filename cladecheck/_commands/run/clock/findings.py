@@ -5,7 +5,8 @@ import numpy as np
 from cladecheck._inputs.folders import StoredRun
 from cladecheck._report import Finding
 from sampler.models.clocks.clock import Clock
-from sampler.posterior.intervals import highest_density_interval
+from sampler.posterior.intervals import CREDIBLE_LEVEL, highest_density_interval
+from sampler.trees.time_trees import TimeTrees
 
 # A rate whose central 95% interval spans more than this factor was not set by the dates.
 UNDETERMINED_RATE = 20
@@ -34,6 +35,9 @@ def age_findings(run: StoredRun) -> list[Finding]:
     if not clock.has_time_scale:
         detail += " Without --dates or a prior on clockrate, ages are only relative."
     findings = [Finding("neutral", headline, detail)]
+    if (share := _share_of_best_root(sample.trees)) < CREDIBLE_LEVEL:
+        detail = f"Its most probable branch has a probability of {share:.2f}. Its age is taken over all its places."
+        findings.append(Finding("caution", "The root's place is uncertain", detail))
     if np.ptp(sample.mean_rate):
         least, most = highest_density_interval(sample.mean_rate)
         rate = (
@@ -42,6 +46,11 @@ def age_findings(run: StoredRun) -> list[Finding]:
         basis = "" if dates else " With no dates, it rests on the priors alone, and so do the ages."
         findings.append(Finding("neutral", rate, f"Its 95% interval is {least:.3g} to {most:.3g}.{basis}"))
     return findings
+
+
+def _share_of_best_root(trees: TimeTrees) -> float:
+    keys = trees.unrooted().edge_keys()[np.arange(len(trees)), trees.root_edges()]
+    return np.unique(keys, return_counts=True)[1].max() / len(trees)
 
 
 def age_doubts(run: StoredRun) -> list[Finding]:
