@@ -1,0 +1,1 @@
+"""Studies of constraints, and of the Bayes factor of a clade."""
