@@ -141,8 +141,8 @@ def _in_every_spelling(
     groups = {name: replace(one, taxa=tuple(filter(taxon.__contains__, one.taxa))) for name, one in groups.items()}
     written = parse_constraints(options.constraint or (), list(taxon), groups, holder="no gene has a")
     shared = [replace(one, taxa=tuple(sorted({taxon[name] for name in one.taxa}))) for one in written]
-    require_compatible(shared, taxa, rooted=False)
-    warnings += constraint_notes(shared, taxa, rooted=False)
+    require_compatible(shared, taxa, rooted=options.has_clock)
+    warnings += constraint_notes(shared, taxa, rooted=options.has_clock)
     warnings.append(
         Note(
             "In a gene that lacks some taxa, a constraint applies to those that it has. It has no effect there unless "

@@ -1,7 +1,7 @@
 """What `evidence` and `partition` share: their options, and tables and warnings about marginal likelihoods."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 
 import pandas as pd
@@ -12,6 +12,7 @@ from modelchoice.evidence.estimators import HARMONIC_MEAN, METHODS, STEPPING_STO
 from modelchoice.evidence.marginal import FIRST_POWERS, Effort, Marginal
 from sampler.errors import InputError
 from sampler.messages import Note
+from sampler.models.clocks.constraints import log_constraint_prior
 from sampler.models.model import Model
 from sampler.models.prior_syntax import prior_warnings
 from sampler.words import listed, some_of
@@ -141,6 +142,18 @@ def doubts_on_mixtures(models: Mapping[str, Model], remedy: str) -> list[str]:
 def _estimates_a_mixture(model: Model) -> bool:
     mixtures = (one.substitution.mixture for one in model.classes)
     return any(parameter.has_prior for one in mixtures if one for parameter in one.parameters())
+
+
+def notes_on_normalisers(models: Mapping[str, Model], taxa: Sequence[str]) -> list[str]:
+    shares = {name: log_constraint_prior(model, taxa) for name, model in models.items()}
+    return [
+        Note(
+            f"The prior of {name} is normalised by an estimate of the constraints' log probability: {share.value:.2f} "
+            f"(standard error {share.std_error:.2g}). The marginal likelihood's error allows for it."
+        )
+        for name, share in shares.items()
+        if share.std_error
+    ]
 
 
 def warnings_on_models(models: Iterable[Model]) -> list[str]:

@@ -12,6 +12,7 @@ from modelchoice.evidence.ladder import Ladder
 from modelchoice.evidence.pilots import sample_pilots, split_runs
 from sampler.alignment import Alignment
 from sampler.mcmc import count_parameters, fit_reference, sample_power
+from sampler.models.clocks.constraints import log_constraint_prior
 from sampler.models.model import Model
 from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import Settings
@@ -87,7 +88,9 @@ def estimate_marginals(
         seed=derive_seed(seed, "powers"),
         context=context.within("powers"),
     )
-    return {name: _summarise(pilots[name], integrations[name], (imported or {}).get(name)) for name in models}
+    return {
+        name: _summarise(pilots[name], integrations[name], (imported or {}).get(name), effort.path) for name in models
+    }
 
 
 def _path(alignment: Alignment, run: Posterior, name: str) -> Path:
@@ -96,12 +99,18 @@ def _path(alignment: Alignment, run: Posterior, name: str) -> Path:
     return Path(sample, run.spread(min(len(run), START_SAMPLES)), FIRST_POWERS[name], WARMUP[name])
 
 
-def _summarise(pilot: Posterior, integration: Integration, imported: Posterior | None) -> Marginal:
+def _summarise(pilot: Posterior, integration: Integration, imported: Posterior | None, path: str) -> Marginal:
     log_likelihoods = [run.columns["LnL"] for run in split_runs(imported or pilot)]
     paths = {method: integration.repeats(method) for method in PATH_METHODS}
+    estimates = {method: combine(repeats) for method, repeats in paths.items()}
+    # A path from the prior needs no normaliser. One that was estimated has the same error in every repeat.
+    if path == "reference" and (shared := log_constraint_prior(pilot.model, pilot.taxa).std_error):
+        estimates = {
+            name: replace(one, sampling_error=float(np.hypot(one.sampling_error, shared)))
+            for name, one in estimates.items()
+        }
     return Marginal(
-        estimates={HARMONIC_MEAN: pooled_harmonic_mean(log_likelihoods)}
-        | {method: combine(repeats) for method, repeats in paths.items()},
+        estimates={HARMONIC_MEAN: pooled_harmonic_mean(log_likelihoods)} | estimates,
         repeats={HARMONIC_MEAN: [harmonic_mean(run) for run in log_likelihoods]} | paths,
         ladders=integration.ladders,
         parameters=count_parameters(pilot.model),

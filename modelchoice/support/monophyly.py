@@ -108,7 +108,7 @@ def _with_contest(group: Monophyly, contest: CladeContest, prior_odds: float, ta
         two_ln_bf=2 * (contest.log_odds - prior_odds),
         std_error=2 * contest.std_error,
         two_ln_odds=2 * contest.log_odds,
-        rival=POLYTOMY if side is None else join_names(np.array(taxa, object)[side if side.mean() <= 0.5 else ~side]),
+        rival=POLYTOMY if side is None else join_names(np.array(taxa, object)[side]),
         rival_two_ln_bf=2 * contest.log_rival_odds,
         rival_std_error=2 * contest.rival_std_error,
     )

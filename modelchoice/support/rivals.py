@@ -14,11 +14,13 @@ import numpy as np
 from modelchoice.evidence.estimators import STEPPING_STONE
 from modelchoice.support.sensitivity import error_of_mean
 from sampler.alignment import Alignment
+from sampler.models.clocks.constraints import log_constraint_prior
 from sampler.models.model import Model, with_constraints
-from sampler.models.priors import log_allowed_share
 from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context, derive_seed
+from sampler.trees.arrays import Trees
+from sampler.trees.clades import planted
 from sampler.trees.constraints import AllowedTrees, Constraint, conflicts
 from sampler.trees.splits import count_splits, split_key
 
@@ -49,21 +51,32 @@ class CladeContest:
     problems: tuple[str, ...] = ()
 
 
+def _as_split(posterior: Posterior, members: np.ndarray) -> tuple[Trees, np.ndarray]:
+    """Under the model's own clock a group is a rooted clade, which is a split once the root has a tip."""
+    if posterior.model.clock and posterior.clock:
+        return planted(posterior.clock.trees.parents, posterior.clock.trees.durations()), np.append(False, members)
+    return posterior.trees, members ^ members[0]
+
+
 def has_group(posterior: Posterior, members: np.ndarray) -> np.ndarray:
-    return (posterior.trees.split_keys() == split_key(members)).any(axis=1)
+    trees, group = _as_split(posterior, members)
+    return (trees.split_keys() == split_key(group)).any(axis=1)
 
 
 def best_rival(posterior: Posterior, members: np.ndarray) -> RivalSplit:
     """Some tree must lack the group. Of equally probable rivals, the one that is most like it."""
-    lacks, group = ~has_group(posterior, members), members ^ members[0]
-    splits = count_splits(posterior.trees.take(np.flatnonzero(lacks)), limit=CANDIDATES_PER_TAXON * len(members))
-    rows, keys = np.flatnonzero(conflicts(group, splits.members)), posterior.trees.split_keys()
+    lacks, (trees, group) = ~has_group(posterior, members), _as_split(posterior, members)
+    splits = count_splits(trees.take(np.flatnonzero(lacks)), limit=CANDIDATES_PER_TAXON * len(members))
+    rows, keys = np.flatnonzero(conflicts(group, splits.members)), trees.split_keys()
     is_open = lacks & ~np.isin(keys, splits.keys[rows]).any(axis=1) & (keys == 0).any(axis=1)
     if not len(rows) or is_open[lacks].mean() > splits.probability[rows].max():
         return RivalSplit(None, is_open if is_open.any() else lacks)
     differing = (splits.members[rows] != group).sum(axis=1)
     best = rows[np.lexsort((np.minimum(differing, len(group) - differing), -splits.probability[rows]))[0]]
-    return RivalSplit(splits.members[best], (keys == splits.keys[best]).any(axis=1))
+    side = splits.members[best]
+    # A rooted clade is named as it is, and a split by its smaller side.
+    side = side[1:] if len(side) > len(members) else side ^ (side.mean() > 0.5)
+    return RivalSplit(side, (keys == splits.keys[best]).any(axis=1))
 
 
 def sampled_contest(posterior: Posterior, members: np.ndarray) -> CladeContest:
@@ -106,9 +119,7 @@ def both_sides(model: Model, taxa: Sequence[str], members: np.ndarray) -> tuple[
 
 def log_prior_odds(model: Model, taxa: Sequence[str], members: np.ndarray) -> float:
     """Of the group, under the `freed` model."""
-    forced, forbidden = (
-        log_allowed_share(one.allowed_trees(taxa), one.priors.topology) for one in both_sides(model, taxa, members)
-    )
+    forced, forbidden = (log_constraint_prior(one, taxa).value for one in both_sides(model, taxa, members))
     return forced - forbidden
 
 

@@ -1,6 +1,7 @@
 """Building the kernels' records for an analysis, and saving and restoring a chain."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from sampler.alignment import Alignment
 from sampler.kernels import state
+from sampler.kernels.allowed_share import count_allowed_draws
 from sampler.kernels.cycle import advance
 from sampler.kernels.lowlevel.simd import LANES
 from sampler.kernels.lowlevel.structs import Struct, aligned_zeros
@@ -268,6 +270,19 @@ class Problem:
         """After a climb by parsimony, which heeds no prior."""
         lengths, prior = chain.tree.lengths, self.tree_prior
         lengths[lengths > 0] = lengths[lengths > 0].clip(prior.shortest, prior.longest)
+
+    def climbing(self, chain: state.Chain) -> AbstractContextManager[None]:
+        """Within this, `chain.constraints` keeps a climb by parsimony within the model's."""
+        return nullcontext()
+
+    @property
+    def reference_strays(self) -> bool:
+        """Whether the reference can draw a tree that is not allowed."""
+        return bool(len(self.allowed.forbidden))
+
+    def count_allowed(self, chain: state.Chain, n_draws: int) -> int:
+        """Of so many draws from the chain's reference."""
+        return count_allowed_draws(chain, n_draws)
 
     def fit_reference(self, sample: Draws, *, stretched: bool = True) -> reference.Reference:
         return reference.fit(self.layout, sample.trees, sample.coordinates, stretched=stretched)

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from sampler.alignment import Alignment
+from sampler.errors import NumericalError
 from sampler.kernels import state
-from sampler.kernels.allowed_share import count_allowed_draws
 from sampler.mcmc.chain import GUIDANCE, Draws, Problem, restore_chain, save_chain, set_tree
 from sampler.mcmc.driver import engine_for
 from sampler.mcmc.reference import Reference
 from sampler.mcmc.tuning import acceptance, clear_counts, refit_blocks
+from sampler.messages import offer
 from sampler.models.model import Model
 from sampler.posterior.samples import Posterior
 from sampler.runtime.jobs import derive_seed
@@ -20,20 +21,23 @@ from sampler.runtime.records import Record
 # Warm-up is spent in stages of these shares, each followed by a refit if it is long enough to fit to.
 WARMUP_SHARES, SHORTEST_FITTED_STAGE = (0.2, 0.3, 0.5), 30
 # The log of a reference's share of allowed trees is counted in batches of draws, to this standard error.
-SHARE_DRAWS, SHARE_ERROR = 2000, 0.002
+SHARE_DRAWS, SHARE_ERROR, LEAST_SHARE = 2000, 0.002, 0.05
 
 
 def fit_reference(alignment: Alignment, model: Model, posterior: Posterior) -> Reference:
     """A normalised distribution over everything that the model leaves free, close to a posterior sampled here."""
     problem = engine_for(model)(alignment, model, is_tempered=True)
     fitted = problem.fit_reference(problem.draws_of(posterior), stretched=False)
-    if not len(problem.allowed.forbidden):
+    if not problem.reference_strays:
         return fitted
     chain = engine_for(model)(alignment, model, prior_only=True).new_chain(0)
     chain.reference = fitted.for_kernels()
     n_allowed = n_draws = 0
-    while not n_allowed or 1 / n_allowed - 1 / (n_draws + 1) > SHARE_ERROR**2:
-        n_allowed, n_draws = n_allowed + count_allowed_draws(chain, SHARE_DRAWS), n_draws + SHARE_DRAWS
+    while not n_draws or 1 / n_allowed - 1 / (n_draws + 1) > SHARE_ERROR**2:
+        n_allowed, n_draws = n_allowed + problem.count_allowed(chain, SHARE_DRAWS), n_draws + SHARE_DRAWS
+        if n_allowed < LEAST_SHARE * n_draws:
+            remedy = offer(" Use --path prior.")
+            raise NumericalError(f"The posterior is too diffuse for a reference that keeps to the constraints.{remedy}")
     return replace(fitted, log_allowed_share=math.log(n_allowed / n_draws))
 
 

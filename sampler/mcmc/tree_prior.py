@@ -55,7 +55,7 @@ def build_tree_prior(alignment: Alignment, model: Model) -> TreePrior:
         powers = shape - concentration
         constants = shape * math.log(rate) - math.lgamma(shape) + gammaln(concentration)
         constants -= n_outer * math.lgamma(shapes[0]) + n_inner * math.lgamma(shapes[1])
-    if model.fixed_tree is None:
+    if model.fixed_tree is None and model.clock is None:
         constants = constants + log_topology_priors(model.allowed_trees(alignment.taxa), model.priors.topology)
     return TreePrior(
         shapes=shapes,

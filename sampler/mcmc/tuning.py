@@ -68,12 +68,13 @@ def climb(problem: Problem, chain: state.Chain, rng: np.random.Generator, tours:
     """
     steps, guidance = tours * (4 * problem.n_taxa - 6), strictness * CLIMB_GUIDANCE * chain.likelihood_weight
     n_walks = math.ceil(steps / CLIMB_STEPS)
-    for taxon in np.resize(rng.permutation(problem.n_taxa), n_walks):
-        chain.tree.focus[:] = taxon, 0
-        n_classes, chain.n_classes = chain.n_classes, 0
-        evaluate_state(chain)
-        chain.n_classes = n_classes
-        climb_by_parsimony(chain, steps // n_walks, guidance)
+    with problem.climbing(chain):
+        for taxon in np.resize(rng.permutation(problem.n_taxa), n_walks):
+            chain.tree.focus[:] = taxon, 0
+            n_classes, chain.n_classes = chain.n_classes, 0
+            evaluate_state(chain)
+            chain.n_classes = n_classes
+            climb_by_parsimony(chain, steps // n_walks, guidance)
 
 
 def settle_greedily(problem: Problem, chain: state.Chain, cycles: int) -> Draws:

@@ -65,9 +65,14 @@ def main():
     runs = np.array(
         re.findall(r"^ +\d +(-\d+\.\d+) *$", log.partition("Marginal likelihood (in natural")[2], re.M), float
     )
-    table = cladecheck.evidence(commands, target_error=0.05, seed=1, jobs=1).evidence.set_index("method")
-    value, error = table.loc["stepping-stone", ["log_marginal", "std_error"]]
-    print(f"Marginal: {value:.2f} ({error:.2f}) here, {runs.mean():.2f} ({runs.std(ddof=1) / 2:.2f}) in MrBayes")
+    print(f"Marginal in MrBayes: {runs.mean():.2f} ({runs.std(ddof=1) / 2:.2f})")
+    # The path from the prior does not use the normaliser.
+    for path, target in (("reference", 0.05), ("prior", 0.15)):
+        table = cladecheck.evidence(commands, path=path, target_error=target, seed=1, jobs=1).evidence.set_index(
+            "method"
+        )
+        value, error = table.loc["stepping-stone", ["log_marginal", "std_error"]]
+        print(f"Marginal from the {path}: {value:.2f} ({error:.2f})")
 
 
 if __name__ == "__main__":

@@ -33,6 +33,7 @@ from cladecheck._output.marginals import (
     checked_effort,
     checked_rule,
     marginal_warnings,
+    notes_on_normalisers,
     power_table,
     run_table,
     unconverged_marginals,
@@ -189,6 +190,7 @@ def evidence(
             distrust = [] if prior_only else mixture_warnings(candidates, cross_validated=cross_validate)
             on_choice = marginal_warnings(models.values(), effort, method, choice)
             warnings = [*distrust, *on_choice, *warnings, *candidates.marginal_warnings]
+            warnings += notes_on_normalisers(models, data.taxa) if effort.path == "reference" else []
             unconverged = unconverged_marginals(marginals | (signal.further if signal else {})) + unconverged
         warnings = [*temporal_warnings(signal, threshold, models.values(), tested=with_marginals), *warnings]
         result = EvidenceResult(

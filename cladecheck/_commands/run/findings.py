@@ -108,7 +108,7 @@ def run_steps(run: StoredRun, alignment_path: Path, model_words: Sequence[str], 
     forced = [
         join_names(one.taxa)
         for one in run.posterior.model.priors.constraints
-        if not one.forbidden and len(one.taxa) < run.alignment.n_taxa - 1
+        if not one.forbidden and len(one.taxa) < run.alignment.n_taxa - (run.posterior.model.clock is None)
     ]
     tested = [word for group in forced[:MAX_CLADES_TESTED] for word in ("--clade", group)]
     text = "See what the data say of a forced clade, against its best rival."

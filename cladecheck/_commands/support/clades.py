@@ -59,7 +59,7 @@ def find_clades(clade: Any, source: Source) -> list[np.ndarray]:
     if groups and source.model.fixed_tree is not None:
         raise InputError("--clade: the topology is fixed, so no group's monophyly is in question.")
     clades = [find_taxa(group, taxa, "--clade") for group in groups]
-    if any(not 2 <= members.sum() <= len(taxa) - 2 for members in clades):
+    if any(not 2 <= members.sum() <= len(taxa) - (1 if source.model.clock else 2) for members in clades):
         raise InputError("--clade: name at least two taxa in each group, as A,B,C, and leave out at least two.")
     return clades
 
@@ -69,7 +69,7 @@ def weigh_clades(
 ) -> WeighedClades:
     names = np.array(sample.taxa, object)
     labels = [join_names(names[members]) for members in clades]
-    prior_known, contests = not source.clock, {}
+    prior_known, contests = sample.model.clock is not None or not source.clock, {}
     warnings: list[str] = []
     lopsided = {label: one for label, one in zip(labels, clades, strict=True) if is_one_sided(sample, one)}
     if lopsided and prior_known and (obstacle := _obstacle(source)):

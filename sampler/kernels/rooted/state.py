@@ -20,7 +20,7 @@ from sampler.kernels.lowlevel.structs import (
     Vectors,
     VectorTable,
 )
-from sampler.kernels.state import Chain, Coding, ReferenceTables
+from sampler.kernels.state import Chain, Coding, ConstraintTables, ReferenceTables
 
 # The laws of a branch's length about its expectation. Without a clock it is FREE, and the expectation counts as 1.
 STRICT, LOGNORMAL, WHITE_NOISE, FREE = range(4)
@@ -149,6 +149,8 @@ class RootedChain(Chain):
     reference: RootedTables
     law: int
     clock: ClockState
+    # Without a clock a constraint is a split, on either side of which the root may lie, and `constraints` is empty.
+    splits: ConstraintTables
     n_sites: float  # with any data
     steps: Floats  # [kind of move]
     log_likelihood: float  # during a tour

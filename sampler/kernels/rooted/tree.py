@@ -2,6 +2,7 @@
 
 import math
 
+from sampler.kernels.constraints import is_allowed, is_constrained, is_forbidden, is_forced
 from sampler.kernels.lowlevel.draws import gamma, uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.lowlevel.structs import Keys
@@ -18,7 +19,7 @@ from sampler.kernels.rooted.state import (
     WHITE_NOISE,
     RootedChain,
 )
-from sampler.kernels.tree import connect, copy_tree, root_at, slot_of, tally
+from sampler.kernels.tree import connect, copy_tree, key_clades, root_at, slot_of, tally
 
 # White noise makes factors that underflow. Their logs are exact, and the likelihood cannot tell this length from 0.
 SHORTEST = 1e-200
@@ -72,6 +73,20 @@ def orient(chain: RootedChain) -> None:
         describe(chain)
     else:
         root_at(chain.tree, chain.taxon_rooting, 0, 0)
+
+
+@kernel
+def meets_constraints(chain: RootedChain) -> bool:
+    if not is_constrained(chain.splits):
+        return not is_constrained(chain.constraints) or is_allowed(chain.constraints, chain.tree)
+    splits, down, n_met = chain.splits, chain.splits.rooting, 0
+    key_clades(chain.tree, down, splits.keys)
+    for node in range(chain.tree.n_taxa, chain.tree.n_nodes):
+        if is_forbidden(splits, splits.keys[node]):
+            return False
+        # The root's two branches make one split.
+        n_met += node != down.right[down.order[1]] and is_forced(splits, splits.keys[node])
+    return n_met == splits.n_forced
 
 
 @kernel

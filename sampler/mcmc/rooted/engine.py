@@ -1,5 +1,7 @@
 """The engine for a rooted tree: under a clock, with composition that drifts, or both."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +13,7 @@ from sampler.kernels import state
 from sampler.kernels.moves.revisits import Revisits
 from sampler.kernels.rooted import state as rooted
 from sampler.kernels.rooted.cycle import advance_rooted
+from sampler.kernels.rooted.moves.jumps import count_allowed_rooted
 from sampler.kernels.rooted.moves.parameters import probe_rooted
 from sampler.kernels.tree import root_at
 from sampler.mcmc.chain import Draws, new_class_state, set_tree
@@ -21,7 +24,7 @@ from sampler.mcmc.reference import Reference
 from sampler.mcmc.rooted import records, samples
 from sampler.mcmc.rooted.layout import RootedLayout
 from sampler.mcmc.rooted.reference import fit_rooted
-from sampler.mcmc.rooted.starts import dated, rerooted, with_root_tip
+from sampler.mcmc.rooted.starts import dated, first_allowed_root, rerooted, with_root_tip
 from sampler.mcmc.runs import Run
 from sampler.mcmc.tree_prior import build_tree_prior
 from sampler.mcmc.tuning import SHORTEST_ADOPTED, settle_greedily, start_tree
@@ -31,7 +34,7 @@ from sampler.models.morphology.uninformative import recursion_for
 from sampler.models.parameters import ClassParameters
 from sampler.models.parts.drift import CompositionDrift
 from sampler.models.parts.modifier import Stage
-from sampler.models.priors import Prior
+from sampler.models.priors import Prior, TreePriors
 from sampler.posterior.samples import Posterior
 from sampler.trees.arrays import Trees
 
@@ -50,8 +53,6 @@ def refusal(model: Model) -> str | None:
         return f"{what} cannot be sampled with fixed branch lengths. Leave the lengths free."
     if model.priors.topology.family != "uniform":
         return f"{what} needs binary trees. Leave out the prior topology={model.priors.topology}."
-    if model.priors.constraints:
-        return f"{what} cannot be sampled under constraints. Leave them out."
     if model.drifts and any(one.substitution.mixture for one in model.classes):
         return "+NDCH cannot be sampled beside a profile mixture in another class. Use one or the other."
     return None
@@ -76,7 +77,7 @@ class RootedEngine(UnrootedEngine):
         self.fitch_sets = np.pad(self.fitch_sets, ((1, 0), (0, 0), (0, 0), (0, 0)), constant_values=-1)
         self.n_sites = float(sum(one.weights.sum() for one in self.patterns))
         # Under a clock this prior serves only to fit a new topology's lengths.
-        unclocked = replace(model, priors=replace(model.priors, brlens=Prior("exp", (1.0,)))) if model.clock else model
+        unclocked = replace(model, priors=TreePriors(brlens=Prior("exp", (1.0,)))) if model.clock else model
         prior = self.tree_prior = build_tree_prior(alignment, replace(unclocked, clock=None))
         prior.constants, prior.powers = (np.full(self.n_taxa, one[-1]) for one in (prior.constants, prior.powers))
         sizes = [self.n_nodes * group.n_states for group in self.layout.groups]
@@ -127,6 +128,7 @@ class RootedEngine(UnrootedEngine):
             "reference": rooted.RootedTables(),
             "law": records.LAWS[self.model.clock.law] if self.model.clock else rooted.FREE,
             "clock": records.new_clock(layout),
+            "splits": records.new_splits(layout),
             "n_sites": self.n_sites,
             "first_age": layout.first_age,
             # The factors follow the ages, and are saved with them.
@@ -217,6 +219,33 @@ class RootedEngine(UnrootedEngine):
         lengths[pair] *= min((longest - margin) / lengths[pair].sum(), 1)
         chain.log_factors[:] = np.log(lengths)
 
+    @contextmanager
+    def climbing(self, chain: state.Chain) -> Iterator[None]:
+        own = chain.constraints
+        if self.layout.splits:
+            chain.constraints = records.as_clades(self.layout, chain.tree)
+        yield
+        chain.constraints = own
+
+    @property
+    def reference_strays(self) -> bool:
+        return super().reference_strays or bool(self.layout.splits)
+
+    def count_allowed(self, chain: state.Chain, n_draws: int) -> int:
+        assert isinstance(chain, rooted.RootedChain)
+        return count_allowed_rooted(chain, n_draws)
+
+    def with_allowed_root(self, tree: Trees) -> Trees | None:
+        """An unrooted tree with a root that suits the constraints, if it has any."""
+        planted = with_root_tip(tree)
+        if not self.layout.splits.holds(tree.edge_keys())[0]:
+            return None
+        if self.allowed.holds(planted.edge_keys())[0]:
+            return planted
+        room = replace(self.no_draws(1), parents=planted.parents, lengths=planted.lengths)
+        found = first_allowed_root(self.layout, room, np.arange(1, self.n_nodes - 1), np.full(self.n_nodes, 0.5))
+        return found[0].trees if found else None
+
     def fit_reference(self, sample: Draws, *, stretched: bool = True) -> Reference:
         if self.model.clock and self.model.fixed_tree is not None:
             raise UnsupportedModelError("A clock's prior is not normalised on a fixed topology. Use --path prior.")
@@ -250,9 +279,10 @@ class RootedRun(Run):
 
     def _place_tree(self, chain: state.Chain, rng: np.random.Generator, tree: Trees | None) -> None:
         engine, fixed = self._problem, self._problem.model.fixed_tree
-        if tree is not None:
-            set_tree(chain, with_root_tip(tree))
+        if tree is not None and (planted := engine.with_allowed_root(tree)):
+            set_tree(chain, planted)
         else:
+            fixed = engine.layout.splits.random_tree(rng) if engine.layout.splits else fixed
             start_tree(
                 engine, chain, rng, self._start_tree_length, with_root_tip(_unit_lengths(fixed)) if fixed else None
             )

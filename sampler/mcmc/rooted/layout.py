@@ -59,8 +59,14 @@ class RootedLayout(Layout):
 
     @cached_property
     def allowed(self) -> AllowedTrees:
-        """Of the taxa and the tip above the root."""
-        return AllowedTrees.under((), ("", *self.taxa))
+        """Of the taxa and the tip above the root, which makes splits of a clock's clades."""
+        is_bound = self.model.clock and self.model.fixed_tree is None
+        return AllowedTrees.under(self.model.priors.constraints if is_bound else (), ("", *self.taxa))
+
+    @cached_property
+    def splits(self) -> AllowedTrees:
+        """Of the taxa alone. Without a clock, constraints say nothing of the root."""
+        return AllowedTrees.under((), self.taxa) if self.model.clock else self.model.allowed_trees(self.taxa)
 
     def _group_classes(self) -> list[SharedCompositions]:
         groups: dict[tuple, SharedCompositions] = {}

@@ -1,6 +1,7 @@
 """The kernels' records for a clock, for drifting compositions, and for the moves that they need."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,9 +9,12 @@ from sampler.kernels.lowlevel.simd import LANES
 from sampler.kernels.lowlevel.structs import aligned_zeros
 from sampler.kernels.rooted import state as rooted
 from sampler.kernels.rooted.gradient import N_SQUARES
-from sampler.kernels.state import ClassState, Coding
+from sampler.kernels.state import ClassState, Coding, ConstraintTables, Tree
+from sampler.kernels.tree import key_clades
 from sampler.mcmc.coordinates.codings import Free
 from sampler.mcmc.rooted.layout import RootedLayout, SharedCompositions
+from sampler.mcmc.tree_prior import build_constraints
+from sampler.models.clocks.constraints import log_constraint_prior
 from sampler.models.clocks.densities import log_normaliser
 
 LAWS = {"strict": rooted.STRICT, "lognormal": rooted.LOGNORMAL, "white_noise": rooted.WHITE_NOISE}
@@ -51,6 +55,7 @@ def new_clock(layout: RootedLayout) -> rooted.ClockState:
     state.tree_prior, state.counts_species = TREE_PRIORS[clock.tree], clock.counts_species
     widths = np.diff(layout.tip_limits, axis=0)
     state.log_normaliser = log_normaliser(clock, n_taxa) + np.log(widths[widths > 0]).sum()
+    state.log_normaliser += log_constraint_prior(layout.model, layout.taxa).value
     if clock.tree != "coalescent" and not layout.is_dated:
         state.log_normaliser -= log_orderings[1, 3:].sum()
     for name, one in layout.clock_parameters.items():
@@ -65,6 +70,25 @@ def new_clock(layout: RootedLayout) -> rooted.ClockState:
             state.root_has_prior, state.root_prior = True, Coding.from_fields_of(layout.root_prior)
             state.root_offset, state.root_rate_power, state.root_above_tips = one.offset, one.rate_power, one.above_tips
     return state
+
+
+def new_splits(layout: RootedLayout) -> ConstraintTables:
+    """The tip above the root has the key 0, so a branch has the key of its unrooted split."""
+    tables = build_constraints(layout.splits)
+    tables.keys = np.roll(tables.keys, 1)
+    tables.keys[0] = 0
+    return tables
+
+
+def as_clades(layout: RootedLayout, tree: Tree) -> ConstraintTables:
+    """The splits as clades of this tree, whose root then keeps to its side of each."""
+    tables, splits = new_splits(layout), layout.splits
+    key_clades(tree, tables.rooting, tables.keys)
+    sides = splits.forced ^ ~np.isin(splits.forced_keys, tables.keys)[:, None]
+    forced, forbidden = (
+        np.pad(rows, ((0, 0), (1, 0))) for rows in (sides, np.vstack([splits.forbidden, ~splits.forbidden]))
+    )
+    return build_constraints(replace(layout.allowed.forcing(forced), forbidden=forbidden))
 
 
 def new_group(

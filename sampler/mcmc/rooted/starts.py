@@ -59,6 +59,28 @@ def rerooted(layout: RootedLayout, state: Draws, target: int, share: float) -> D
     return replace(state, parents=parents[None], lengths=lengths[None, order], coordinates=coordinates)
 
 
+def _tips_below(parents: np.ndarray) -> np.ndarray:
+    """(nodes, taxa), 1 or 0."""
+    below = np.eye(len(parents), len(parents) // 2, -1)
+    for node in range(1, len(parents) - 1):
+        below[parents[node]] += below[node]
+    return below
+
+
+def first_allowed_root(
+    layout: RootedLayout, state: Draws, targets: np.ndarray, shares: np.ndarray
+) -> tuple[Draws, int] | None:
+    """`rerooted` above the first of these nodes that suits a clock's constraints, and the node. Shares are by node."""
+    forced = layout.allowed.forced[:, 1:]
+    inside = _tips_below(state.parents[0]) @ forced.T
+    parts_none = ((inside == 0) | (inside == forced.sum(axis=1))).all(axis=1)
+    for target in targets[parts_none[targets]].tolist():
+        found = rerooted(layout, state, target, shares[target])
+        if layout.allowed.holds(found.trees.edge_keys())[0]:
+            return found, target
+    return None
+
+
 def dated(layout: RootedLayout, state: Draws, values: np.ndarray, rng: np.random.Generator) -> Draws:
     """One sample, rooted where its lengths look like a clock's, and given ages. `values` are its decoded ones."""
     youngest, oldest = layout.tip_limits
@@ -94,9 +116,7 @@ def _root_by_clock(
 ) -> tuple[Draws, float]:
     """By how well the distances from the root follow the dates. Also gives their slope, which may be 0."""
     parents, lengths, n_nodes = state.parents[0], state.lengths[0], layout.n_nodes
-    below = np.eye(n_nodes, len(tips), -1)
-    for node in range(1, n_nodes - 1):
-        below[parents[node]] += below[node]
+    below = _tips_below(parents)
     away, distances = 1 - 2 * below, np.tile(lengths @ below, (n_nodes, 1))
     for node in range(n_nodes - 2, 0, -1):
         distances[node] = distances[parents[node]] + away[node] * lengths[node]
@@ -107,8 +127,12 @@ def _root_by_clock(
         misfits.append((depths - slopes[-1][:, None] * times).var(axis=1))
     strictness = math.exp(rng.uniform(*np.log(STRICTNESSES)))
     scores = rng.gumbel(size=np.shape(misfits)) - strictness * np.log(np.add(misfits, 1e-300))
-    place, edge = np.unravel_index(scores.argmax(), scores.shape)
-    return rerooted(layout, state, int(edge) + 1, SHARES[place]), slopes[place][edge]
+    places = scores.argmax(axis=0)
+    found = first_allowed_root(
+        layout, state, 1 + np.argsort(-scores.max(axis=0), kind="stable"), SHARES[np.append(0, places)]
+    )
+    assert found, "the present root is allowed"
+    return found[0], slopes[places[found[1] - 1]][found[1] - 1]
 
 
 def _ages(parents: np.ndarray, durations: np.ndarray, tips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

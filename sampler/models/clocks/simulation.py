@@ -13,16 +13,8 @@ def draw_clock_prior(
     clock: Clock, n_taxa: int, count: int, rng: np.random.Generator
 ) -> tuple[TimeTrees, dict[str, np.ndarray]]:
     """The trees, and (count,) values of every parameter by name."""
-    values, tips = _parameters_and_tips(clock, n_taxa, count, rng)
-    parents, ages = np.empty((count, 2 * n_taxa - 1), np.int32), np.empty((count, 2 * n_taxa - 1))
-    for row, own in enumerate(tips):
-        sample, in_order = {name: one[row] for name, one in values.items()}, np.sort(own)
-        if clock.tree == "coalescent":
-            nodes = _coalescent_ages(in_order, sample["popsize"], rng)
-        else:
-            inner = node_kernel(clock, sample).quantile(rng.random(n_taxa - 2), in_order[1:-1], sample["treeage"])
-            nodes = np.append(np.sort(inner), sample["treeage"])
-        parents[row], ages[row] = _joined_at_random(own, nodes, rng), np.concatenate([own, nodes])
+    values, ages = draw_ages(clock, n_taxa, count, rng)
+    parents = np.array([_joined_at_random(row[:n_taxa], row[n_taxa:], rng) for row in ages], np.int32)
     rate = values["clockrate"][:, None]
     trees = TimeTrees(parents, ages, np.repeat(rate, 2 * n_taxa - 2, axis=1))
     if clock.law == "lognormal":
@@ -32,6 +24,23 @@ def draw_clock_prior(
         shapes = np.maximum(trees.durations() * rate / values["igrvar"][:, None], 1e-300)
         trees.rates[:] *= rng.gamma(shapes) / shapes
     return trees, all_values(clock, trees, values)
+
+
+def draw_ages(
+    clock: Clock, n_taxa: int, count: int, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The parameters, and (count, 2n - 1) ages: of the tips, and then of the nodes from the youngest."""
+    values, tips = _parameters_and_tips(clock, n_taxa, count, rng)
+    ages = np.empty((count, 2 * n_taxa - 1))
+    for row, own in enumerate(tips):
+        sample, in_order = {name: one[row] for name, one in values.items()}, np.sort(own)
+        if clock.tree == "coalescent":
+            nodes = _coalescent_ages(in_order, sample["popsize"], rng)
+        else:
+            inner = node_kernel(clock, sample).quantile(rng.random(n_taxa - 2), in_order[1:-1], sample["treeage"])
+            nodes = np.append(np.sort(inner), sample["treeage"])
+        ages[row] = np.concatenate([own, nodes])
+    return values, ages
 
 
 def _parameters_and_tips(

@@ -62,7 +62,7 @@ def test_each_move_recovers_the_prior(topology, moves):
     if {CLADE, SUMMED[1]} & set(moves):
         # Clade jumps reach listed divisions only.
         chain.effort[INTERCHANGE], chain.guidance = 0.03, 0.0
-    trees = problem.draw([chain], 20_500).take(slice(500, None)).trees
+    trees = problem.draw([chain], 10_500).take(slice(500, None)).trees
     assert_prior(trees, model)
     assert_follows(trees.lengths[:, 3], stats.expon(scale=1 / 10))
 

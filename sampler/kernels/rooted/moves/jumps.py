@@ -2,15 +2,14 @@
 
 import math
 
-from sampler.kernels.constraints import is_allowed, is_constrained
 from sampler.kernels.lowlevel.linking import kernel
-from sampler.kernels.reference import draw_coordinates, draw_topology, log_reference_of_coordinates
+from sampler.kernels.reference import draw_coordinates, draw_topology, draw_tree, log_reference_of_coordinates
 from sampler.kernels.rooted.density import derive, judge
 from sampler.kernels.rooted.moves.parameters import begin_trial, end_trial, trial_gain
 from sampler.kernels.rooted.moves.topology import regrow
 from sampler.kernels.rooted.reference import age_reference, composition_reference, log_rooted_reference, tip_reference
 from sampler.kernels.rooted.state import RootedChain
-from sampler.kernels.rooted.tree import describe
+from sampler.kernels.rooted.tree import describe, meets_constraints
 from sampler.kernels.state import FULL_JUMP
 
 
@@ -38,6 +37,16 @@ def _draw_tree(chain: RootedChain) -> float:
 
 
 @kernel
+def count_allowed_rooted(chain: RootedChain, n_draws: int) -> int:
+    """Of so many topologies from the reference."""
+    count = 0
+    for _ in range(n_draws):
+        draw_tree(chain, False)
+        count += meets_constraints(chain)
+    return count
+
+
+@kernel
 def jump_rooted(chain: RootedChain, move: int) -> None:
     """Propose a whole new tree, and for a full jump new parameters too."""
     log_hastings = log_whole_reference(chain)
@@ -46,6 +55,6 @@ def jump_rooted(chain: RootedChain, move: int) -> None:
         draw_coordinates(chain)
         derive(chain)
     log_hastings -= _draw_tree(chain)
-    accepted = not is_constrained(chain.constraints) or is_allowed(chain.constraints, chain.tree)
+    accepted = meets_constraints(chain)
     accepted = accepted and judge(chain, move, trial_gain(chain, chain.every_class, chain.n_classes, log_hastings), 0.0)
     end_trial(chain, chain.every_class, chain.n_classes, accepted)

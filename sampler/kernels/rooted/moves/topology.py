@@ -7,7 +7,6 @@ its composition stays with the longer part.
 
 import math
 
-from sampler.kernels.constraints import is_allowed, is_constrained
 from sampler.kernels.density import weighted
 from sampler.kernels.lowlevel.draws import below, normal, uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
@@ -47,6 +46,7 @@ from sampler.kernels.rooted.tree import (
     log_length,
     log_sum,
     log_variance,
+    meets_constraints,
     older_child_age,
     orient,
     restore_tree,
@@ -95,8 +95,7 @@ def _redraw_length(chain: RootedChain) -> float:
 def _conclude(chain: RootedChain, move: int, before: float, log_hastings: float) -> None:
     """The one place where a local change of topology is accepted."""
     gain, log_likelihood = tree_density(chain) - before, chain.log_likelihood
-    is_vetoed = is_constrained(chain.constraints) and not is_allowed(chain.constraints, chain.tree)
-    if is_vetoed or not log_hastings > -math.inf:
+    if not meets_constraints(chain) or not log_hastings > -math.inf:
         gain = -math.inf
     is_weighed = move != HIDDEN_ROOT and gain > -math.inf
     if is_weighed:
