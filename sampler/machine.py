@@ -1,5 +1,7 @@
 """What this process may use of its machine, under a batch system's, a container's or a shell's limits."""
 
+import atexit
+import gc
 import os
 import re
 from collections.abc import Iterator
@@ -12,6 +14,13 @@ _CGROUP_FILES = {
     "cgroup2": ("memory.max", ("anon", "shmem")),
     "cgroup": ("memory.limit_in_bytes", ("total_rss", "total_shmem")),
 }
+
+
+def spare_garbage_collections() -> None:
+    """For a process of our own. Loading the scientific libraries sets off collections that find nothing, and so does
+    ending the process; together they would take a quarter of a short command."""
+    gc.set_threshold(20_000, 10, 100)
+    atexit.register(gc.freeze)
 
 
 def available_cores() -> int:

@@ -1,6 +1,5 @@
 """The command line. Modules here import nothing heavy when they load, so that `--help` is instant."""
 
-import gc
 import os
 from importlib import import_module
 from typing import Annotated
@@ -9,6 +8,7 @@ import typer
 
 from cladecheck._cli.exits import with_exit_status
 from cladecheck._version import __version__
+from sampler.machine import spare_garbage_collections
 
 # The commands that read data. Each is the function of that name in the module of that name in commands/.
 COMMANDS = ("run", "check", "repair", "evidence", "partition", "genes", "support", "simulate", "inspect")
@@ -49,6 +49,5 @@ def main(arguments: list[str] | None = None) -> None:
     # The matrices here are tiny, so threads in the linear algebra only take cores from the jobs.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    # Loading the scientific libraries sets off full collections that find nothing and take a fifth of a short command.
-    gc.set_threshold(5000, 10, 100)
+    spare_garbage_collections()
     build_app()(arguments, prog_name="cladecheck")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sampler.kernels import state
+from sampler.kernels.tree import key_clades
 from sampler.mcmc.chain import Draws, Problem, restore_chain, save_chain, set_tree
 from sampler.mcmc.mixtures.search import Climb
 from sampler.mcmc.tuning import climb, hold_parameters, settle_greedily
@@ -72,7 +73,7 @@ def _borrowed(chain: state.Chain, start: Draws, row: int, seed: int) -> Iterator
     restore_chain(chain, saved)
 
 
-def scan(problem: Problem, chain: state.Chain, starts: Draws, known: np.ndarray, attempt: int, seed: int) -> Draws:
+def scan(problem: Problem, chain: state.Chain, starts: Draws, known: set[int], attempt: int, seed: int) -> Draws:
     """Offer every subtree of a sampled tree every other place. If that makes a split that is not `known`, sample the
     peak to which it leads.
 
@@ -82,20 +83,25 @@ def scan(problem: Problem, chain: state.Chain, starts: Draws, known: np.ndarray,
     with _borrowed(chain, starts, int(rng.integers(len(starts))), seed):
         for strictness in STRICTNESSES if attempt % SCANS_PER_INSISTENT_ONE == 0 else STRICTNESSES[:1]:
             _shake(problem, chain, rng, strictness)
-            if _is_new(problem.draw([chain], 1, 0), known):
+            if _is_new(chain, known):
                 return _settle(problem, chain, known)
     return problem.no_draws()
 
 
-def _is_new(draws: Draws, known: np.ndarray) -> bool:
-    return not np.isin(draws.trees.split_keys(), known).all()
+def _is_new(chain: state.Chain, known: set[int]) -> bool:
+    """Whether its tree has a split that is not known. Taking a sample to find out would cost a likelihood."""
+    down, keys = chain.taxon_rooting, chain.edges.keys
+    key_clades(chain.tree, down, keys)
+    inner = down.order[2:][down.order[2:] >= chain.tree.n_taxa]
+    return not known.issuperset(keys[inner[down.stem[inner] > 0]].tolist())
 
 
-def _settle(problem: Problem, chain: state.Chain, known: np.ndarray) -> Draws:
+def _settle(problem: Problem, chain: state.Chain, known: set[int]) -> Draws:
     """Nothing, as soon as the chain is back among known splits. The parameters fit already, and are left alone."""
     hold_parameters(chain)
     for _ in range(SCAN_GREEDY_CYCLES):
-        if not _is_new(settle_greedily(problem, chain, 1), known):
+        settle_greedily(problem, chain, 1)
+        if not _is_new(chain, known):
             return problem.no_draws()
     return problem.draw([chain], SCAN_CYCLES)
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import gammaln
 
 from sampler.kernels import state
 from sampler.mcmc.coordinates.layout import Layout
+from sampler.mcmc.tree_prior import log_gamma
 from sampler.trees.arrays import Trees
 from sampler.trees.constraints import AllowedTrees
 
@@ -215,6 +215,6 @@ def _fit_lengths(clade_of: np.ndarray, trees: Trees, n_rows: int, polytomies: bo
     return {
         "shapes": shapes,
         "rates": shapes / means,
-        "log_normalisers": shapes * np.log(shapes / means) - gammaln(shapes),
+        "log_normalisers": shapes * np.log(shapes / means) - log_gamma(shapes),
         "collapsed": (seen - counts + 0.5) / (seen + 1) if polytomies else (seen > counts).astype(float),
     }

@@ -111,7 +111,7 @@ class Run:
 
     def scan(self, attempt: int) -> Draws:
         """Samples of a peak near the present stage's trees, or nothing if the scan led to no new split."""
-        known = Draws.concatenate([self.training, self.draws]).trees.split_keys()
+        known = set(Draws.concatenate([self.training, self.draws]).trees.split_keys().ravel().tolist())
         seed = derive_seed(self._seed, "scan", attempt)
         if self._problem.allocates and (attempt + 1) % SCANS_PER_CLIMB == 0:
             self._keep_climbed(*peaks.scan_by_sum(self._problem, self.chains[0], self.draws, seed))

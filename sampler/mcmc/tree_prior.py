@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln
 
 from sampler.alignment import Alignment
 from sampler.kernels.state import ConstraintTables, Rooting, TreePrior
@@ -16,6 +15,9 @@ from sampler.trees.distances import brown_rate
 
 # Only guards against overflow; no usable prior has mass beyond them.
 SHORTEST_BRANCH, LONGEST_BRANCH = 1e-100, 1e20
+
+# Importing scipy for this would take longer than all its uses.
+log_gamma = np.vectorize(math.lgamma, otypes=[float])
 
 
 def exponential_rates(prior: Prior, alignment: Alignment) -> tuple[float, float] | None:
@@ -46,14 +48,14 @@ def build_tree_prior(alignment: Alignment, model: Model) -> TreePrior:
         # The inverse-gamma mean of the exponentials is integrated out.
         rates, (shape, offset) = (0.0, 0.0), prior.arguments
         powers = -(shape + n_outer + n_inner)
-        constants = shape * math.log(offset) - math.lgamma(shape) + gammaln(-powers)
+        constants = shape * math.log(offset) - math.lgamma(shape) + log_gamma(-powers)
     else:
         # A gamma tree length, shared out by a Dirichlet (Rannala, Zhu and Yang 2012).
         shape, rate, outer, inner_ratio = prior.arguments
         rates, shapes = (rate, rate), (outer, outer * inner_ratio)
         concentration = n_outer * shapes[0] + n_inner * shapes[1]
         powers = shape - concentration
-        constants = shape * math.log(rate) - math.lgamma(shape) + gammaln(concentration)
+        constants = shape * math.log(rate) - math.lgamma(shape) + log_gamma(concentration)
         constants -= n_outer * math.lgamma(shapes[0]) + n_inner * math.lgamma(shapes[1])
     if model.fixed_tree is None and model.clock is None:
         constants = constants + log_topology_priors(model.allowed_trees(alignment.taxa), model.priors.topology)

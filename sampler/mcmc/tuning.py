@@ -7,7 +7,7 @@ import numpy as np
 from sampler.kernels import state
 from sampler.kernels.cycle import evaluate_state
 from sampler.kernels.moves.topology import climb_by_parsimony
-from sampler.mcmc.chain import Draws, Problem, set_tree
+from sampler.mcmc.chain import Problem, set_tree
 from sampler.mcmc.coordinates.block_fitting import block_positions, fit_block, fit_two_peaks
 from sampler.mcmc.mixtures.search import plan_summed_jumps, spare_passes
 from sampler.mcmc.patterns import rough_tree_length
@@ -77,12 +77,11 @@ def climb(problem: Problem, chain: state.Chain, rng: np.random.Generator, tours:
             climb_by_parsimony(chain, steps // n_walks, guidance)
 
 
-def settle_greedily(problem: Problem, chain: state.Chain, cycles: int) -> Draws:
+def settle_greedily(problem: Problem, chain: state.Chain, cycles: int) -> None:
     """Take every proposal that is better, which soon brings lengths that are far out to their peak."""
     chain.greedy = True
-    reached = problem.draw([chain], 1, cycles)
+    problem.draw([chain], 1, cycles)
     chain.greedy = False
-    return reached
 
 
 def hold_parameters(chain: state.Chain) -> None:

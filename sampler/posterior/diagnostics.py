@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sampler.posterior.mixing import MIN_SAMPLES, can_be_judged, effective_size, rhat
+from sampler.posterior.mixing import MIN_SAMPLES, can_be_judged, effective_sizes, rhats
 from sampler.posterior.samples import Convergence
 from sampler.posterior.settings import Settings
 from sampler.trees.arrays import Trees
@@ -12,6 +12,7 @@ from sampler.trees.arrays import Trees
 # As in MrBayes, a split counts towards the ASDSF when some run gives it at least this frequency.
 MIN_SPLIT_FREQUENCY = 0.1
 BATCHES_PER_RUN = 10
+VALUES_AT_ONCE = 30_000
 
 
 def by_run(values: np.ndarray, run: np.ndarray) -> np.ndarray:
@@ -46,14 +47,19 @@ def split_deviations(trees: Trees, run: np.ndarray) -> tuple[float, float]:
 
 def assess(columns: Mapping[str, np.ndarray], trees: Trees, run: np.ndarray, rules: Settings) -> Convergence:
     """Judge a sample by the stopping rules."""
-    series = {name: by_run(values, run) for name, values in columns.items()}
-    series = {name: values for name, values in series.items() if can_be_judged(values)}
-    sizes = {name: effective_size(values) for name, values in series.items()}
-    ratios = {name: rhat(values) for name, values in series.items()}
+    rows = by_run(np.arange(len(run)), run)
+    judged = [name for name, values in columns.items() if can_be_judged(values[rows])]
+    sizes: dict[str, float] = {}
+    ratios: dict[str, float] = {}
+    together = max(VALUES_AT_ONCE // rows.size, 1)
+    for names in (judged[first : first + together] for first in range(0, len(judged), together)):
+        series = np.stack([columns[name][rows] for name in names])
+        sizes |= zip(names, effective_sizes(series).tolist(), strict=True)
+        ratios |= zip(names, rhats(series).tolist(), strict=True)
     min_ess, max_rhat = min(sizes.values(), default=np.nan), max(ratios.values(), default=np.nan)
     asdsf, max_split_error = split_deviations(trees, run)
     problems = []
-    if by_run(run, run).shape[1] < MIN_SAMPLES:
+    if rows.shape[1] < MIN_SAMPLES:
         problems.append(f"a run has fewer than {MIN_SAMPLES} samples")
     if min_ess < rules.min_ess:
         worst = min(sizes, key=sizes.__getitem__)

@@ -6,11 +6,13 @@ directly or not, with the CPU and the versions, and compilation holds a file loc
 a `kernels` folder, and takes its callees and constants only from such folders.
 """
 
+import gc
 import hashlib
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -39,15 +41,27 @@ def compiled(function: Function) -> Function:
 
 def with_disk_cache(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(**options)(function)
-    dispatcher._cache = _FolderCache(function)
+    dispatcher._cache = (_FolderCache if options.get("_nrt", True) else _SelfContainedCache)(function)
     compile_unlocked = dispatcher.compile
 
     def compile_locked(signature: Any) -> Any:
-        with global_compiler_lock, locked(_cache_folder(Path(function.__code__.co_filename))):
+        with global_compiler_lock, locked(_cache_folder(Path(function.__code__.co_filename))), _without_collections():
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """They would take a fifth of the time of a compilation."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @cache
@@ -96,6 +110,15 @@ class _FolderCacheImpl(caching.CompileResultCacheImpl):
 
 class _FolderCache(caching.FunctionCache):
     _impl_class = _FolderCacheImpl
+
+
+class _SelfContainedCache(_FolderCache):
+    """For code that needs nothing of numba's to run. numba would first import all that it knows how to compile, which
+    takes longer than loading every kernel. It still does so before it compiles one."""
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
 
 
 class _AnnounceCompilation(event.Listener):

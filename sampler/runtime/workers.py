@@ -11,6 +11,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
+from sampler.machine import spare_garbage_collections
 from sampler.runtime.progress import Progress
 from sampler.runtime.records import Record, encode_record
 
@@ -90,6 +91,7 @@ def _pool(workers: int) -> Any:
 def _start_worker(parent: int) -> None:
     # Ctrl-C reaches the whole process group. The parent answers it, and ends the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    spare_garbage_collections()
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 

@@ -1,7 +1,11 @@
 """The majority-rule consensus, as an ete3 tree."""
 
+import sys
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType, SimpleNamespace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -82,11 +86,28 @@ def separates(tree: "Tree", members: np.ndarray) -> bool:
 
 
 def _new_root() -> "Tree":
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _without_scipy_stats():
         # Unless the installer compiled it, ete3's first import prints pages of warnings about its own source.
         warnings.simplefilter("ignore")
         from ete3 import Tree
     return Tree(dist=0.0)
+
+
+@contextmanager
+def _without_scipy_stats() -> Iterator[None]:
+    """ete3 imports it for one function that we never call, which takes ten times as long as the rest of ete3.
+
+    It gets a stand-in that imports the real one when that function is called.
+    """
+    if "ete3" in sys.modules or "scipy.stats" in sys.modules:
+        yield
+        return
+    stand_in = sys.modules["scipy.stats"] = ModuleType("scipy.stats")
+    vars(stand_in)["chi2"] = SimpleNamespace(cdf=lambda *values: import_module("scipy.stats").chi2.cdf(*values))
+    try:
+        yield
+    finally:
+        del sys.modules["scipy.stats"]
 
 
 def _edge_to(outgroup: np.ndarray, sides: np.ndarray) -> int:

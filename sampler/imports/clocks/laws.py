@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
 
 from sampler.posterior.clock import ClockSample, RateLaw
 from sampler.trees.time_trees import TimeTrees
@@ -54,6 +53,8 @@ def mrbayes_clock(
 
 
 def _fits_one_variance_better(trees: TimeTrees, spread: np.ndarray) -> bool:
+    from scipy.special import gammaln
+
     rates, variance = np.maximum(trees.rates, _TINY), np.maximum(spread[:, None], 1e-12)
     lasting = (durations := trees.durations()) > 0
 

@@ -17,7 +17,7 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin
 
 from sampler.kernels.lowlevel.bounds import raise_any_fault
-from sampler.kernels.lowlevel.structs import numba_type, pinned
+from sampler.kernels.lowlevel.structs import numba_type, pinner
 from sampler.runtime.compiling import POLICY, Function, with_disk_cache
 
 _OPTIONS = POLICY | {"no_cpython_wrapper": True, "_nrt": False}
@@ -52,13 +52,12 @@ def kernel(function: Function) -> Function:
     binding.add_symbol(symbol, ctypes.addressof(pointer))
     _unloaded.append((with_disk_cache(function, **_OPTIONS | {"no_cfunc_wrapper": False}), signature, pointer))
     prototype = ctypes.CFUNCTYPE(*(_C_TYPES.get(kind, ctypes.c_void_p) for kind in (result, *arguments)))
+    pinners = [pinner(kind) for kind in arguments]
 
     @wraps(function)
     def call(*values: Any) -> Any:
         load_all()
-        held = [
-            (value,) if kind in _C_TYPES else pinned(value, kind) for value, kind in zip(values, arguments, strict=True)
-        ]
+        held = [pin(value) for pin, value in zip(pinners, values, strict=True)]
         returned = prototype(pointer.value or 0)(*(parts[-1] for parts in held))
         raise_any_fault()
         return returned

@@ -5,7 +5,7 @@ on request (see `bounds`). Compiled code indexes a table as `table[row][column]`
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Any, Self, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -63,30 +63,45 @@ class Struct:
         return self._slots.ctypes.data
 
     def __getattr__(self, name: str) -> Any:
-        slot, kind = _fields(type(self)).get(name, (0, None))
-        if not isinstance(kind, types.Number):
+        slot, number, _ = _slots_of(type(self)).get(name, (0, None, None))
+        if number is None:
             raise AttributeError(name)
-        return self._slots.view(as_dtype(kind))[slot].item()
+        return self._slots.view(number)[slot].item()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        slot, kind = _fields(type(self))[name]
-        if isinstance(kind, types.Number):
-            self._slots.view(as_dtype(kind))[slot] = value
+        slot, number, pin = _slots_of(type(self))[name]
+        if number is not None:
+            self._slots.view(number)[slot] = value
         else:
-            vars(self)[name], vars(self)[f"_{name}_rows"], self._slots[slot] = pinned(value, kind)
+            vars(self)[name], vars(self)[f"_{name}_rows"], self._slots[slot] = pin(value)
 
 
-def pinned(value: Any, kind: types.Type) -> tuple[Any, np.ndarray | None, int]:
-    """`value` in the layout of `kind`, the table of row addresses that must outlive it, and the address to pass."""
+Pinned = tuple[Any, np.ndarray | None, int]
+
+
+@cache
+def pinner(kind: types.Type) -> Callable[[Any], Pinned]:
+    """What gives a value in the layout of `kind`, the table of row addresses that must outlive it, and the address to
+    pass. Asking numba about a type takes longer than that, so it is done once."""
+    if isinstance(kind, types.Number | types.Boolean):
+        return lambda value: (value, None, value)
     if isinstance(kind, StructType):
-        return value, None, value.address
+        return lambda value: (value, None, value.address)
     if isinstance(kind.dtype, StructType):
-        rows = np.array([member.address for member in value], np.int64)
-        return value, rows, pointer_into(rows)
+        return _pin_structs
     is_table = isinstance(kind.dtype, types.CPointer)
     element = kind.dtype.dtype if is_table else kind.dtype
     is_vector = isinstance(element, simd.VectorType)
-    array = np.ascontiguousarray(value, as_dtype(element.element if is_vector else element))
+    return partial(_pin_array, as_dtype(element.element if is_vector else element), is_vector, is_table)
+
+
+def _pin_structs(members: list[Struct]) -> Pinned:
+    rows = np.array([member.address for member in members], np.int64)
+    return members, rows, pointer_into(rows)
+
+
+def _pin_array(dtype: np.dtype, is_vector: bool, is_table: bool, value: Any) -> Pinned:
+    array = np.ascontiguousarray(value, dtype)
     if is_vector and array.ctypes.data % ALIGNMENT:
         unaligned, array = array, aligned_zeros(array.shape, array.dtype)
         array[...] = unaligned
@@ -119,6 +134,17 @@ def _read_fields(definition: type) -> dict[str, tuple[int, types.Type]]:
 
 
 _fields: Callable[[type], dict[str, tuple[int, types.Type]]] = cache(_read_fields)
+
+
+def _read_slots(definition: type) -> dict[str, tuple[int, np.dtype | None, Callable[[Any], Pinned]]]:
+    """Each field's slot, its type if it is a number, and its `pinner`."""
+    return {
+        name: (slot, as_dtype(kind) if isinstance(kind, types.Number) else None, pinner(kind))
+        for name, (slot, kind) in _fields(definition).items()
+    }
+
+
+_slots_of: Callable[[type], dict[str, Any]] = cache(_read_slots)
 
 register_model(StructType)(models.OpaqueModel)
 
