@@ -8,6 +8,9 @@ resumes it, and more seeds add to it.
 A posterior is wrong if a split is off by more than four of the standard errors that its rule allows, plus 0.01 for the
 golden run: 0.06 for `run` and 0.21 for a re-analysis. A log marginal likelihood is wrong if it is off by more than four
 standard errors, its own and the published one combined.
+
+The rule `costly` is that of `run`, with the short warm-up and the revisits that only larger data get. A `reanalysis`
+starts on a topology drawn from the golden run, as a replicate starts on its generating tree; a `cold` one does not.
 """
 
 import argparse
@@ -16,6 +19,7 @@ import re
 import time
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -24,8 +28,8 @@ from modelchoice.evidence.estimators import STEPPING_STONE
 from modelchoice.evidence.marginal import Effort, estimate_marginals
 from sampler.dataset.loading import load_dataset
 from sampler.formats.tree_files import read_trees
-from sampler.mcmc import load_kernels, sample_posterior
-from sampler.posterior.settings import Settings, reanalysis_settings
+from sampler.mcmc import driver, fit_proposals, load_kernels, sample_posterior
+from sampler.posterior.settings import Precedent, Settings, reanalysis_settings
 from sampler.runtime.jobs import Context, run_jobs
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
@@ -35,11 +39,13 @@ MODEL = {"model": "JC", "priors": ["brlens=exp(10)"]}
 # The accuracy that the benchmarks ask for.
 TOLERANCE = 0.05
 STANDARD_ERRORS, GOLDEN_ERROR = 4, 0.01
-RULES = {"run": Settings(), "reanalysis": reanalysis_settings()}
+RULES = {"run": Settings(), "costly": Settings(), "reanalysis": reanalysis_settings(), "cold": reanalysis_settings()}
 # By variational importance sampling, with its standard deviation, as tabulated by Duan et al. (2024).
 LOG_MARGINALS = {"DS1": (-7108.41, 0.14), "DS2": (-26367.73, 0.07), "DS4": (-13329.94, 0.19)}
 # Lower seeds are for development.
 FIRST_SEED = 1001
+# The golden runs give topologies only.
+START_LENGTH = 0.02
 
 
 def split_probabilities(trees: Trees, weights: np.ndarray | None = None) -> pd.Series:
@@ -49,10 +55,22 @@ def split_probabilities(trees: Trees, weights: np.ndarray | None = None) -> pd.S
 
 
 @cache
-def golden_splits(folder: Path, name: str, taxa: tuple[str, ...]) -> pd.Series:
+def golden_trees(folder: Path, name: str, taxa: tuple[str, ...]) -> tuple[Trees, np.ndarray]:
     path = folder / f"{name}.rep_1.trprobs"
     weights = np.array(re.findall(r"\[&W ([^\]]+)\]", path.read_text()), float)
-    return split_probabilities(read_trees(path, taxa, default_length=1.0)[1], weights)
+    return read_trees(path, taxa, default_length=START_LENGTH)[1], weights / weights.sum()
+
+
+@cache
+def golden_splits(folder: Path, name: str, taxa: tuple[str, ...]) -> pd.Series:
+    return split_probabilities(*golden_trees(folder, name, taxa))
+
+
+@cache
+def proposals_for(folder: Path, name: str) -> Record:
+    dataset = load_dataset(folder / f"{name}.fasta", **MODEL)
+    trees = golden_trees(folder, name, dataset.alignment.taxa)[0]
+    return fit_proposals(dataset.alignment, dataset.model, trees.take([0]), seed=1)
 
 
 def worst_split_error(trees: Trees, golden: pd.Series) -> float:
@@ -63,6 +81,11 @@ def analyse(folder: Path, name: str, rule: str, seed: int) -> Record:
     dataset = load_dataset(folder / f"{name}.fasta", **MODEL)
     golden = golden_splits(folder, name, dataset.alignment.taxa)
     load_kernels()
+    precedent = None
+    if rule == "reanalysis":
+        trees, weights = golden_trees(folder, name, dataset.alignment.taxa)
+        start = trees.take(np.random.default_rng(seed).choice(len(trees), 1, p=weights))
+        precedent = Precedent(start, proposals=proposals_for(folder, name))
     started = time.process_time()
     if rule == "evidence":
         marginals = estimate_marginals(dataset.alignment, {name: dataset.model}, Effort(), seed=seed, context=Context())
@@ -70,7 +93,10 @@ def analyse(folder: Path, name: str, rule: str, seed: int) -> Record:
         converged, error = not marginals[name].problems, abs(estimate.value - published)
         limit = STANDARD_ERRORS * math.hypot(estimate.std_error, deviation)
     else:
-        posterior = sample_posterior(dataset.alignment, dataset.model, RULES[rule], seed=seed)
+        with patch.object(driver, "CHEAP_SLICES", 0 if rule == "costly" else driver.CHEAP_SLICES):
+            posterior = sample_posterior(
+                dataset.alignment, dataset.model, RULES[rule], seed=seed, precedent=precedent, brisk=rule != "cold"
+            )
         converged, error = posterior.convergence.converged, worst_split_error(posterior.trees, golden)
         limit = STANDARD_ERRORS * RULES[rule].max_split_error + GOLDEN_ERROR
     seconds = time.process_time() - started
