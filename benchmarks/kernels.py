@@ -44,12 +44,12 @@ def multiply_adds(count: int, factor: float) -> float:
     return sum_lanes(total)
 
 
-def best_seconds(action: Callable[[], object], repeats: int) -> float:
+def best_seconds(action: Callable[[], object], repeats: int, clock: Callable[[], float] = time.process_time) -> float:
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         action()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)
 
 
@@ -72,7 +72,14 @@ def simulated_chain(n_taxa: int, n_sites: int, text: str) -> tuple[Problem, Chai
 def pass_nanoseconds(n_taxa: int, n_sites: int, text: str) -> float:
     """Per inner node and pattern, with the transition matrices and the final logarithms."""
     _, chain, n_patterns = simulated_chain(n_taxa, n_sites, text)
-    return best_seconds(lambda: trial_pass(chain, chain.classes[0]), 200) * 1e9 / ((n_taxa - 2) * n_patterns)
+    (sites,) = chain.classes
+
+    def whole_pass() -> None:
+        # Otherwise a class that shares subtrees would find them all made already.
+        sites.process.version += 1
+        trial_pass(chain, sites)
+
+    return best_seconds(whole_pass, 200) * 1e9 / ((n_taxa - 2) * n_patterns)
 
 
 def cycle_cost(n_taxa: int, n_sites: int) -> str:
@@ -92,7 +99,7 @@ def gain_from_two_cores(n_taxa: int, n_sites: int) -> str:
     """For one analysis with the default two runs."""
     problem = simulated_chain(n_taxa, n_sites, "GTR+G")[0]
     analysis = partial(sample_posterior, problem.alignment, problem.model, Settings(samples=20, starts=1), seed=1)
-    one, two = (best_seconds(partial(analysis, context=Context(jobs)), 1) for jobs in (1, 2))
+    one, two = (best_seconds(partial(analysis, context=Context(jobs)), 1, time.perf_counter) for jobs in (1, 2))
     return f"{n_taxa} taxa, {n_sites} sites: {one:.1f} s on one core and {two:.1f} s on two, {one / two:.2f} x"
 
 

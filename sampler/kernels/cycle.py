@@ -14,6 +14,7 @@ from sampler.kernels.moves.branches import collapse_or_resolve, fitted_length, m
 from sampler.kernels.moves.clades import clade_jump
 from sampler.kernels.moves.jumps import reference_jump, swap_states
 from sampler.kernels.moves.parameters import axis_proposal, independent_proposal, model_jump, walk_proposal
+from sampler.kernels.moves.reflection import SUMMED_SHARE, is_narrow, reflect
 from sampler.kernels.moves.revisits import Revisits, revisit, scatter_focus
 from sampler.kernels.moves.summed import reweigh_profiles, summed_clade_jumps, summed_interchange
 from sampler.kernels.moves.topology import interchange, regraft
@@ -30,6 +31,8 @@ from sampler.kernels.state import (
     LOCAL_ROUND,
     MODEL_JUMP,
     MULTIPLIED_LENGTH,
+    NEARBY_REGRAFT,
+    REFLECTION,
     REGRAFT,
     SUMMED_CLADE_JUMP,
     SUMMED_INTERCHANGE,
@@ -70,22 +73,47 @@ def _tour(chain: Chain) -> None:
                 interchange(chain)
             for _ in _turns(chain, CLADE_JUMP):
                 clade_jump(chain)
-        for _ in _turns(chain, REGRAFT):
-            regraft(chain)
+        for move in (REGRAFT, NEARBY_REGRAFT):
+            for _ in _turns(chain, move):
+                regraft(chain, move)
     settle(chain)
 
 
 @kernel
-def _update_block(chain: Chain, block: Block) -> None:
+def _update_block(chain: Chain, block: Block, fresh_share: float, step_share: float) -> None:
+    """Make these shares of its fresh draws and of its small steps."""
+    for _ in range(repeats(chain.random, fresh_share * block.effort[INDEPENDENT])):
+        independent_proposal(chain, block)
+    for _ in range(repeats(chain.random, step_share * block.effort[WALK])):
+        walk_proposal(chain, block)
+    for _ in range(repeats(chain.random, step_share * block.effort[AXIS])):
+        axis_proposal(chain, block)
+
+
+@inlined
+def _reflects(block: Block) -> bool:
+    """Before its first fit, such a block makes only small steps, and those too beside the drawn profiles."""
+    return block.may_reflect != 0 and (block.effort[INDEPENDENT] == 0 or is_narrow(block))
+
+
+@kernel
+def _update_beside_drawn_profiles(chain: Chain, block: Block) -> None:
+    if block.follows_tour:
+        _update_block(chain, block, 1.0, 1.0)
+    elif _reflects(block):
+        _update_block(chain, block, 0.0, 1.0)
+        for _ in _turns(chain, REFLECTION) if is_narrow(block) else range(0):
+            reflect(chain, block)
+
+
+@kernel
+def _update_by_sum(chain: Chain, block: Block) -> None:
     if block.weighs_profiles:
         reweigh_profiles(chain, block)
-        return
-    for _ in range(repeats(chain.random, block.effort[INDEPENDENT])):
-        independent_proposal(chain, block)
-    for _ in range(repeats(chain.random, block.effort[WALK])):
-        walk_proposal(chain, block)
-    for _ in range(repeats(chain.random, block.effort[AXIS])):
-        axis_proposal(chain, block)
+    elif _reflects(block):
+        _update_block(chain, block, SUMMED_SHARE, 0.0)
+    elif not block.follows_tour:
+        _update_block(chain, block, 1.0, 1.0)
 
 
 @kernel
@@ -94,14 +122,12 @@ def _local_round(chain: Chain) -> None:
         open_mixtures(chain)
         _tour(chain)
         for index in range(chain.n_blocks):
-            if chain.blocks[index].follows_tour:
-                _update_block(chain, chain.blocks[index])
+            _update_beside_drawn_profiles(chain, chain.blocks[index])
         close_mixtures(chain)
     elif chain.free_lengths:
         _tour(chain)
     for index in range(chain.n_blocks):
-        if not chain.blocks[index].follows_tour:
-            _update_block(chain, chain.blocks[index])
+        _update_by_sum(chain, chain.blocks[index])
     for index in range(chain.n_choices):
         for _ in _turns(chain, MODEL_JUMP):
             model_jump(chain, index)

@@ -23,6 +23,8 @@ from sampler.kernels.lowlevel.structs import (
 
 # Full-size partial vectors beyond one per inner node, in which topology proposals are tried.
 SPARE_VECTORS = 2
+# And beyond those, in a class that shares subtrees, for projecting an inner edge.
+PROJECTION_VECTORS = 2
 # A whole-tree pass takes this many vectors of each node at a time, to stay in the first-level cache.
 CHUNK_VECTORS = 256
 
@@ -53,6 +55,19 @@ class Rooting(Struct):
     label: Ints  # free for one number per node
 
 
+class Team(Struct):
+    """The threads that work on one run's chains: see `lowlevel.team`."""
+
+    size: int
+    nap: int  # the address of the C library's usleep
+    task: int  # the address of the kernel that is being shared out, and of its first argument
+    subject: int
+    count: int
+    signals: Ints
+    claims: IntTable  # [task]: 1 until a member takes it
+    last_rounds: Ints  # [member]
+
+
 class Process(Struct):
     """One class's components, with their rate matrices decomposed. The zero eigenvalue is left out.
 
@@ -63,6 +78,7 @@ class Process(Struct):
     weights: Floats  # [category], above 0
     rates: Floats  # [category]: multiplies its rate matrix, which has a mean rate of 1
     zero_rate_weight: float
+    version: int  # differs after every update
 
     inputs: FloatTable  # [matrix]: exchangeabilities and frequencies that the decomposition is of
     eigenvalues: FloatTable  # [matrix]
@@ -127,6 +143,20 @@ class ProfileTable(Struct):
     inputs: Floats
 
 
+class SummingRoom(Struct):
+    """Where one thread sums eight categories, a lane each."""
+
+    stacks: Vectors  # two, end to end
+    basis: Floats  # [state][eigenvalue][lane]
+    decays: Floats
+    changes: Floats
+    inverse_frequencies: Floats
+    frequencies: Vectors
+    transitions: Vectors
+    below: Vectors  # [2][state]
+    corner: Vectors  # turns rows of lanes into columns
+
+
 class Summation(Struct):
     """What a class has in place of partial likelihoods, if it is summed over profiles. See `likelihood.summation`."""
 
@@ -149,16 +179,13 @@ class Summation(Struct):
     places: Ints  # [node]: where on the stacks its entries start
     stack_size: int
     stack_tops: Ints
-    stacks: Vectors  # two, end to end
 
-    # Of eight categories, a lane each.
-    basis: Floats  # [state][eigenvalue][lane]
-    decays: Floats
-    changes: Floats
-    inverse_frequencies: Floats
-    frequencies: Vectors
-    transitions: Vectors
-    corner: Vectors  # turns rows of lanes into columns
+    team: Team
+    rooms: list[SummingRoom]  # [member]
+    task_categories: int  # whole profiles, which one member sums
+    first_pattern: int  # of the present chunk
+    n_patterns: int
+    has_nan: int
 
     # What a tour sees: a class for each profile, in blocks lent by the pool, or else one with every category.
     n_parts: int
@@ -168,6 +195,40 @@ class Summation(Struct):
     cumulative: Floats  # [profile]
     copies: Ints
     sizes: Ints
+
+
+class Subtrees(Struct):
+    """What a protein class with four categories needs to share subtrees: see `likelihood.subtrees.messages`.
+
+    A row is [state or eigenvalue][category].
+    """
+
+    entries: Int32Table  # [vector][pattern]: its row in the vector's message
+    n_entries: Ints  # [vector]
+    tips: VectorTable  # [taxon][code]: a row
+    no_exponents: Int32s  # [code][category]
+    pairs: Ints  # [entry]: of the vector that was numbered last
+    slots: Int32s  # a hash table of those
+
+    children: IntTable  # [vector][2]
+    child_distances: FloatTable
+    child_stamps: IntTable
+    stamps: Ints  # [vector]: differs each time that its message is made
+    n_stamps: int
+    distances: Floats  # [vector]: for which its message was made, and with this version of the process
+    versions: Ints
+    projected_tips: Ints  # [buffer]: the taxon at one end of the edge, or -1
+
+    version: int  # of the process, from which the next five are laid out in rows
+    forward: Vectors  # [state]: to the eigenbasis
+    backward: Vectors  # [eigenvalue]
+    exact_backward: Floats
+    decays: Floats
+    frequencies: Vectors  # times the categories' weights
+    unit: Floats  # two rows, with ones in the first state of the second
+    factors: Floats
+    transitions: Vectors  # [state below]
+    slopes: Vectors  # [code]
 
 
 class ClassState(Struct):
@@ -219,6 +280,10 @@ class ClassState(Struct):
     n_groups: int  # 0 without a condition, and `excluded` is then not set
     excluded: Excluded
 
+    # If so, `partials`, `exponents` and `terms` are laid out in rows, and `subtrees` is set.
+    shares_subtrees: int
+    subtrees: Subtrees
+
     # 0 unless the class has a `summation`. It then has no blocks of its own, and its categories' weights sum to 1
     # within each profile.
     n_profiles: int
@@ -228,6 +293,7 @@ class ClassState(Struct):
 
     log_likelihood: float
     trial_log_likelihood: float
+    edge_log_likelihood: float  # with its slope and information, from the last look at one edge
     slope: float
     information: float
     stale: int
@@ -292,6 +358,7 @@ class Block(Struct):
     accepted: Ints
     weighs_profiles: int  # it holds the weights of summed classes alone, and has a move of its own
     follows_tour: int  # it is proposed while the sites still have the profiles that they drew
+    may_reflect: int  # likewise while its fit is narrow: see `moves.reflection`
     position: Floats
     proposal: Floats
     normals: Floats
@@ -413,12 +480,24 @@ class Conditional(Struct):
     rate: float
 
 
+class Request(Struct):
+    """The arguments of what is being done to each class."""
+
+    out: int  # a vector, or a buffer of terms
+    left: int
+    right: int
+    left_length: float
+    right_length: float
+    listed: Ints  # the classes of a trial pass
+
+
 # Kinds of tree move and of block proposal: places in the `effort`, `tried` and `accepted` arrays.
 FITTED_LENGTH, MULTIPLIED_LENGTH, COLLAPSE, INTERCHANGE, REGRAFT, TREE_JUMP, FULL_JUMP, MODEL_JUMP, SWAP = range(9)
 CLADE_JUMP, TOPOLOGY_JUMP = 9, 10
 LOCAL_ROUND = 11  # a tour and the parameter moves
 SUMMED_INTERCHANGE, SUMMED_CLADE_JUMP = 12, 13
-N_MOVES = 14
+REFLECTION, NEARBY_REGRAFT = 14, 15
+N_MOVES = 16
 INDEPENDENT, WALK, AXIS = range(3)
 
 
@@ -460,6 +539,8 @@ class Chain(Struct):
     other_classes: list[ClassState]
     first_parts: Ints  # [class, as blocks number them, and one more]: where it starts among the present classes
     other_first_parts: Ints
+    team: Team
+    request: Request
     current: Conditional
     trial: Conditional
     focus_is_projected: int

@@ -14,6 +14,8 @@ from sampler.kernels.allowed_share import count_allowed_draws
 from sampler.kernels.cycle import advance
 from sampler.kernels.lowlevel.simd import LANES
 from sampler.kernels.lowlevel.structs import Struct, aligned_zeros
+from sampler.kernels.lowlevel.team import new_team
+from sampler.kernels.moves.reflection import LARGEST_REFLECTED_BLOCK
 from sampler.kernels.moves.revisits import Revisits
 from sampler.kernels.parameters import decode_samples
 from sampler.kernels.tree import read_tree
@@ -21,12 +23,14 @@ from sampler.limits import require_memory
 from sampler.mcmc import reference
 from sampler.mcmc.coordinates.blocks import build_blocks, build_choices
 from sampler.mcmc.coordinates.codings import code_modifier
-from sampler.mcmc.coordinates.layout import Layout
+from sampler.mcmc.coordinates.layout import Layout, Places
 from sampler.mcmc.mixtures.records import is_summed, n_allocated, pool_blocks, summed_class
 from sampler.mcmc.patterns import ExcludedPatterns, Patterns, fitch_sets, pack_excluded, pack_patterns
+from sampler.mcmc.sharing import subtrees
+from sampler.mcmc.sharing.threads import portions
 from sampler.mcmc.tree_prior import build_constraints, build_tree_prior
 from sampler.models.model import Model
-from sampler.models.morphology.pieces import likelihood_pieces
+from sampler.models.morphology.pieces import Piece, likelihood_pieces
 from sampler.models.parts.covarion import Covarion
 from sampler.models.parts.profiles import PROFILES
 from sampler.posterior.samples import Posterior
@@ -37,8 +41,8 @@ from sampler.trees.arrays import Trees, taxon_keys
 # is less often chance.
 GUIDANCE = {"binary": 0.8, "dna": 0.8, "protein": 2.0, "standard": 0.8, "mixed": 0.8}
 GUIDANCE |= {"ry": 0.8, "sr4": 0.8, "dayhoff6": 1.0}
-# Weighing regrafts takes time in proportion to the tree, so a tour makes no more than this many.
-REGRAFTS_PER_TOUR = 200
+# Per step of a tour. Weighing one takes time in proportion to the tree, so beyond so many taxa most stay nearby.
+REGRAFTS, NEARBY_REGRAFTS, TAXA_REGRAFTED_IN_FULL = 0.3, 0.15, 167
 RIVAL_FIELDS = ("rival_share", "rival_centre", "rival_bends", "rival_mean", "rival_cholesky")
 # Per cycle, where sites draw their profiles. The jumps make the known interchanges, so these are for the others.
 SUMMED_INTERCHANGES = 0.1
@@ -80,32 +84,53 @@ class Problem:
     """An alignment and a model, prepared once for any number of chains.
 
     A site can draw its profile only where the likelihood has the power 1. With `is_tempered`, no chain counts on that.
+    With `is_plain`, no class is cut into portions or shares subtrees, so that a caller can read its vectors.
     """
 
     chain_type: type[state.Chain] = state.Chain
     layout_type: type[Layout] = Layout
 
     def __init__(
-        self, alignment: Alignment, model: Model, *, prior_only: bool = False, is_tempered: bool = False
+        self,
+        alignment: Alignment,
+        model: Model,
+        *,
+        prior_only: bool = False,
+        is_tempered: bool = False,
+        is_plain: bool = False,
     ) -> None:
         self.alignment, self.model, self.layout = alignment, model, self.layout_type(model, alignment)
         self.n_taxa, self.n_nodes = alignment.n_taxa, 2 * alignment.n_taxa - 2
         self.tree_prior, self.allowed = build_tree_prior(alignment, model), self.layout.allowed
-        self.pieces = likelihood_pieces(alignment.blank() if prior_only else alignment, model)
-        self.places = [self.layout.place_piece(one.index, one.substitution) for one in self.pieces]
-        self.layout.class_of_piece = [one.index for one in self.pieces]
+        self.is_plain = is_plain
+        self.pieces: list[Piece] = []
+        self.places: list[Places] = []
         self.patterns: list[Patterns] = []
         self.excluded: list[ExcludedPatterns | None] = []
-        for one in self.pieces:
-            masks, counts = one.data.patterns()
-            # A piece that is only a correction keeps its blank pattern, since the kernels skip a class without any.
-            own = masks if one.is_correction else masks & np.uint32((1 << one.substitution.states.n_observed) - 1)
-            self.patterns.append(pack_patterns(own, counts, one.substitution.states.tip_table))
-            self.excluded.append(pack_excluded(masks, counts, one.substitution))
+        for piece in likelihood_pieces(alignment.blank() if prior_only else alignment, model):
+            self._add_piece(piece)
+        self.layout.class_of_piece = [one.index for one in self.pieces]
         guiding = alignment.masks()[:, : 0 if prior_only or model.fixed_tree is not None else None]
         self.fitch_sets = fitch_sets(guiding, alignment.most_states)
         self.summed = [is_summed(one.substitution) for one in self.pieces]
         self.allocates = not is_tempered and any(n_allocated(one.substitution) for one in self.pieces)
+
+    def _add_piece(self, piece: Piece) -> None:
+        """A long one is listed once for each of its portions."""
+        (masks, counts), substitution = piece.data.patterns(), piece.substitution
+        # A piece that is only a correction keeps its blank pattern, since the kernels skip a class without any.
+        own = masks if piece.is_correction else masks & np.uint32((1 << substitution.states.n_observed) - 1)
+        places = self.layout.place_piece(piece.index, substitution)
+        stays_whole = self.is_plain or substitution.condition or is_summed(substitution)
+        for columns in [np.arange(len(counts))] if stays_whole else portions(own, substitution):
+            self.pieces.append(piece)
+            self.places.append(places)
+            self.patterns.append(pack_patterns(own[:, columns], counts[columns], substitution.states.tip_table))
+            self.excluded.append(pack_excluded(masks, counts, substitution))
+
+    def _shares_subtrees(self, index: int, n_categories: int, n_matrices: int = 1) -> bool:
+        is_free = not (self.is_plain or self.excluded[index])
+        return is_free and subtrees.can_share_subtrees(self.patterns[index], n_categories, n_matrices)
 
     def vectors_per_node(self, *, allocating: bool = False) -> int:
         """The size of one node's partial likelihoods, which sets the cost of a step."""
@@ -122,6 +147,8 @@ class Problem:
     def cycles_per_slice(self) -> int:
         """About half a second's work. It is fixed by the problem, since where slices end affects rounding."""
         width = max(patterns.n_states for patterns in self.patterns)
+        if self._shares_subtrees(0, self.pieces[0].substitution.n_categories):
+            width //= subtrees.GAIN
         return max(int(3e7 / (self.n_taxa * (self.vectors_per_node() * width / 4 + 500))), 1)
 
     def require_memory(self, n_chains: int, n_heated: int = 0) -> None:
@@ -143,7 +170,10 @@ class Problem:
         classes = [self._new_class(index, values, allocates=allocates) for index in range(len(self.pieces))]
         for block in blocks:
             self._mark_weights(block, classes)
-            block.follows_tour = allocates and self._can_follow_tour(block)
+            if allocates and self._can_follow_tour(block):
+                block.follows_tour = block.size >= SMALLEST_BLOCK_AFTER_TOUR
+                block.may_reflect = block.size <= LARGEST_REFLECTED_BLOCK
+        other_classes = [sites for sites in classes for _ in range(max(sites.n_profiles, 1))]
         return self.chain_type(
             likelihood_weight=likelihood_weight,
             prior_weight=1.0,
@@ -170,7 +200,9 @@ class Problem:
             n_summed=sum(self.summed),
             first_parts=np.arange(len(classes) + 1),
             other_first_parts=np.arange(len(classes) + 1),
-            other_classes=[sites for sites in classes for _ in range(max(sites.n_profiles, 1))],
+            other_classes=other_classes,
+            team=new_team(),
+            request=state.Request(listed=np.zeros(len(other_classes))),
             current=state.Conditional(buffer=0),
             trial=state.Conditional(buffer=1),
             saved_coordinates=np.zeros(layout.n_coordinates),
@@ -184,9 +216,11 @@ class Problem:
     def _first_efforts(self, *, allocates: bool) -> np.ndarray:
         effort = np.zeros(state.N_MOVES)
         effort[[state.FITTED_LENGTH, state.MULTIPLIED_LENGTH, state.MODEL_JUMP, state.LOCAL_ROUND]] = 1, 0.1, 3, 1
+        effort[state.REFLECTION] = allocates
         if self.model.fixed_tree is None:
             effort[state.INTERCHANGE] = 1.0
-            effort[state.REGRAFT] = min(0.3, REGRAFTS_PER_TOUR / (4 * self.n_taxa))
+            far_share = min(TAXA_REGRAFTED_IN_FULL / self.n_taxa, 1) ** 2
+            effort[[state.REGRAFT, state.NEARBY_REGRAFT]] = REGRAFTS * far_share, NEARBY_REGRAFTS * (1 - far_share)
             effort[state.COLLAPSE] = self.tree_prior.polytomies
             effort[state.SUMMED_INTERCHANGE] = SUMMED_INTERCHANGES * allocates
         return effort
@@ -198,11 +232,11 @@ class Problem:
             block.weighs_profiles, block.effort[state.AXIS] = True, WEIGHT_SWEEPS
 
     def _can_follow_tour(self, block: state.Block) -> bool:
-        """Drawn profiles slow the tree length down, so only a block that needs many passes is worth proposing with
-        them, and never where the profiles are learned along with it."""
+        """Drawn profiles slow the tree length down, so a block is worth proposing with them only if it needs many
+        passes or can be reflected, and never where the profiles are learned along with it."""
         # A part has no weight, so weights must see the sum.
         holds_mixture = any(self.layout.free[index].stands_alone for index in block.parameters)
-        if block.size < SMALLEST_BLOCK_AFTER_TOUR or holds_mixture or self.model.fixed_lengths:
+        if holds_mixture or self.model.fixed_lengths:
             return False
         affected = [self.pieces[index].substitution for index in block.classes]
         learns = any(PROFILES.name in one.free_parameters() for one in affected)
@@ -241,7 +275,10 @@ class Problem:
             modifiers = [one for one in modifiers if one is not substitution.mixture]
         pairs = [places["exchangeabilities"]] * len(frequencies)
         matrix_of = [matrix for matrix in range(len(frequencies)) for _ in range(per_matrix)]
-        sites = new_class_state(patterns, values, pairs, frequencies, places["rate"][0], matrix_of, has_matrices)
+        shares = has_matrices and self._shares_subtrees(index, len(matrix_of), len(pairs))
+        sites = new_class_state(
+            patterns, values, pairs, frequencies, places["rate"][0], matrix_of, has_matrices and not shares, shares
+        )
         sites.n_modifiers, sites.modifiers = len(modifiers), [code_modifier(one, places) for one in modifiers]
         if covarion:
             sites.switches, sites.switch_values = True, np.array([places[kind.field][0] for kind in covarion.kinds])
@@ -335,6 +372,7 @@ def new_class_state(
     rate_value: int,
     matrix_of: Sequence[int],
     has_matrices: bool = True,
+    shares_subtrees: bool = False,
 ) -> state.ClassState:
     """A class that still needs the fields that `fill_components` reads.
 
@@ -343,9 +381,9 @@ def new_class_state(
     """
     width, categories, n_blocks, n_matrices = patterns.n_states, len(matrix_of), patterns.n_blocks, len(pair_values)
     n_terms, chunk_blocks = categories * (width - 1), 2 * max(state.CHUNK_VECTORS // (2 * categories * width), 2)
-    n_stored = patterns.n_taxa - 2 + state.SPARE_VECTORS
+    n_stored = patterns.n_taxa - 2 + state.SPARE_VECTORS + state.PROJECTION_VECTORS * shares_subtrees
     # A pass holds one vector per waiting subtree, and each of those has two taxa or more.
-    n_scratch = patterns.n_taxa // 2 + 2
+    n_scratch = 0 if shares_subtrees else patterns.n_taxa // 2 + 2
     return state.ClassState(
         **vars(patterns),
         n_categories=categories,
@@ -364,10 +402,12 @@ def new_class_state(
         exponents=aligned_zeros((n_stored, n_blocks, categories, LANES), np.int32),
         chunk_partials=aligned_zeros((n_scratch, chunk_blocks, categories, width, LANES), np.float32),
         chunk_exponents=aligned_zeros((n_scratch, chunk_blocks, categories, LANES), np.int32),
-        terms=aligned_zeros((2, n_blocks, 1 + n_terms, LANES), np.float32),
+        terms=aligned_zeros((2, n_blocks, categories * width, LANES), np.float32),
         term_exponents=aligned_zeros((2, n_blocks, LANES), np.int32),
         coefficients=np.zeros(2 * (n_terms + LANES)),
         identity=np.eye(width),
+        shares_subtrees=shares_subtrees,
+        subtrees=subtrees.new_subtrees(patterns) if shares_subtrees else state.Subtrees(),
     )
 
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from typing import TypeVar, cast
 
@@ -92,7 +93,10 @@ def sample_posterior(
     driver = _Driver(engine, settings, seed, context or Context(), precedent or Precedent())
     if brisk or driver.precedent.proposals is not None:
         driver.hasten()
-    return driver.finish()
+    with ExitStack() as stack:
+        for run in driver.runs:
+            stack.enter_context(run.on_threads(driver.context.jobs // settings.runs))
+        return driver.finish()
 
 
 def fit_proposals(alignment: Alignment, model: Model, tree: Trees, *, seed: int) -> Record:

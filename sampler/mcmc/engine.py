@@ -1,5 +1,6 @@
 """What the driver needs of an engine. The driver owns the stages, the stopping rules and the checkpoints."""
 
+from contextlib import AbstractContextManager
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -25,6 +26,9 @@ class EngineRun(Protocol):
 
     @property
     def draws(self) -> Draws: ...
+
+    def on_threads(self, count: int) -> AbstractContextManager[None]:
+        """While this is open, the run may use so many threads. Its samples stay the same."""
 
     def keep(self, rows: slice) -> None: ...
 

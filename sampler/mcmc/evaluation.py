@@ -52,7 +52,7 @@ def site_log_likelihoods(
 
 
 def _summed_sites(data: Alignment, model: Model, trees: Trees, parameters: ClassParameters) -> np.ndarray:
-    problem = Problem(data, _with_every_value_its_own(model, [parameters], trees))
+    problem = Problem(data, _with_every_value_its_own(model, [parameters], trees), is_plain=True)
     sites, tree = problem.new_summed_class(0, np.array(problem.layout.values)), new_tree(data.n_taxa)
     patterns, counts = data.patterns()
     order, by_pattern = pattern_order(patterns, counts, data.n_states), np.zeros((len(trees), len(counts)))

@@ -1,9 +1,11 @@
 """One independent run: its coupled chains, what it has sampled, and what its proposals were fitted to."""
 
 import math
+from contextlib import AbstractContextManager
 
 import numpy as np
 
+from sampler.kernels.lowlevel.simd import LANES
 from sampler.kernels.moves.revisits import Revisits
 from sampler.kernels.state import Chain
 from sampler.mcmc import peaks
@@ -12,6 +14,7 @@ from sampler.mcmc.chain import Draws, Problem, restore_chain, save_chain, set_tr
 from sampler.mcmc.coordinates.block_fitting import fresh_acceptance, share_effort
 from sampler.mcmc.covarion.two_peaks import visit_peaks
 from sampler.mcmc.mixtures.search import Climb, spare_passes, without_useless
+from sampler.mcmc.sharing.threads import team_for
 from sampler.mcmc.tuning import (
     adopt_tree,
     clear_counts,
@@ -59,6 +62,10 @@ class Run:
         if len(self._parts) > 1:
             self._parts = [Draws.concatenate(self._parts)]
         return self._parts[0]
+
+    def on_threads(self, count: int) -> AbstractContextManager[None]:
+        size = LANES * self._problem.vectors_per_node(allocating=self._problem.allocates)
+        return team_for(self.chains, count, size)
 
     def keep(self, rows: slice) -> None:
         self._parts = [self.draws.take(rows)]

@@ -6,11 +6,12 @@ joint distribution with the drawn profiles as it is, do the same for the distrib
 
 from sampler.kernels.likelihood.focus import refresh, resum
 from sampler.kernels.likelihood.process import update_process
+from sampler.kernels.likelihood.subtrees.messages import N_STATES, lend_entries
 from sampler.kernels.lowlevel.draws import uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.lowlevel.simd import LANES, lanes_of, shifted
 from sampler.kernels.lowlevel.structs import Keys
-from sampler.kernels.state import SPARE_VECTORS, Chain, ClassState
+from sampler.kernels.state import PROJECTION_VECTORS, SPARE_VECTORS, Chain, ClassState
 
 # Patterns below 2 to this power are rescaled from the outset, which saves `refresh` a second pass.
 SCALED_BELOW = -75
@@ -57,12 +58,14 @@ def _lend_blocks(pool: ClassState, part: ClassState, first: int, count: int) -> 
     for taxon in range(pool.n_taxa):
         part.codes[taxon] = shifted(pool.codes[taxon], first * LANES)
         part.shown_states[taxon] = 0
-    for vector in range(pool.n_taxa - 2 + SPARE_VECTORS):
+    for vector in range(pool.n_taxa - 2 + SPARE_VECTORS + PROJECTION_VECTORS * pool.shares_subtrees):
         part.partials[vector] = shifted(pool.partials[vector], first * pool.n_categories * pool.n_states)
         part.exponents[vector] = shifted(pool.exponents[vector], first * pool.n_categories)
     for buffer in range(2):
-        part.terms[buffer] = shifted(pool.terms[buffer], first * (1 + pool.n_categories * (pool.n_states - 1)))
+        part.terms[buffer] = shifted(pool.terms[buffer], first * pool.n_categories * pool.n_states)
         part.term_exponents[buffer] = shifted(pool.term_exponents[buffer], first)
+    if pool.shares_subtrees:
+        lend_entries(pool, part, first * LANES)
 
 
 @kernel
@@ -72,6 +75,8 @@ def _place_pattern(sites: ClassState, pattern: int, part: ClassState, place: int
     lanes_of(part.weights)[place] = copies
     for taxon in range(sites.n_taxa):
         code = part.codes[taxon][place] = sites.codes[taxon][pattern] if copies else missing
+        if part.shares_subtrees:
+            part.subtrees.entries[taxon][place] = code // N_STATES
         if code != missing:
             part.shown_states[taxon] |= 1 << code // sites.n_states if code < missing else -1
     source = shifted(lanes_of(sites.constant_states), pattern // LANES * n * LANES + pattern % LANES)

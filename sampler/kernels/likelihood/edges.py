@@ -119,6 +119,11 @@ def _project(sites: ClassState, buffer: int, ends: Any, first: int, last: int, k
         terms[0] = constant + invariant[block]
 
 
+@inlined
+def _project_four(sites: ClassState, buffer: int, ends: Any, first: int, last: int, kind: int) -> None:
+    _project(sites, buffer, ends, first, last, kind, FOUR_STATES, stack_room())
+
+
 @kernel
 def project(sites: ClassState, buffer: int, one: int, other: int, first: int, last: int) -> None:
     """For the edge between two vectors, write each pattern's likelihood as
@@ -132,11 +137,11 @@ def project(sites: ClassState, buffer: int, one: int, other: int, first: int, la
     elif sites.n_states != 4:
         _project(sites, buffer, ends, first, last, kind, (sites.n_states, QUAD), sites.scratch)
     elif kind == INNER:
-        _project(sites, buffer, ends, first, last, INNER, FOUR_STATES, stack_room())
+        _project_four(sites, buffer, ends, first, last, INNER)
     elif kind == PLAIN_TIP:
-        _project(sites, buffer, ends, first, last, PLAIN_TIP, FOUR_STATES, stack_room())
+        _project_four(sites, buffer, ends, first, last, PLAIN_TIP)
     else:
-        _project(sites, buffer, ends, first, last, ANY_TIP, FOUR_STATES, stack_room())
+        _project_four(sites, buffer, ends, first, last, ANY_TIP)
 
 
 @inlined

@@ -1,23 +1,17 @@
 """Keeping every partial vector pointed at the focus edge, and whole-tree passes."""
 
+from sampler.kernels.likelihood.classes import evaluate_class, join_classes, project_class
 from sampler.kernels.likelihood.edges import evaluate, project, widen_scaling
 from sampler.kernels.likelihood.joining import join
 from sampler.kernels.likelihood.process import set_matrices, update_process
+from sampler.kernels.likelihood.subtrees.messages import join_subtrees
 from sampler.kernels.likelihood.summation import is_table_current, sum_components, weigh_profiles
 from sampler.kernels.likelihood.vectors import first_chunk_vector
 from sampler.kernels.lowlevel.linking import inlined, kernel
+from sampler.kernels.lowlevel.team import address_of, share
 from sampler.kernels.parsimony import merge
 from sampler.kernels.state import Chain, ClassState, Rooting, Tree
-from sampler.kernels.tree import focus_ends, other_slots, root_at_focus, slot_of, tally
-
-
-@kernel
-def join_classes(chain: Chain, out: int, left: int, left_length: float, right: int, right_length: float) -> None:
-    for index in range(chain.n_classes):
-        sites = chain.classes[index]
-        set_matrices(sites, left, left_length)
-        set_matrices(sites, right, right_length)
-        join(sites, out, left, left, right, right, 0, sites.n_blocks)
+from sampler.kernels.tree import focus_ends, focus_length, other_slots, root_at_focus, slot_of, tally
 
 
 @inlined
@@ -70,10 +64,20 @@ def _plan_chunk_vectors(tree: Tree, rooting: Rooting, first_vector: int) -> None
 
 @kernel
 def _sweep(sites: ClassState, tree: Tree, rooting: Rooting, buffer: int) -> float:
-    """The log likelihood from scratch, with each node's vector in the place that its label names."""
-    order, label = rooting.order, rooting.label
+    """The log likelihood from scratch, with each node's vector in the place that its label names.
+
+    Shared subtrees have no scratch vectors. Their own are used, of which only those that change are made again.
+    """
+    order, label, stem = rooting.order, rooting.label, rooting.stem
+    if sites.shares_subtrees:
+        for place in range(tree.n_nodes - 1, -1, -1):
+            if order[place] >= tree.n_taxa:
+                left, right = rooting.left[order[place]], rooting.right[order[place]]
+                join_subtrees(sites, order[place], left, stem[left], right, stem[right])
+        project_class(sites, buffer, order[0], order[1])
+        return evaluate_class(sites, buffer, stem[order[0]])
     for place in range(2, tree.n_nodes):
-        set_matrices(sites, order[place], rooting.stem[order[place]])
+        set_matrices(sites, order[place], stem[order[place]])
     for first in range(0, sites.n_blocks, sites.chunk_blocks):
         last = min(first + sites.chunk_blocks, sites.n_blocks)
         for place in range(tree.n_nodes - 1, -1, -1):
@@ -82,19 +86,56 @@ def _sweep(sites: ClassState, tree: Tree, rooting: Rooting, buffer: int) -> floa
                 left, right = rooting.left[node], rooting.right[node]
                 join(sites, label[node], label[left], left, label[right], right, first, last)
         project(sites, buffer, label[order[0]], label[order[1]], first, last)
-    return evaluate(sites, buffer, rooting.stem[order[0]])
+    return evaluate(sites, buffer, stem[order[0]])
+
+
+@kernel
+def _try_sweep(chain: Chain, sites: ClassState) -> None:
+    sites.trial_log_likelihood = _sweep(sites, chain.tree, chain.rooting, chain.trial.buffer)
+    sites.stale |= sites.shares_subtrees
+
+
+@kernel
+def _plan_trial(chain: Chain, sites: ClassState) -> None:
+    root_at_focus(chain.tree, chain.rooting)
+    _plan_chunk_vectors(chain.tree, chain.rooting, first_chunk_vector(sites))
 
 
 @kernel
 def trial_pass(chain: Chain, sites: ClassState) -> float:
-    """One class's log likelihood, leaving its stored vectors alone, so that a rejection costs nothing more."""
+    """One class's log likelihood. Its stored vectors are left alone, or else marked as stale."""
     if sites.n_profiles:
         sites.trial_log_likelihood = sum_components(sites, chain.tree)
-        return sites.trial_log_likelihood
-    root_at_focus(chain.tree, chain.rooting)
-    _plan_chunk_vectors(chain.tree, chain.rooting, first_chunk_vector(sites))
-    sites.trial_log_likelihood = _sweep(sites, chain.tree, chain.rooting, chain.trial.buffer)
+    else:
+        _plan_trial(chain, sites)
+        _try_sweep(chain, sites)
     return sites.trial_log_likelihood
+
+
+@kernel
+def _try_listed(chain: Chain, place: int, member: int) -> None:
+    sites = chain.classes[chain.request.listed[place]]
+    if not sites.n_profiles:
+        _try_sweep(chain, sites)
+
+
+@kernel
+def gain_of_listed(chain: Chain, count: int) -> float:
+    """A trial pass of the first `count` classes in `chain.request.listed`. Returns the gain in log likelihood."""
+    _plan_trial(chain, chain.classes[0])
+    share(chain.team, address_of(_try_listed), address_of(chain), count)
+    gain = 0.0
+    for place in range(count):
+        sites = chain.classes[chain.request.listed[place]]
+        gain += (trial_pass(chain, sites) if sites.n_profiles else sites.trial_log_likelihood) - sites.log_likelihood
+    return gain
+
+
+@kernel
+def gain_of_all(chain: Chain) -> float:
+    for index in range(chain.n_classes):
+        chain.request.listed[index] = index
+    return gain_of_listed(chain, chain.n_classes)
 
 
 @kernel
@@ -116,10 +157,24 @@ def resum(chain: Chain, sites: ClassState) -> None:
         keep_trial(sites)
 
 
+@inlined
+def _needs_more_scaling(sites: ClassState, buffer: int, length: float) -> bool:
+    """Shared subtrees are always rescaled."""
+    return sites.shares_subtrees == 0 and widen_scaling(sites, buffer, length)
+
+
+@kernel
+def _refresh_class(chain: Chain, index: int, member: int) -> None:
+    sites, rooting, buffer = chain.classes[index], chain.rooting, chain.current.buffer
+    while sites.stale:
+        sites.log_likelihood = _sweep(sites, chain.tree, rooting, buffer)
+        sites.stale = _needs_more_scaling(sites, buffer, rooting.stem[rooting.order[0]])
+
+
 @kernel
 def refresh(chain: Chain) -> None:
     """Rebuild the vectors of the stale classes, with as much rescaling as they need."""
-    tree, rooting, buffer = chain.tree, chain.rooting, chain.current.buffer
+    tree, rooting = chain.tree, chain.rooting
     tally(tree)
     root_at_focus(tree, rooting)
     for place in range(tree.n_nodes - 1, -1, -1):
@@ -127,11 +182,7 @@ def refresh(chain: Chain) -> None:
         rooting.label[node] = node
         if node >= tree.n_taxa:
             join_summaries(chain, node, rooting.left[node], rooting.right[node])
-    for index in range(chain.n_classes):
-        sites = chain.classes[index]
-        while sites.stale:
-            sites.log_likelihood = _sweep(sites, tree, rooting, buffer)
-            sites.stale = widen_scaling(sites, buffer, rooting.stem[rooting.order[0]])
+    share(chain.team, address_of(_refresh_class), address_of(chain), chain.n_classes)
     chain.focus_is_projected = 0
 
 
@@ -149,16 +200,18 @@ def restart_classes(chain: Chain) -> None:
 
 
 @kernel
+def _settle_class(chain: Chain, index: int, member: int) -> None:
+    sites, buffer, length = chain.classes[index], chain.current.buffer, focus_length(chain.tree)
+    behind, ahead = focus_ends(chain.tree)
+    project_class(sites, buffer, behind, ahead)
+    sites.log_likelihood = evaluate_class(sites, buffer, length)
+    sites.stale = _needs_more_scaling(sites, buffer, length)
+
+
+@kernel
 def settle(chain: Chain) -> None:
     """After a tour: give each class its log likelihood."""
-    tree, buffer = chain.tree, chain.current.buffer
-    behind, ahead = focus_ends(tree)
-    length = tree.lengths[behind][tree.focus[1]]
-    for index in range(chain.n_classes):
-        sites = chain.classes[index]
-        project(sites, buffer, behind, ahead, 0, sites.n_blocks)
-        sites.log_likelihood = evaluate(sites, buffer, length)
-        sites.stale = widen_scaling(sites, buffer, length)
+    share(chain.team, address_of(_settle_class), address_of(chain), chain.n_classes)
     refresh(chain)
 
 

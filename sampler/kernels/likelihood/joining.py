@@ -9,24 +9,23 @@ from typing import Any
 
 from sampler.kernels.likelihood.excluded import join_excluded
 from sampler.kernels.likelihood.vectors import (
-    EXPONENT_BIAS,
     FOUR_STATES,
     INNER,
-    MANTISSA_BITS,
     PLAIN_TIP,
     QUAD,
     TWENTY_STATES,
     exponent_behind,
     gather_rows,
     kind_of,
+    largest_exponent,
     locate,
     ones_where_missing,
     power_of_two,
     stack_room,
     transform_two,
 )
-from sampler.kernels.lowlevel.linking import kernel, unrolled
-from sampler.kernels.lowlevel.simd import LANES, all_words, bits_of, larger, load_lanes, look_up, shifted
+from sampler.kernels.lowlevel.linking import inlined, kernel, unrolled
+from sampler.kernels.lowlevel.simd import LANES, all_words, load_lanes, look_up, shifted
 from sampler.kernels.lowlevel.structs import Singles
 from sampler.kernels.state import ClassState
 
@@ -48,26 +47,22 @@ def _carry(out: Any, kind: int, partials: Any, codes: Any, table: Singles, size:
 @unrolled
 def rescale(product: Any, n_states: int) -> Any:
     """Bring each pattern's largest entry to between 1 and 2, and return the exponent that was taken out."""
-    largest = product[0]
-    for state in range(1, n_states):
-        largest = larger(largest, product[state])
-    exponent = (bits_of(largest) >> all_words(MANTISSA_BITS)) - all_words(EXPONENT_BIAS)
+    exponent = largest_exponent(product, n_states)
     scale = power_of_two(all_words(0) - exponent)
     for state in range(n_states):
         product[state] *= scale
     return exponent
 
 
-@unrolled
+@inlined
 def _codes_at(codes: Any, block: int) -> Any:
     return shifted(codes, block * LANES), load_lanes(codes, block * LANES), load_lanes(codes, (block + 1) * LANES)
 
 
 @unrolled
-def _multiply(
-    sites: ClassState, out: Any, left: Any, right: Any, counts: Any, kinds: Any, size: Any, room: Any
-) -> None:
+def _multiply(sites: ClassState, vectors: Any, kinds: Any, size: Any, room: Any) -> None:
     """`left` and `right` are each what `locate` gives, and matrices. `counts` is of all blocks and of scaled ones."""
+    out, left, right, counts = vectors
     n_states, product, factor = size[0], room[0], room[1]
     n_categories, stride = sites.n_categories, sites.n_codes * n_states
     for block in range(0, counts[0], 2):
@@ -91,6 +86,12 @@ def _multiply(
                     out[0][rows[side] * n_states + state] = product[side * n_states + state]
 
 
+@inlined
+def _multiply_four(sites: ClassState, vectors: Any, kinds: Any) -> None:
+    """Constant `kinds` give each common case a loop of its own. LLVM copies it far sooner than numba would."""
+    _multiply(sites, vectors, kinds, FOUR_STATES, stack_room())
+
+
 @kernel
 def join(
     sites: ClassState, out: int, left: int, left_slot: int, right: int, right_slot: int, first: int, last: int
@@ -103,17 +104,16 @@ def join(
     joined, kinds = locate(sites, out, first), (kind_of(sites, left), kind_of(sites, right))
     one = (*locate(sites, left, first), sites.process.matrices[left_slot])
     other = (*locate(sites, right, first), sites.process.matrices[right_slot])
-    counts = last - first, sites.scaled_blocks - first
-    # Constant arguments give each common case a loop of its own.
+    vectors = joined, one, other, (last - first, sites.scaled_blocks - first)
     if sites.n_states == 20:
-        _multiply(sites, joined, one, other, counts, kinds, TWENTY_STATES, stack_room())
+        _multiply(sites, vectors, kinds, TWENTY_STATES, stack_room())
     elif sites.n_states != 4:
-        _multiply(sites, joined, one, other, counts, kinds, (sites.n_states, QUAD), sites.scratch)
+        _multiply(sites, vectors, kinds, (sites.n_states, QUAD), sites.scratch)
     elif kinds[0] == INNER:
-        _multiply(sites, joined, one, other, counts, (INNER, INNER), FOUR_STATES, stack_room())
+        _multiply_four(sites, vectors, (INNER, INNER))
     elif kinds == (PLAIN_TIP, INNER):
-        _multiply(sites, joined, one, other, counts, (PLAIN_TIP, INNER), FOUR_STATES, stack_room())
+        _multiply_four(sites, vectors, (PLAIN_TIP, INNER))
     elif kinds == (PLAIN_TIP, PLAIN_TIP):
-        _multiply(sites, joined, one, other, counts, (PLAIN_TIP, PLAIN_TIP), FOUR_STATES, stack_room())
+        _multiply_four(sites, vectors, (PLAIN_TIP, PLAIN_TIP))
     else:
-        _multiply(sites, joined, one, other, counts, kinds, FOUR_STATES, stack_room())
+        _multiply_four(sites, vectors, kinds)

@@ -179,6 +179,7 @@ def update_invariant(sites: ClassState) -> None:
 def apply_components(sites: ClassState) -> None:
     """Derive the rest of `sites.process` from its weights and rates, and from the values of its rate matrices."""
     process, n_modes = sites.process, sites.n_states - 1
+    process.version = max(process.version, sites.other_process.version) + 1
     if sites.switches:
         _update_covarion(sites)
     else:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from sampler.kernels.likelihood.edges import NO_EXPONENT, SMALLEST_LIKELIHOOD, log_of_parts, split_exponent
-from sampler.kernels.likelihood.joining import rescale
 from sampler.kernels.likelihood.process import expm1_lanes
-from sampler.kernels.likelihood.vectors import FOUR_STATES, QUAD, TWENTY_STATES, power_of_two
+from sampler.kernels.likelihood.vectors import FOUR_STATES, QUAD, TWENTY_STATES, largest_exponent, power_of_two
 from sampler.kernels.lowlevel.linking import inlined, kernel, unrolled
+from sampler.kernels.lowlevel.quads import prefetch
 from sampler.kernels.lowlevel.simd import (
     LANES,
     all_doubles,
@@ -35,11 +35,13 @@ from sampler.kernels.lowlevel.simd import (
     widen,
 )
 from sampler.kernels.lowlevel.structs import Vectors
-from sampler.kernels.state import ClassState, ProfileTable, Summation, Tree
+from sampler.kernels.lowlevel.team import address_of, share
+from sampler.kernels.state import ClassState, ProfileTable, Summation, SummingRoom, Tree
 from sampler.kernels.tree import copy_tree, root_at, slot_of
 
 # An entry is made of a pair of entries of the node's children, whose places are the two halves of one number.
 HALF_BITS, LOW_HALF = 32, 0xFFFFFFFF
+PREFETCHED_ENTRIES = 4
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -116,29 +118,29 @@ def _plan_entries(sites: ClassState, first: int, count: int) -> bool:
 
 
 @kernel
-def _load_categories(sites: ClassState, first: int) -> None:
+def _load_categories(sites: ClassState, room: SummingRoom, first: int) -> None:
     """Put the eigensystems of eight categories side by side. The last category fills any lanes that are left."""
-    summation, process, width = sites.summation, sites.process, sites.n_states
+    process, width = sites.process, sites.n_states
     for lane in range(LANES):
         category = min(first + lane, sites.n_categories - 1)
         matrix = sites.matrix_of[category]
         for mode in range(width - 1):
-            summation.decays[mode * LANES + lane] = process.decays[category * (width - 1) + mode]
+            room.decays[mode * LANES + lane] = process.decays[category * (width - 1) + mode]
         for entry in range(width * width):
-            summation.basis[entry * LANES + lane] = process.basis[matrix][entry]
+            room.basis[entry * LANES + lane] = process.basis[matrix][entry]
         for state in range(sites.n_real_states):
-            summation.inverse_frequencies[state * LANES + lane] = 1 / process.exact_frequencies[matrix][state]
-            lanes_of(summation.frequencies)[state * LANES + lane] = process.frequencies[matrix][state]
+            room.inverse_frequencies[state * LANES + lane] = 1 / process.exact_frequencies[matrix][state]
+            lanes_of(room.frequencies)[state * LANES + lane] = process.frequencies[matrix][state]
 
 
 @kernel
-def _fill_transitions(sites: ClassState, out: Vectors, length: float) -> None:
+def _fill_transitions(sites: ClassState, room: SummingRoom, out: Vectors, length: float) -> None:
     """[state below][state above], laid out as entries. Times the frequency above, it is symmetric."""
-    summation, width, n_modes, stride = sites.summation, sites.n_states, sites.n_real_states - 1, sites.n_states + 1
-    basis, inverses, changes = summation.basis, summation.inverse_frequencies, summation.changes
+    width, n_modes, stride = sites.n_states, sites.n_real_states - 1, sites.n_states + 1
+    basis, inverses, changes = room.basis, room.inverse_frequencies, room.changes
     scaled, sums, distance = shifted(changes, width * LANES), local_doubles(), length * sites.values[sites.rate_value]
     for at in range(0, n_modes * LANES, LANES):
-        store_lanes(changes, at, expm1_lanes(load_lanes(summation.decays, at) * all_doubles(distance)))
+        store_lanes(changes, at, expm1_lanes(load_lanes(room.decays, at) * all_doubles(distance)))
     for one in range(width):
         for at in range(0, n_modes * LANES, LANES):
             store_lanes(scaled, at, load_lanes(changes, at) * load_lanes(basis, one * width * LANES + at))
@@ -157,9 +159,10 @@ def _fill_transitions(sites: ClassState, out: Vectors, length: float) -> None:
 
 
 @kernel
-def _fill_tip(sites: ClassState, out: Vectors, taxon: int) -> None:
+def _fill_tip(sites: ClassState, room: SummingRoom, taxon: int) -> None:
+    out = shifted(room.stacks, sites.summation.places[taxon])
     width, stride = sites.n_states, sites.n_states + 1
-    _fill_transitions(sites, out, sites.summation.rooting.stem[taxon])
+    _fill_transitions(sites, room, out, sites.summation.rooting.stem[taxon])
     for code in range(sites.n_codes):
         out[code * stride + width] = from_bits(all_words(0))
     for above in range(width):
@@ -173,21 +176,29 @@ def _fill_tip(sites: ClassState, out: Vectors, taxon: int) -> None:
 
 
 @unrolled
-def _carry_entries(summation: Summation, node: int, pairs: Any, size: Any, below: Any) -> None:
+def _carry_entries(summation: Summation, room: SummingRoom, node: int, pairs: Any, size: Any, below: Any) -> None:
     """Two at a time, which share the loads of the matrices."""
     n_states, width = size
-    rooting, stacks, places, stride = summation.rooting, summation.stacks, summation.places, n_states + 1
+    rooting, stacks, places, stride = summation.rooting, room.stacks, summation.places, n_states + 1
     left, right = shifted(stacks, places[rooting.left[node]]), shifted(stacks, places[rooting.right[node]])
-    entries, transitions, sums = shifted(stacks, places[node]), summation.transitions, local_vectors()
-    for entry in range(0, summation.n_entries[node], 2):
+    entries, transitions, sums = shifted(stacks, places[node]), room.transitions, local_vectors()
+    scales, count = local_vectors(), summation.n_entries[node]
+    for entry in range(0, count, 2):
         out = shifted(entries, entry * stride)
         for side in range(2):
             one, other = shifted(left, pairs[entry + side] >> HALF_BITS), shifted(right, pairs[entry + side] & LOW_HALF)
             for state in range(n_states):
                 below[side * n_states + state] = one[state] * other[state]
-            exponent = rescale(shifted(below, side * n_states), n_states)
+            exponent = largest_exponent(shifted(below, side * n_states), n_states)
+            scales[side] = power_of_two(all_words(0) - exponent)
             out[side * stride + n_states] = from_bits(exponent + bits_of(one[n_states]) + bits_of(other[n_states]))
         for part in range(n_states // width):
+            # Entries lie scattered beyond the nearest caches. Asking for a few at a time keeps the arithmetic going.
+            coming = pairs[min(entry + PREFETCHED_ENTRIES + part % 2, count - 1)]
+            if n_states == 20:
+                start = shifted(left, coming >> HALF_BITS) if part < 2 else shifted(right, coming & LOW_HALF)
+                for line in range(0, stride, 2):
+                    prefetch(shifted(start, line))
             columns = shifted(transitions, part * width)
             for column in range(width):
                 sums[column], sums[width + column] = columns[column] * below[0], columns[column] * below[n_states]
@@ -197,27 +208,29 @@ def _carry_entries(summation: Summation, node: int, pairs: Any, size: Any, below
                     sums[column] += chance * below[state]
                     sums[width + column] += chance * below[n_states + state]
             for column in range(width):
-                out[part * width + column], out[stride + part * width + column] = sums[column], sums[width + column]
+                out[part * width + column] = sums[column] * scales[0]
+                out[stride + part * width + column] = sums[width + column] * scales[1]
 
 
 @kernel
-def _fill_inner(sites: ClassState, node: int) -> None:
+def _fill_inner(sites: ClassState, room: SummingRoom, node: int) -> None:
     summation = sites.summation
-    _fill_transitions(sites, summation.transitions, summation.rooting.stem[node])
+    _fill_transitions(sites, room, room.transitions, summation.rooting.stem[node])
     pairs = summation.pairs[node - sites.n_taxa]
     if sites.n_states == 20:
-        _carry_entries(summation, node, pairs, TWENTY_STATES, local_vectors())
+        _carry_entries(summation, room, node, pairs, TWENTY_STATES, local_vectors())
     elif sites.n_states == 4:
-        _carry_entries(summation, node, pairs, FOUR_STATES, local_vectors())
+        _carry_entries(summation, room, node, pairs, FOUR_STATES, local_vectors())
     else:
-        _carry_entries(summation, node, pairs, (sites.n_states, QUAD), sites.scratch[0])
+        _carry_entries(summation, room, node, pairs, (sites.n_states, QUAD), room.below)
 
 
 @kernel
-def _join_at_base(sites: ClassState, first_category: int, first: int, count: int) -> bool:
-    """Add eight categories to their profiles in the trial table. False if any value is NaN."""
+def _join_at_base(sites: ClassState, room: SummingRoom, first_category: int) -> None:
+    """Add eight categories to their profiles in the trial table."""
     summation, width = sites.summation, sites.n_states
-    rooting, stacks, places, corner = summation.rooting, summation.stacks, summation.places, summation.corner
+    first, count = summation.first_pattern, summation.n_patterns
+    rooting, stacks, places, corner = summation.rooting, room.stacks, summation.places, room.corner
     a, b, c = rooting.order[1], rooting.left[rooting.order[0]], rooting.right[rooting.order[0]]
     of_a, of_b, of_c = _entries_of(sites, a, first), _entries_of(sites, b, first), _entries_of(sites, c, first)
     per_profile, everything = sites.n_categories // sites.n_profiles, all_singles(0)
@@ -227,7 +240,7 @@ def _join_at_base(sites: ClassState, first_category: int, first: int, count: int
             one, two = shifted(stacks, places[a] + of_a[start + row]), shifted(stacks, places[b] + of_b[start + row])
             three, total = shifted(stacks, places[c] + of_c[start + row]), all_singles(0)
             for state in range(width):
-                total += (summation.frequencies[state] * one[state]) * (two[state] * three[state])
+                total += (room.frequencies[state] * one[state]) * (two[state] * three[state])
             everything += total
             mantissa, exponent = split_exponent(total)
             corner[row] = mantissa
@@ -244,7 +257,24 @@ def _join_at_base(sites: ClassState, first_category: int, first: int, count: int
             top = larger(exponents[block], exponent)
             values[block] = values[block] * power_of_two(exponents[block] - top) + value * power_of_two(exponent - top)
             exponents[block] = top
-    return not math.isnan(sum_lanes(everything))
+    if math.isnan(sum_lanes(everything)):
+        summation.has_nan = 1
+
+
+@kernel
+def _sum_task(sites: ClassState, task: int, member: int) -> None:
+    """No profile belongs to two tasks, so their order does not matter."""
+    summation, room = sites.summation, sites.summation.rooms[member]
+    first = task * summation.task_categories
+    for category in range(first, min(first + summation.task_categories, sites.n_categories), LANES):
+        _load_categories(sites, room, category)
+        for place in range(2 * sites.n_taxa - 3, 0, -1):
+            node = summation.rooting.order[place]
+            if node < sites.n_taxa:
+                _fill_tip(sites, room, node)
+            else:
+                _fill_inner(sites, room, node)
+        _join_at_base(sites, room, category)
 
 
 @kernel
@@ -304,27 +334,21 @@ def sum_components(sites: ClassState, tree: Tree) -> float:
     _root_in_the_middle(summation, tree)
     for profile in range(sites.n_profiles):
         _start_from_invariant(sites, profile)
-    first, most, is_number = 0, summation.chunk_blocks, True
+    first, most, summation.has_nan = 0, summation.chunk_blocks, 0
+    n_tasks = (sites.n_categories - 1) // summation.task_categories + 1
     while first < summation.n_blocks:
         count = min(most, summation.n_blocks - first)
         if not _plan_entries(sites, first * LANES, count * LANES):
             most = (count + 1) // 2
             continue
-        for category in range(0, sites.n_categories, LANES):
-            _load_categories(sites, category)
-            for place in range(tree.n_nodes - 1, 0, -1):
-                node = summation.rooting.order[place]
-                if node < tree.n_taxa:
-                    _fill_tip(sites, shifted(summation.stacks, summation.places[node]), node)
-                else:
-                    _fill_inner(sites, node)
-            is_number &= _join_at_base(sites, category, first * LANES, count * LANES)
+        summation.first_pattern, summation.n_patterns = first * LANES, count * LANES
+        share(summation.team, address_of(_sum_task), address_of(sites), n_tasks)
         first += count
     _share_exponents(sites)
     copy_tree(summation.trial.tree, tree)
     for i in range(summation.trial.n_inputs):
-        summation.trial.inputs[i] = sites.values[i] if is_number else math.nan
-    return weigh_profiles(sites, summation.trial) if is_number else math.nan
+        summation.trial.inputs[i] = math.nan if summation.has_nan else sites.values[i]
+    return math.nan if summation.has_nan else weigh_profiles(sites, summation.trial)
 
 
 @kernel

@@ -14,6 +14,7 @@ from sampler.kernels.lowlevel.simd import (
     LANES,
     all_singles,
     all_words,
+    bits_of,
     from_bits,
     gather_four,
     larger,
@@ -60,6 +61,15 @@ def kind_of(sites: ClassState, vector: int) -> int:
 def power_of_two(exponent: Any) -> Any:
     """0 below the range of single precision."""
     return from_bits(larger(exponent + all_words(EXPONENT_BIAS), all_words(0)) << all_words(MANTISSA_BITS))
+
+
+@unrolled
+def largest_exponent(vectors: Any, count: int) -> Any:
+    """Lane by lane. Numbers that are not negative are in the order of their bits, which are quicker to compare."""
+    largest = bits_of(vectors[0])
+    for place in range(1, count):
+        largest = larger(largest, bits_of(vectors[place]))
+    return (largest >> all_words(MANTISSA_BITS)) - all_words(EXPONENT_BIAS)
 
 
 @inlined

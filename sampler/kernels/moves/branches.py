@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sampler.kernels.density import decide, weighted_density
-from sampler.kernels.likelihood.edges import evaluate, project
+from sampler.kernels.likelihood.classes import evaluate_classes, project_classes
 from sampler.kernels.lowlevel.draws import gamma, normal, uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.lowlevel.structs import Key
@@ -25,9 +25,7 @@ LARGEST_STRETCH = 4.0
 @kernel
 def prepare(chain: Chain, conditional: Conditional, one: int, other: int, key: Key, is_inner: bool) -> None:
     """Project the edge between two vectors. `key` is that of the taxa on either side."""
-    for index in range(chain.n_classes):
-        sites = chain.classes[index]
-        project(sites, conditional.buffer, one, other, 0, sites.n_blocks)
+    project_classes(chain, conditional.buffer, one, other)
     conditional.other_lengths = max(chain.tree.total - focus_length(chain.tree), 0.0)
     conditional.prior_exponent = chain.prior_weight * (chain.tree_prior.shapes[int(is_inner)] - 1)
     conditional.prior_rate = chain.prior_weight * chain.tree_prior.rates[int(is_inner)]
@@ -41,10 +39,11 @@ def prepare(chain: Chain, conditional: Conditional, one: int, other: int, key: K
 @kernel
 def examine(chain: Chain, conditional: Conditional, length: float) -> None:
     """Evaluate the likelihood at this length, and fit the gamma proposal there."""
+    evaluate_classes(chain, conditional.buffer, length)
     total, slope, information = 0.0, 0.0, 0.0
     for index in range(chain.n_classes):
         sites = chain.classes[index]
-        total += evaluate(sites, conditional.buffer, length)
+        total += sites.edge_log_likelihood
         slope += sites.slope
         information += sites.information
     weight, prior = chain.likelihood_weight, chain.tree_prior

@@ -1,7 +1,7 @@
 """Moves that replace the whole state: draws from the reference, and swaps between coupled chains."""
 
 from sampler.kernels.density import decide, log_reference, log_tree_prior, weighted
-from sampler.kernels.likelihood.focus import keep_trial, log_likelihood, restart_classes, trial_pass
+from sampler.kernels.likelihood.focus import gain_of_all, keep_trial, log_likelihood, restart_classes
 from sampler.kernels.likelihood.process import update_process
 from sampler.kernels.lowlevel.linking import kernel
 from sampler.kernels.moves.parameters import exchange_processes
@@ -43,12 +43,10 @@ def reference_jump(chain: Chain, move: int) -> None:
         copy_tree(chain.tree, chain.saved_tree)
         return
     gain = _log_weight(chain) - before
-    for index in range(chain.n_classes):
-        sites = chain.classes[index]
-        if move == FULL_JUMP:
-            exchange_processes(sites)
-            update_process(sites)
-        gain += weighted(chain.likelihood_weight, trial_pass(chain, sites) - sites.log_likelihood)
+    for index in range(chain.n_classes if move == FULL_JUMP else 0):
+        exchange_processes(chain.classes[index])
+        update_process(chain.classes[index])
+    gain += weighted(chain.likelihood_weight, gain_of_all(chain))
     accepted = decide(chain, move, gain, 0.0)
     for index in range(chain.n_classes):
         sites = chain.classes[index]

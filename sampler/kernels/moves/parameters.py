@@ -3,7 +3,7 @@
 import math
 
 from sampler.kernels.density import decide, weighted_density
-from sampler.kernels.likelihood.focus import keep_trial, trial_pass
+from sampler.kernels.likelihood.focus import gain_of_listed, keep_trial
 from sampler.kernels.likelihood.process import update_process
 from sampler.kernels.lowlevel.draws import accepts, below, gamma, normal, uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
@@ -51,14 +51,15 @@ def _begin(chain: Chain, block: Block) -> float:
 
 @kernel
 def _likelihood_gain(chain: Chain, block: Block) -> float:
-    gain = 0.0
+    count = 0
     for i in range(block.n_classes):
         for index in _parts(chain, block.classes[i]):
             sites = chain.classes[index]
             exchange_processes(sites)
             update_process(sites)
-            gain += trial_pass(chain, sites) - sites.log_likelihood
-    return chain.likelihood_weight * gain
+            chain.request.listed[count] = index
+            count += 1
+    return chain.likelihood_weight * gain_of_listed(chain, count)
 
 
 @kernel
@@ -116,15 +117,29 @@ def _move_to_proposal(chain: Chain, block: Block) -> float:
 
 
 @kernel
-def _try_proposal(chain: Chain, block: Block, kind: int, log_hastings: float) -> bool:
-    block.tried[kind] += 1
+def judge_proposal(chain: Chain, block: Block, log_hastings: float) -> bool:
     for i in range(block.size):
         if not abs(block.proposal[i]) < LARGEST_COORDINATE:
             return False
     accepted = accepts(chain.random, _move_to_proposal(chain, block) + log_hastings)
     _end(chain, block, accepted)
+    return accepted
+
+
+@kernel
+def _try_proposal(chain: Chain, block: Block, kind: int, log_hastings: float) -> bool:
+    accepted = judge_proposal(chain, block, log_hastings)
+    block.tried[kind] += 1
     block.accepted[kind] += accepted
     return accepted
+
+
+@kernel
+def gain_at_proposal(chain: Chain, block: Block) -> float:
+    """In log target, after `read_position`. The state is left as it was."""
+    gain = _move_to_proposal(chain, block)
+    _end(chain, block, False)
+    return gain
 
 
 @kernel
@@ -134,8 +149,7 @@ def probe(chain: Chain, block: Block, points: FloatTable, gains: Floats, count: 
     read_position(chain, block)
     for row in range(count):
         copy_floats(block.proposal, points[row], block.size)
-        gains[row] = _move_to_proposal(chain, block)
-        _end(chain, block, False)
+        gains[row] = gain_at_proposal(chain, block)
     exchange_denormal_mode(mode)
 
 

@@ -8,7 +8,7 @@ import math
 
 from sampler.kernels.density import decide, weighted, weighted_density
 from sampler.kernels.likelihood.edges import SMALLEST_LIKELIHOOD, log_of_parts, split_exponent
-from sampler.kernels.likelihood.focus import keep_trial, trial_pass
+from sampler.kernels.likelihood.focus import gain_of_all, keep_trial
 from sampler.kernels.likelihood.summation import weigh_profiles
 from sampler.kernels.lowlevel.draws import accepts, below, normal, repeats, uniform
 from sampler.kernels.lowlevel.linking import kernel
@@ -28,10 +28,7 @@ SHORT_EDGE_SHARE = 0.05
 @kernel
 def _judge_tree(chain: Chain, move: int, density_before: float, log_hastings: float) -> None:
     """Keep the present tree, or go back to the saved one."""
-    gain = weighted_density(chain) - density_before
-    for index in range(chain.n_classes):
-        sites = chain.classes[index]
-        gain += weighted(chain.likelihood_weight, trial_pass(chain, sites) - sites.log_likelihood)
+    gain = weighted_density(chain) - density_before + weighted(chain.likelihood_weight, gain_of_all(chain))
     if decide(chain, move, gain, log_hastings):
         for index in range(chain.n_classes):
             keep_trial(chain.classes[index])

@@ -6,7 +6,8 @@ import numpy as np
 
 from sampler.kernels.constraints import close_targets, is_constrained, is_forced
 from sampler.kernels.density import decide, weighted_density
-from sampler.kernels.likelihood.focus import join_classes, point, step
+from sampler.kernels.likelihood.classes import join_classes
+from sampler.kernels.likelihood.focus import point, step
 from sampler.kernels.lowlevel.draws import below, uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.moves.branches import (
@@ -18,7 +19,7 @@ from sampler.kernels.moves.branches import (
     prepare,
 )
 from sampler.kernels.parsimony import quartet_cost, regraft_costs
-from sampler.kernels.state import INTERCHANGE, REGRAFT, Chain, Tree
+from sampler.kernels.state import INTERCHANGE, NEARBY_REGRAFT, Chain, Tree
 from sampler.kernels.tree import (
     connect,
     copy_tree,
@@ -34,6 +35,8 @@ from sampler.kernels.tree import (
 LEAST_INTERCHANGE_CHANCE = 0.02
 # The present place competes with this share of its weight, so that a well-placed subtree is seldom tried elsewhere.
 STAYING_SHARE = 0.1
+# A nearby regraft does not pass this share of the nodes, drawn anew each time.
+WALL_SHARE = 0.15
 
 
 @kernel
@@ -218,14 +221,40 @@ def _point_along_path(chain: Chain, last: int) -> None:
 
 
 @kernel
-def regraft(chain: Chain) -> None:
-    """Move the subtree behind the focus to any edge ahead. Collapsed edges take no part, so no degree changes."""
+def _root_within_walls(chain: Chain) -> int:
+    """List the focus's ends and the nodes ahead that no wall hides. Returns their number.
+
+    The walls are nodes of the pruned tree, so they enclose the same edges whichever of those the subtree is on.
+    """
+    tree, rooting, count, place = chain.tree, chain.rooting, 2, 1
+    rooting.order[0], rooting.order[1] = focus_ends(tree)
+    rooting.parent[rooting.order[1]] = rooting.order[0]
+    while place < count:
+        node = rooting.order[place]
+        if node >= tree.n_taxa and (place == 1 or uniform(chain.random) > WALL_SHARE):
+            for slot in other_slots(slot_of(tree, node, rooting.parent[node])):
+                child = rooting.order[count] = tree.neighbours[node][slot]
+                rooting.parent[child], rooting.stem[child] = node, tree.lengths[node][slot]
+                count += 1
+            rooting.left[node], rooting.right[node] = rooting.order[count - 2], rooting.order[count - 1]
+        place += 1
+    return count
+
+
+@kernel
+def regraft(chain: Chain, move: int) -> None:
+    """Move the subtree behind the focus to any edge ahead, or to a nearby one. Collapsed edges take no part, so no
+    degree changes."""
     tree, rooting, weights = chain.tree, chain.rooting, chain.parsimony.weights
     pruned, joint = focus_ends(tree)
     if joint < tree.n_taxa or min(tree.lengths[joint][0], tree.lengths[joint][1], tree.lengths[joint][2]) == 0:
         return
-    root_at_focus(tree, rooting)
-    end = regraft_costs(chain.parsimony, rooting, tree.n_nodes)
+    if move == NEARBY_REGRAFT:
+        n_listed = _root_within_walls(chain)
+    else:
+        root_at_focus(tree, rooting)
+        n_listed = tree.n_nodes
+    end = regraft_costs(chain.parsimony, rooting, n_listed)
     elsewhere, here = weigh_targets(chain, end, chain.guidance), weights[rooting.left[joint]]
     target = _pick_target(chain, end, uniform(chain.random) * (elsewhere + STAYING_SHARE * here))
     if target < 0:
@@ -244,7 +273,7 @@ def regraft(chain: Chain) -> None:
     move_joint(chain, target, share)
     set_focus_length(tree, chain.trial.length)
     after = chain.likelihood_weight * chain.trial.log_likelihood + weighted_density(chain)
-    if decide(chain, REGRAFT, after - before, log_hastings):
+    if decide(chain, move, after - before, log_hastings):
         _point_along_path(chain, last)
         chain.current, chain.trial = chain.trial, chain.current
     else:

@@ -5,7 +5,7 @@ They start the next analysis near its posterior, and in the right units, so that
 
 import numpy as np
 
-from sampler.kernels.state import INDEPENDENT, Block, Chain
+from sampler.kernels.state import INDEPENDENT, REFLECTION, Block, Chain
 from sampler.mcmc.chain import Draws, Problem
 from sampler.mcmc.coordinates.block_fitting import LARGEST_PROBED_SIZE, fresh_acceptance, measure_shape
 from sampler.runtime.records import Record
@@ -64,8 +64,10 @@ def _newton_step(chain: Chain, block: Block, share: float, *, reshapes: bool) ->
 
 def proposals_fit(chain: Chain, expected: list[float] | None) -> bool:
     """Judged by the fresh draws since the last fit. `expected` are the acceptances of adopted proposals at home."""
+    # A block that is reflected makes too few fresh draws to be judged by them, and hardly needs them.
+    reflections_do = chain.accepted[REFLECTION] > USUAL_ACCEPTANCE * chain.tried[REFLECTION]
     for index, block in enumerate(chain.blocks):
-        if block.weighs_profiles:
+        if block.weighs_profiles or (block.may_reflect and reflections_do):
             continue
         least = FITTING_SHARE * min(expected[index] if expected else 1, USUAL_ACCEPTANCE)
         error = np.sqrt(least * (1 - least) / (block.tried[INDEPENDENT] + 1))

@@ -10,6 +10,7 @@ import numpy as np
 from sampler.kernels import state
 from sampler.kernels.lowlevel.simd import LANES
 from sampler.kernels.lowlevel.structs import aligned_zeros
+from sampler.kernels.lowlevel.team import new_team
 from sampler.mcmc.patterns import Patterns
 from sampler.models.model import Substitution
 
@@ -53,22 +54,47 @@ def summed_class(
     n_profiles = 1 if weights is None else len(weights)
     sites = build(empty, profiles=None if weights is None else range(n_profiles), has_matrices=False)
     sites.n_profiles, sites.summation = n_profiles, _new_summation(patterns, n_profiles, len(sites.values))
+    sites.summation.task_categories = math.lcm(sites.n_categories // n_profiles, LANES)
+    sum_with_team(sites, new_team())
     if weights is not None:
         summation = sites.summation
         summation.first_weight = weights[0]
         if allocates:
             pool = summation.pool = build(_blank(patterns, pool_blocks(patterns, n_profiles)), profiles=[0])
             summation.drawn = np.zeros((pool.n_blocks * LANES, 3))
-            parts = [_as_part(build(empty, profiles=[one]), pool) for one in range(n_profiles)]
+            parts = [_as_part(build(empty, profiles=[one])) for one in range(n_profiles)]
         else:
             parts = [build(patterns)]
         summation.n_parts, summation.parts = len(parts), parts
     return sites
 
 
-def _as_part(part: state.ClassState, pool: state.ClassState) -> state.ClassState:
+def sum_with_team(sites: state.ClassState, team: state.Team) -> None:
+    """Give each member a room."""
+    summation, width = sites.summation, sites.n_states
+    summation.team = team
+    summation.rooms = [
+        state.SummingRoom(
+            stacks=_vectors(2 * summation.stack_size),
+            basis=_vectors(width, width, kind=float),
+            decays=_vectors(width, kind=float),
+            changes=_vectors(2, width, kind=float),
+            inverse_frequencies=_vectors(width, kind=float),
+            frequencies=_vectors(width),
+            transitions=_vectors(width, width + 1),
+            below=_vectors(2, width),
+            corner=_vectors(2 * LANES + 2),
+        )
+        for _ in range(team.size)
+    ]
+
+
+def _vectors(*shape: int, kind: type = np.float32) -> np.ndarray:
+    return aligned_zeros((*shape, LANES), kind)
+
+
+def _as_part(part: state.ClassState) -> state.ClassState:
     part.is_part, part.shown_states = True, np.zeros(part.n_taxa)
-    part.chunk_partials, part.chunk_exponents = pool.chunk_partials, pool.chunk_exponents
     return part
 
 
@@ -90,13 +116,10 @@ def _new_summation(patterns: Patterns, n_profiles: int, n_values: int) -> state.
     # The second term holds every node of any tree, once a chunk is a single block.
     stack_size = (STACK_DEPTH * chunk + n_taxa * (LANES + patterns.n_codes)) * (width + 1)
 
-    def vectors(*shape: int, kind: type = np.float32) -> np.ndarray:
-        return aligned_zeros((*shape, LANES), kind)
-
     def table() -> state.ProfileTable:
         return state.ProfileTable(
-            values=vectors(n_profiles, n_blocks),
-            exponents=vectors(n_blocks, kind=np.int32),
+            values=_vectors(n_profiles, n_blocks),
+            exponents=_vectors(n_blocks, kind=np.int32),
             tree=state.new_tree(n_taxa),
             n_inputs=n_values,
             inputs=np.zeros(n_values),
@@ -107,10 +130,10 @@ def _new_summation(patterns: Patterns, n_profiles: int, n_values: int) -> state.
         chunk_blocks=chunk_blocks,
         table=table(),
         trial=table(),
-        profile_exponents=vectors(n_profiles, n_blocks, kind=np.int32),
-        totals=vectors(n_blocks),
-        trial_totals=vectors(n_blocks),
-        log_totals=vectors(n_blocks, kind=float),
+        profile_exponents=_vectors(n_profiles, n_blocks, kind=np.int32),
+        totals=_vectors(n_blocks),
+        trial_totals=_vectors(n_blocks),
+        log_totals=_vectors(n_blocks, kind=float),
         rooting=state.Rooting(**{name: np.zeros(n_nodes) for name in state.Rooting.__annotations__}),
         tip_entries=patterns.codes // width * (width + 1),
         entries=np.zeros((n_taxa - 2, chunk), np.int32),
@@ -120,14 +143,6 @@ def _new_summation(patterns: Patterns, n_profiles: int, n_values: int) -> state.
         places=np.zeros(n_nodes),
         stack_size=stack_size,
         stack_tops=np.zeros(2),
-        stacks=vectors(2 * stack_size),
-        basis=vectors(width, width, kind=float),
-        decays=vectors(width, kind=float),
-        changes=vectors(2, width, kind=float),
-        inverse_frequencies=vectors(width, kind=float),
-        frequencies=vectors(width),
-        transitions=vectors(width, width + 1),
-        corner=vectors(2 * LANES + 2),
         cumulative=np.zeros(n_profiles),
         copies=np.zeros(n_profiles),
         sizes=np.zeros(n_profiles),

@@ -16,7 +16,7 @@ from sampler.kernels.rooted.cycle import advance_rooted
 from sampler.kernels.rooted.moves.jumps import count_allowed_rooted
 from sampler.kernels.rooted.moves.parameters import probe_rooted
 from sampler.kernels.tree import root_at
-from sampler.mcmc.chain import Draws, new_class_state, set_tree
+from sampler.mcmc.chain import REGRAFTS, Draws, new_class_state, set_tree
 from sampler.mcmc.coordinates.block_fitting import probe_block
 from sampler.mcmc.coordinates.codings import code_modifier
 from sampler.mcmc.patterns import ExcludedPatterns, Patterns
@@ -42,6 +42,8 @@ from sampler.trees.arrays import Trees
 CYCLES_BEFORE_DATING = 2
 FIRST_STEPS = {rooted.AGE: 2.0, rooted.HIDDEN_AGE: 2.0, rooted.COMPOSITION: 0.8, rooted.ROOT_COMPOSITION: 0.8}
 FIRST_SHIFT_STEP = 0.3
+# Weighing regrafts takes time in proportion to the tree, so a tour makes no more than this many.
+REGRAFTS_PER_TOUR = 200
 
 probe_block.register(rooted.RootedChain, probe_rooted)
 
@@ -70,7 +72,7 @@ class RootedEngine(UnrootedEngine):
         """A mixture keeps every profile, at any power, since the moves that cross between its trees are unrooted."""
         if reason := refusal(model):
             raise UnsupportedModelError(reason)
-        super().__init__(alignment, model, prior_only=prior_only, is_tempered=True)
+        super().__init__(alignment, model, prior_only=prior_only, is_tempered=True, is_plain=True)
         self.n_taxa, self.n_nodes = self.n_taxa + 1, self.n_nodes + 2
         self.patterns = [_with_blank_tip(one) for one in self.patterns]
         self.excluded = [self._unseen_tip(index, one) if one else None for index, one in enumerate(self.excluded)]
@@ -152,6 +154,7 @@ class RootedEngine(UnrootedEngine):
         clock, drifts = self.model.clock, self.model.drifts
         is_relaxed = clock is not None and clock.law != "strict"
         return {
+            state.REGRAFT: min(REGRAFTS, REGRAFTS_PER_TOUR / (4 * self.n_taxa)) * (self.model.fixed_tree is None),
             state.MULTIPLIED_LENGTH: 1.0 if clock and clock.law == "white_noise" else 0.1,
             rooted.AGE: 1.0 if is_relaxed else 2.0,
             rooted.HIDDEN_AGE: 1.0,

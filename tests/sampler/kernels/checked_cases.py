@@ -16,6 +16,7 @@ from sampler.kernels.tree import connect
 from sampler.mcmc import reference, sample_posterior
 from sampler.mcmc.chain import Problem
 from sampler.mcmc.power import fit_reference, sample_power
+from sampler.mcmc.sharing import threads
 from sampler.models.model import unpartitioned
 from sampler.models.syntax import parse_model
 from sampler.posterior.settings import Settings
@@ -100,6 +101,7 @@ ANALYSES = {
     "mixed": (make_model("MIXED+G", 40), 6),
     "partitions": (make_model("GTR+I", 40, class_sizes=[20, 1, 19], links={"revmat": (0, 0, 1)}), 6),
     "protein": (make_model("LG+I+G2", 16), 4),
+    "shared subtrees": (make_model("LG+I+G", 16), 4),
     "mixed protein": (unpartitioned(parse_model("MIXED", "protein"), 16), 4),
     "variable sites": (make_model("HKY+ASC+G2", 20, class_sizes=[12, 8]), 6),
     "variable binary sites": (make_model("GTR2+ASC", 20), 5),
@@ -125,6 +127,18 @@ def test_whole_analyses_and_both_paths(model, n_taxa):
     for power, path in ((0.0, fitted), (0.5, fitted), (0.5, None)):
         found = sample_power(alignment, model, power, reference=path, start=posterior, warmup=5, cycles=10, seed=3)
         assert np.isfinite(found["log_ratio"]).all()
+
+
+def test_threads_and_a_reflection_among_parts_that_share_subtrees(monkeypatch):
+    monkeypatch.setattr(threads, "SMALLEST_PORTION", 300)
+    model = make_model("LG+C10+G", 20)
+    problem = Problem(simulated(5, model, np.random.default_rng(5), ambiguous=0.1)[0], model)
+    chain = started_chain(problem, 5)
+    chain.blocks[0].cholesky[:] *= 0.1
+    chain.blocks[0].effort[:] = 1
+    with threads.team_for([chain], 2, 1000):
+        problem.draw([chain], 5)
+    assert (chain.team.size, chain.tried[state.REFLECTION]) == (2, 5)
 
 
 @pytest.mark.parametrize(("n_taxa", "prior_only"), [(7, True), (7, False), (70, False)])

@@ -113,16 +113,17 @@ def test_likelihood_with_extreme_inner_branches(length):
         ("GTR2+G", 14, {}),
         ("HKY+ASC+G2", 14, {"class_sizes": [40, 20]}),
         ("GTR+G", 150, {}),
+        ("LG+G", 14, {"class_sizes": [25, 5], "priors": ["topology=polytomy(1)"]}),
     ],
 )
 def test_likelihood_after_thousands_of_moves(text, n_taxa, options, tree_moves_only):
-    model = make_model(text, 60, **options)
+    model = make_model(text, sum(options.get("class_sizes", [60])), **options)
     alignment, _, _ = simulated(n_taxa, model, np.random.default_rng(5), ambiguous=0.1)
     problem = Problem(alignment, model)
     chain = started_chain(problem, 5, likelihood_weight=0.5)
     pilot = problem.draw([chain], 40)
     chain.reference = reference.fit(problem.layout, pilot.trees, pilot.coordinates).for_kernels()
-    chain.effort[[state.CLADE_JUMP, state.TOPOLOGY_JUMP]] = 1, not tree_moves_only
+    chain.effort[[state.CLADE_JUMP, state.NEARBY_REGRAFT, state.TOPOLOGY_JUMP]] = 1, 0.1, not tree_moves_only
     if tree_moves_only:
         # No vector is ever rebuilt from scratch then, so an error in keeping them up would last.
         chain.effort[state.MODEL_JUMP] = chain.n_blocks = 0

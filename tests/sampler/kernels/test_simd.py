@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba import types
 
-from sampler.kernels.lowlevel import simd
+from sampler.kernels.lowlevel import quads, simd
 from sampler.kernels.lowlevel.simd import LANES, load_lanes, store_lanes
 from sampler.runtime.compiling import CHECK_BOUNDS
 
@@ -69,6 +69,24 @@ def test_lanes_from_tables():
     run(function, table, offsets, out)
     np.testing.assert_array_equal(out[:4], table[offsets + np.arange(4)[:, None]])
     np.testing.assert_array_equal(out[4], np.where(offsets == 16, 0, table[5 + offsets // 4]))
+
+
+def test_lanes_in_fours():
+    def function(given, out):
+        rows = simd.local_vectors()
+        for row in range(LANES):
+            rows[row] = load_lanes(given, row * LANES)
+        quads.prefetch(simd.shifted(given, 1 << 30))
+        store_lanes(out, 0, quads.sum_each(rows))
+        store_lanes(out, LANES, quads.load_four(given, 3))
+        store_lanes(out, 2 * LANES, quads.inner_halves(rows[0], rows[1]))
+        quads.store_four(out, 3 * LANES + 1, rows[2])
+        out[3 * LANES] = quads.first_lane(rows[5])
+
+    given, out = np.random.default_rng(1).integers(99, size=(LANES, LANES)), np.zeros((4, LANES), np.float32)
+    run(function, given.astype(np.float32), out)
+    stored = [given[5, 0], *given[2, :4], 0, 0, 0]
+    np.testing.assert_array_equal(out, [given.sum(axis=1), np.tile(given[0, 3:7], 2), given.ravel()[4:12], stored])
 
 
 def test_denormals_are_flushed_on_x86_alone_and_only_meanwhile():

@@ -83,7 +83,7 @@ def drawn_copies(sites):
 
 @pytest.mark.parametrize(
     ("text", "n_taxa", "n_sites", "length"),
-    [("GTR+I+G2", 5, 400, 0.1), ("GTR+I+G2", 80, 100, 1.0), ("LG+G5", 5, 60, 0.3)],
+    [("GTR+I+G2", 5, 400, 0.1), ("GTR+I+G2", 80, 100, 1.0), ("LG+G5", 5, 60, 0.3), ("LG+I+G", 6, 90, 0.3)],
 )
 def test_a_tour_sees_each_site_under_the_profile_that_it_drew(text, n_taxa, n_sites, length):
     chain, logs, _ = opened(text, n_taxa, n_sites, length, 3)

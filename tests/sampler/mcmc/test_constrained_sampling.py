@@ -41,6 +41,7 @@ def assert_prior(trees, model):
     [
         ("uniform", [INTERCHANGE, LENGTH]),
         ("uniform", [REGRAFT]),
+        ("uniform", [state.NEARBY_REGRAFT]),
         ("uniform", [JUMP]),
         ("uniform", [CLADE, MULTIPLIER]),
         ("uniform", [TOPOLOGY, MULTIPLIER]),

@@ -50,14 +50,15 @@ def assert_same_means(one, other):
 @pytest.mark.parametrize(
     ("text", "priors", "n_sites", "samples"),
     [
-        ("GTR" + FIVE + "+I+G2", ["topology=polytomy(1)"], 60, 4000),
-        ("F81+P5", [], 40, 3000),
-        ("LG+C10+F+G2{1}", [], 12, 1000),
+        ("GTR" + FIVE + "+I+G2", [*SHORT_TREES, "topology=polytomy(1)"], 60, 4000),
+        ("F81" + FIVE + "+G2", ["brlens=gammadir(100,40,1,1)", "shape=gamma(100,100)"], 60, 3000),
+        ("F81+P5", SHORT_TREES, 40, 3000),
+        ("LG+C10+F+G2{1}", SHORT_TREES, 12, 1000),
     ],
-    ids=["fixed profiles", "learned", "published"],
+    ids=["fixed profiles", "reflected", "learned", "published"],
 )
 def test_it_agrees_with_the_plain_sampler(monkeypatch, text, priors, n_sites, samples):
-    model = make_model(text, n_sites, SHORT_TREES + priors)
+    model = make_model(text, n_sites, priors)
     alignment = simulated(5, model, np.random.default_rng(1), 0.3, ambiguous=0.05)[0]
     settings = Settings(runs=1, starts=1, samples=samples)
     assert Problem(alignment, model).allocates

@@ -95,6 +95,7 @@ def test_length_moves(move):
     [
         [INTERCHANGE, LENGTH],
         [REGRAFT],
+        [state.NEARBY_REGRAFT],
         [JUMP],
         [CLADE, MULTIPLIER],
         [TOPOLOGY, MULTIPLIER],
@@ -154,6 +155,26 @@ def test_parameter_moves(kind):
     assert_follows(columns["pi(T){2}"], stats.beta(1, 3))
     assert_follows(columns["alpha{2}"], stats.expon())
     assert_follows(columns["pinvar{1}"], stats.uniform())
+
+
+def test_reflection():
+    """The fit is off centre and wrongly tilted, so that the proposal alone would be far out."""
+    model = make_model(
+        "F81+P5{" + ",".join(["1,.1,.2,.3,.4"] * 5) + "}+G2",
+        16,
+        ["brlens=gammadir(100,50,1,1)", "shape=gamma(100,100)"],
+    )
+    problem = Problem(six_taxa(model), model, prior_only=True)
+    chain = started_chain(problem, 4)
+    (block,) = chain.blocks
+    block.centre[:], block.cholesky[:], block.effort[:] = (0.1, 0.8), [[0.12, 0], [0.04, 0.12]], (1e-9, 0, 0)
+    chain.adapting, block.effort[state.AXIS] = True, 1
+    problem.draw([chain], 300)
+    chain.effort[:] = block.effort[state.AXIS] = 0
+    chain.effort[[state.REFLECTION, state.LOCAL_ROUND]] = 1
+    sample = problem.draw([chain], 20_000)
+    assert_follows(sample.trees.tree_lengths(), stats.gamma(100, scale=1 / 50))
+    assert_follows(np.exp(sample.coordinates[:, 0]), stats.gamma(100, scale=1 / 100))
 
 
 @pytest.mark.parametrize("chains", [1, 3])
