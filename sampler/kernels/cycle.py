@@ -191,7 +191,7 @@ def advance(run: CoupledChains, samples: SampleBuffer, n_samples: int, thinning:
             if turn % (revisits.per_cycle + 1):
                 revisit(run.chains[0], revisits)
                 continue
-            if revisits.n_places:
+            if revisits.n_places and not run.chains[0].n_summed:
                 scatter_focus(run.chains[0])
             for index in range(run.n_chains):
                 _cycle(run.chains[index])

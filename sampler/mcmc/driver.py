@@ -306,14 +306,15 @@ class _Driver:
         settings, pace = self.settings, Pace(cycles)
         keeps_samples = self.precedent.proposals is not None
         is_paced = self.warmup.is_brisk and (keeps_samples or self._first_cycles < settings.min_samples)
-        if is_paced and self.brisk_runs and self.brisk_runs[0].can_revisit and self.engine.alignment.n_taxa > 3:
+        if is_paced and self.brisk_runs and self.engine.alignment.n_taxa > 3:
             trees = [one.draws.trees for one in self.runs]
             splits, variances = split_variances(trees, max((self.position.revisits + 1) // self.position.thinning, 1))
             if keeps_samples:
                 pace = pace_for_samples(settings, cycles)
             else:
                 pace = pace_for_splits(settings, cycles, variances.max())
-            revisits = plan_revisits(Trees.concatenate(trees), splits, variances, pace.revisits, pace.budget)
+            sample, by_sum = Trees.concatenate(trees), self.brisk_runs[0].revisits_by_sum
+            revisits = plan_revisits(sample, splits, variances, pace.revisits, pace.budget, by_sum=by_sum)
             for one in self.brisk_runs:
                 one.plan_revisits(revisits if pace.revisits else {})
         elif keeps_samples and not settings.samples:

@@ -61,7 +61,7 @@ class BriskRun(Protocol):
     can_hasten: bool  # False where a subclass has inherited these methods and cannot use them
 
     @property
-    def can_revisit(self) -> bool: ...
+    def revisits_by_sum(self) -> bool: ...
 
     def plan_revisits(self, revisits: Record) -> None:
         """From now on these follow each cycle, and `advance` counts them as it counts cycles."""

@@ -171,9 +171,9 @@ class Run:
         self._follow_cold_chain()
 
     @property
-    def can_revisit(self) -> bool:
+    def revisits_by_sum(self) -> bool:
         """A summed class has no partial likelihoods between tours."""
-        return not any(self._problem.summed)
+        return any(self._problem.summed)
 
     def plan_revisits(self, revisits: Record) -> None:
         self._revisits = revisits

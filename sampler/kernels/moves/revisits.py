@@ -6,14 +6,15 @@ Neither move destroys the clade, so each is exact on its own, wherever the focus
 
 import numpy as np
 
-from sampler.kernels.likelihood.focus import point, settle
+from sampler.kernels.likelihood.focus import point, refresh, settle
 from sampler.kernels.lowlevel.draws import below, uniform
 from sampler.kernels.lowlevel.linking import kernel
 from sampler.kernels.lowlevel.structs import Floats, Key, Keys, Struct
 from sampler.kernels.moves.branches import fitted_length
 from sampler.kernels.moves.clades import clade_jump
+from sampler.kernels.moves.summed import summed_clade_jump
 from sampler.kernels.state import Chain
-from sampler.kernels.tree import focus_ends, root_at_focus, slot_of
+from sampler.kernels.tree import focus_ends, key_clades, root_at_focus, slot_of
 
 
 class Revisits(Struct):
@@ -60,7 +61,24 @@ def _face_clade(chain: Chain, key: Key) -> bool:
 
 
 @kernel
+def _revisit_by_sum(chain: Chain, revisits: Revisits) -> None:
+    """A mixture keeps no vectors between tours, so each jump costs a pass. The lengths and the focus are left alone."""
+    tree, keys = chain.tree, chain.keys
+    key_clades(tree, chain.taxon_rooting, keys)
+    for place in range(revisits.n_places):
+        if uniform(chain.random) < revisits.jump_chances[place]:
+            for top in range(tree.n_taxa, tree.n_nodes):
+                if keys[top] == revisits.keys[place]:
+                    summed_clade_jump(chain, top)
+                    break
+    refresh(chain)
+
+
+@kernel
 def revisit(chain: Chain, revisits: Revisits) -> None:
+    if chain.n_summed:
+        _revisit_by_sum(chain, revisits)
+        return
     has_moved = False
     for place in range(revisits.n_places):
         jumps = uniform(chain.random) < revisits.jump_chances[place]

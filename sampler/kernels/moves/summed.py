@@ -65,27 +65,35 @@ def summed_interchange(chain: Chain) -> None:
 
 
 @kernel
-def summed_clade_jumps(chain: Chain) -> None:
-    """Offer clades another division, as a tour does. One that is never divided otherwise costs nothing."""
+def summed_clade_jump(chain: Chain, top: int) -> None:
+    """Offer a clade another division, as a tour does. One that is never divided otherwise costs nothing.
+
+    The chain's keys must be those of `key_clades`, and are so afterwards.
+    """
     tree, rooting, keys = chain.tree, chain.taxon_rooting, chain.keys
-    key_clades(tree, rooting, keys)
+    clade = find_clade(chain.reference, keys[top])
+    present = find_division(chain.reference, clade, keys[rooting.left[top]], keys[rooting.right[top]])
+    proposed = other_division(chain, clade, present) if present >= 0 else -1
+    if proposed < 0:
+        return
     # The vectors of any plain class point at it, and are rebuilt only if a jump is accepted.
     behind, slot = tree.focus[0], tree.focus[1]
-    for _ in range(repeats(chain.random, chain.effort[SUMMED_CLADE_JUMP] * (tree.n_taxa - 2))):
-        top = tree.n_taxa + below(chain.random, tree.n_taxa - 2)
-        clade = find_clade(chain.reference, keys[top])
-        present = find_division(chain.reference, clade, keys[rooting.left[top]], keys[rooting.right[top]])
-        proposed = other_division(chain, clade, present) if present >= 0 else -1
-        if proposed < 0:
-            continue
-        tree.focus[0], tree.focus[1] = rooting.parent[top], slot_of(tree, rooting.parent[top], top)
-        log_hastings = plan_division(chain, proposed)
-        if log_hastings > -math.inf:
-            before = weighted_density(chain)
-            log_hastings += apply_division(chain, present, proposed)
-            _judge_tree(chain, SUMMED_CLADE_JUMP, before, log_hastings)
-            key_clades(tree, rooting, keys)
+    tree.focus[0], tree.focus[1] = rooting.parent[top], slot_of(tree, rooting.parent[top], top)
+    log_hastings = plan_division(chain, proposed)
+    if log_hastings > -math.inf:
+        before = weighted_density(chain)
+        log_hastings += apply_division(chain, present, proposed)
+        _judge_tree(chain, SUMMED_CLADE_JUMP, before, log_hastings)
+        key_clades(tree, rooting, keys)
     tree.focus[0], tree.focus[1] = behind, slot
+
+
+@kernel
+def summed_clade_jumps(chain: Chain) -> None:
+    n_taxa = chain.tree.n_taxa
+    key_clades(chain.tree, chain.taxon_rooting, chain.keys)
+    for _ in range(repeats(chain.random, chain.effort[SUMMED_CLADE_JUMP] * (n_taxa - 2))):
+        summed_clade_jump(chain, n_taxa + below(chain.random, n_taxa - 2))
 
 
 @kernel

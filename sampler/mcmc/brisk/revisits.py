@@ -7,6 +7,8 @@ from sampler.trees.arrays import Trees
 
 # In steps of a tour, with its share of the parameter moves, and with the way to the place.
 JUMP_COST, LENGTH_COST = 1.0, 0.7
+# In cycles, for a mixture, whose jumps take a pass each.
+SUMMED_JUMP_COST = 0.25
 # The lengths around a split tilt its odds, so they are redrawn too, this often for each jump.
 LENGTHS_PER_JUMP = 0.4
 PLACING_TREES = 200
@@ -30,7 +32,9 @@ def split_variances(runs: list[Trees], lag: int) -> tuple[np.ndarray, np.ndarray
     return splits, variances * (2 / turnover - 1)
 
 
-def plan_revisits(sample: Trees, splits: np.ndarray, variances: np.ndarray, per_cycle: int, budget: float) -> Record:
+def plan_revisits(
+    sample: Trees, splits: np.ndarray, variances: np.ndarray, per_cycle: int, budget: float, *, by_sum: bool = False
+) -> Record:
     """The fields of `Revisits`, such that a cycle's revisits cost at most `budget` cycles."""
     trees = sample.take(slice(None, None, len(sample) // PLACING_TREES + 1))
     n_taxa, keys, rows = trees.n_taxa, trees.edge_keys(), np.arange(len(trees))[:, None]
@@ -48,7 +52,8 @@ def plan_revisits(sample: Trees, splits: np.ndarray, variances: np.ndarray, per_
     places, first, which, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     jump_chances, length_chances = (np.bincount(which.ravel(), one.ravel()) / counts for one in (jumps, lengths))
     cost = per_cycle * (JUMP_COST * jumps.sum() + LENGTH_COST * lengths.sum()) / len(trees)
-    scale = min(budget * (4 * n_taxa - 6) / max(cost, 1e-9), 1)
+    cost = per_cycle * SUMMED_JUMP_COST * jumps.sum() / len(trees) if by_sum else cost / (4 * n_taxa - 6)
+    scale = min(budget / max(cost, 1e-9), 1)
     order = np.argsort(_depth_first_ranks(trees).ravel()[first], kind="stable")
     order = order[length_chances[order] > 0]
     return {

@@ -57,9 +57,12 @@ def costly(monkeypatch):
 
 
 @pytest.mark.slow
-def test_revisits_leave_the_prior_as_it_is():
+@pytest.mark.parametrize(
+    ("text", "move"), [("JC", state.CLADE_JUMP), ("F81+P2{1,.4,.3,.2,.1,1,.1,.2,.3,.4}", state.SUMMED_CLADE_JUMP)]
+)
+def test_revisits_leave_the_prior_as_it_is(text, move):
     """They favour the clades of a few trees, and leave the focus there. Regrafts would show a focus that stayed."""
-    model = make_model("JC", 16, ["brlens=exp(10)"])
+    model = make_model(text, 16, ["brlens=exp(10)"])
     problem = chain.Problem(simulated(6, model, np.random.default_rng(1), mean_length=0.2)[0], model)
     one = started_chain(problem, 2, likelihood_weight=0)
     few = problem.draw([one], 40, 5)
@@ -69,7 +72,7 @@ def test_revisits_leave_the_prior_as_it_is():
     keys = np.unique(few.trees.edge_keys()[:3])
     chances = {"jump_chances": np.ones(len(keys)), "length_chances": np.full(len(keys), 0.5)}
     trees = problem.draw([one], 60_000, 3, Revisits(per_cycle=3, n_places=len(keys), keys=keys, **chances)).trees
-    assert one.accepted[state.CLADE_JUMP] > 10_000
+    assert one.accepted[move] > 10_000
     assert_shares(count_topologies(trees).of_sample, np.full(105, 1 / 105))
     assert_means(sum((trees.parents[:, :6] == node).sum(axis=1) == 2 for node in range(6, 10)) == 3, 1 / 7)
     assert_follows(trees.lengths[:, 2], stats.expon(scale=1 / 10))
