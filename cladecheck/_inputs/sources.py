@@ -20,7 +20,7 @@ from sampler.imports.fits.files import find_report
 from sampler.imports.fits.loci import fitted_loci
 from sampler.imports.fits.run import FittedRun, read_fit
 from sampler.imports.loci.locus import Locus, several_loci_error
-from sampler.imports.reading import Request
+from sampler.imports.reading import ImportRequest
 from sampler.imports.refusals import prior_only_error
 from sampler.messages import Note, offer
 from sampler.models.model import Model
@@ -213,7 +213,7 @@ def open_sources(
         given = {"unlink": unlink, "burnin": burnin not in (None, DEFAULT_BURNIN), "name": names}
         refuse_options(given, f"{report} is a maximum-likelihood run, which has its own model and no samples")
         describing["priors"] = priors if isinstance(priors, str | Mapping) else as_list(priors)
-        request = Request(source=path, alignments=tuple(importing["alignments"]), **describing)
+        request = ImportRequest(source=path, alignments=tuple(importing["alignments"]), **describing)
         fit = read_fit(report, request, drop_taxa=drop_taxa, allow_mismatch=allow_mismatch)
         return list(map(_fitted_source, fitted_loci(fit, locus, report)))
     if posteriors:

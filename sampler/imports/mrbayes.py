@@ -23,7 +23,7 @@ from sampler.imports.loci.mrbayes_trees import ColumnName, mrbayes_layout, with_
 from sampler.imports.logged_models import Declared, disagreement, settle_model
 from sampler.imports.morphology import mrbayes as morphology
 from sampler.imports.morphology.kept import CODING, unkept_characters, without_characters
-from sampler.imports.reading import FIXED_BY_THE_RUN, ClassReading, Logged, Reading, Request, counted_frequencies
+from sampler.imports.reading import FIXED_BY_THE_RUN, ClassReading, ImportRequest, Logged, Reading, counted_frequencies
 from sampler.imports.refusals import prior_only_error, stepping_stone_error, unsupported
 from sampler.imports.state_models.faults import covarion_causes, without_ignored_multiplier
 from sampler.imports.state_models.joint import JointClass, JointModels
@@ -55,7 +55,7 @@ _MISCOUNT_WARNING = (
 
 
 class MrBayesReader:
-    def __init__(self, request: Request, runs: list[RunFiles]) -> None:
+    def __init__(self, request: ImportRequest, runs: list[RunFiles]) -> None:
         request.refuse("MrBayes", "names", "alignments")
         log = runs[0].log
         self.names = [ColumnName.parse(text) for text in log.header]
@@ -73,7 +73,7 @@ class MrBayesReader:
         self.joint = list(map(self._joint_class, self.dataset.model.classes, self.numbers))
         self.logged = list(map(self._logged, self.dataset.model.classes, self.numbers, self.joint))
 
-    def _dataset(self, request: Request, runs: list[RunFiles]) -> Dataset:
+    def _dataset(self, request: ImportRequest, runs: list[RunFiles]) -> Dataset:
         choice, run = datatype_choice(request.datatype, [request.model]), runs[0]
         data = read_data_file(request.source, commands=request.commands, as_mrbayes=not self.is_our_own, choice=choice)
         layout = None if request.partitions is None else read_partition_file(request.partitions, data)
@@ -134,7 +134,7 @@ class MrBayesReader:
                     nearest = morphology.nearest_check(selection.data.path) * (datatype.decode() == STANDARD)
                     raise InputError(f"{fault}, which cladecheck cannot simulate. {nearest}".strip())
 
-    def _check_partitions(self, request: Request, log: LogTable) -> None:
+    def _check_partitions(self, request: ImportRequest, log: LogTable) -> None:
         logged = max((number for name in self.names for number in name.divisions), default=0)
         known = max(len(self.dataset.selection.layout_analysis.divisions), len(self.numbers))
         if logged > known:

@@ -21,7 +21,7 @@ from sampler.imports.clocks.laws import clock_sample
 from sampler.imports.files import FoundOutput, find_output
 from sampler.imports.loci.locus import Locus, loci_to_read, refuse_locus, several_loci_error
 from sampler.imports.mrbayes import MrBayesReader
-from sampler.imports.reading import Reader, Reading, Request
+from sampler.imports.reading import ImportRequest, Reader, Reading
 from sampler.imports.revbayes.reader import RevBayesReader
 from sampler.imports.state_models.joint import stand_in_notes
 from sampler.imports.verification import LikelihoodCheck, own_likelihoods, verified_reading
@@ -44,7 +44,7 @@ _CLOCK_NOTE = Note(
     "re-analysed without a clock, on unrooted trees. That is valid because observed and simulated data are "
     "re-analysed alike."
 )
-_READERS: dict[str, Callable[[Request, FoundOutput], list[Reader]]] = {
+_READERS: dict[str, Callable[[ImportRequest, FoundOutput], list[Reader]]] = {
     "MrBayes": lambda request, found: [MrBayesReader(request, found.runs())],
     "RevBayes": lambda request, found: [RevBayesReader(request, found.runs())],
     "BEAST": beast_readers,
@@ -115,7 +115,7 @@ def read_loci(
     """
     if not isinstance(burnin, Real) or not 0 <= burnin < 1:
         raise InputError(f"--burnin is {burnin!r}. Give the share of each run to discard, from 0 to below 1: 0.25.")
-    request = Request(
+    request = ImportRequest(
         source=Path(source),
         burnin=float(burnin),
         model=model,
@@ -156,7 +156,7 @@ def read_loci(
     return [replace(one, warnings=(*one.warnings, *warnings)) for one in imported]
 
 
-def _imported(reading: Reading, check: LikelihoodCheck, request: Request) -> Imported:
+def _imported(reading: Reading, check: LikelihoodCheck, request: ImportRequest) -> Imported:
     samples = reading.samples
     files = (*reading.files, *(file.path for file in samples.logs), *(file.path for file in samples.tree_files))
     given = [one for one in request.constraint or () if isinstance(one, Constraint)]
@@ -204,7 +204,7 @@ def _under_constraints(
     return replace(posterior, model=with_constraints(model, kept)), remarks
 
 
-def _unusable_flags(request: Request, program: str) -> list[str]:
+def _unusable_flags(request: ImportRequest, program: str) -> list[str]:
     if program == "BEAST":
         return ["--datatype", "--exclude", "--partitions", "--drop-taxa"]
     apart = ["--partitions", "--exclude"] if request.alignments else ["--alignment"] if request.partitions else []

@@ -33,7 +33,7 @@ Reproduces = Callable[[Callable[[int], float]], bool]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class ImportRequest:
     """What the user gave. `read_posterior` describes the fields."""
 
     source: Path

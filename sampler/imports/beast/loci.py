@@ -14,7 +14,7 @@ from sampler.imports.beast.tree_files import TreeFinder
 from sampler.imports.files import FoundOutput, TreeFile
 from sampler.imports.guesses import Guesses
 from sampler.imports.loci.locus import Locus, named_locus, with_distinct_names
-from sampler.imports.reading import Reader, Reading, Request
+from sampler.imports.reading import ImportRequest, Reader, Reading
 from sampler.imports.samples import Samples
 from sampler.messages import offer
 from sampler.words import some_of
@@ -32,7 +32,7 @@ class _Located:
     species: TreeLog | None = None
 
 
-def beast_readers(request: Request, found: FoundOutput) -> list[Reader]:
+def beast_readers(request: ImportRequest, found: FoundOutput) -> list[Reader]:
     """One for each locus where the log has each one's likelihood, and else one for them all."""
     request.refuse(
         "BEAST, whose XML gives the data and the model",
@@ -134,7 +134,7 @@ def _species_log(loggers: Sequence[TreeLog], finder: TreeFinder) -> TreeLog:
 
 
 def _readers(
-    request: Request,
+    request: ImportRequest,
     document: Document,
     analysis: BeastAnalysis,
     located: dict[Locus | None, _Located],

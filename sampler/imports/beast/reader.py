@@ -37,9 +37,9 @@ from sampler.imports.loci.layout import without_absent_taxa
 from sampler.imports.loci.locus import Locus
 from sampler.imports.reading import (
     ClassReading,
+    ImportRequest,
     Logged,
     Reading,
-    Request,
     counted_frequencies,
     join_alignments,
 )
@@ -69,7 +69,7 @@ class BeastReader:
 
     def __init__(
         self,
-        request: Request,
+        request: ImportRequest,
         document: Document,
         analysis: BeastAnalysis,
         partitions: list[XmlPartition],

@@ -32,7 +32,7 @@ from sampler.imports.fits.fit import (
 from sampler.imports.fits.iqtree_partitions import find_partitions, read_folder
 from sampler.imports.fits.iqtree_profiles import read_component_table, with_profiles
 from sampler.imports.fits.terms import BASE, Terms, as_model, refuse_lacking, split_terms, without_values
-from sampler.imports.reading import Request
+from sampler.imports.reading import ImportRequest
 from sampler.imports.rounding import Rounding
 from sampler.messages import Note
 from sampler.models.model import Substitution
@@ -53,7 +53,7 @@ _FOUR_OF_EITHER = Rounding(5e-5, 4)
 
 
 class IqtreeReader:
-    def __init__(self, report: Path, request: Request) -> None:
+    def __init__(self, report: Path, request: ImportRequest) -> None:
         self.report, self.request, self.text = report, request, read_text(report)
         self.files = [report]
         self.process = self.text.partition("SUBSTITUTION PROCESS")[2]

@@ -23,7 +23,7 @@ from sampler.imports.fits.fit import (
     required,
 )
 from sampler.imports.fits.terms import BASE, Terms, as_model, split_terms, without_values
-from sampler.imports.reading import Request
+from sampler.imports.reading import ImportRequest
 from sampler.imports.rounding import Rounding
 from sampler.messages import Note
 from sampler.models.model import Substitution
@@ -34,7 +34,7 @@ _OWN_TREES = ".raxml.bestPartitionTrees"
 _ESTIMATED = {"F": "FO", "I": "I", "B": "B"}
 
 
-def read_raxml_ng(log: Path, request: Request) -> ReportedFit:
+def read_raxml_ng(log: Path, request: ImportRequest) -> ReportedFit:
     request.refuse(RAXML_NG, "model", "partitions")
     # A resumed run appends to its log.
     text = "RAxML-NG v. " + read_text(log).rpartition("RAxML-NG v. ")[2]

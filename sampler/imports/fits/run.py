@@ -23,7 +23,7 @@ from sampler.imports.fits.raxml_ng import read_raxml_ng
 from sampler.imports.fits.terms import as_model, split_terms
 from sampler.imports.loci.locus import Locus, Own
 from sampler.imports.posterior import COARSE_TOLERANCE
-from sampler.imports.reading import Request
+from sampler.imports.reading import ImportRequest
 from sampler.imports.verification import LikelihoodCheck
 from sampler.messages import Note, without_flags
 from sampler.models.model import Model, SiteClass, with_constraints
@@ -65,7 +65,7 @@ class FittedRun:
 
 
 def read_fit(
-    report: Path, request: Request, *, drop_taxa: str | Iterable[str] | None = None, allow_mismatch: bool = False
+    report: Path, request: ImportRequest, *, drop_taxa: str | Iterable[str] | None = None, allow_mismatch: bool = False
 ) -> FittedRun:
     """`drop_taxa` are left out once the run has been verified with them."""
     program = program_of(report) or (RAXML_NG if ".raxml" in report.name.lower() else IQTREE)
@@ -113,7 +113,7 @@ def read_fit(
     return FittedRun(program, fit.version, alignment, model, reported, proof.check, files, remarks, sites, fit.own)
 
 
-def _require_described(fit: ReportedFit, request: Request) -> None:
+def _require_described(fit: ReportedFit, request: ImportRequest) -> None:
     """`--model` can only say which values the run held fixed."""
     if not request.model:
         return

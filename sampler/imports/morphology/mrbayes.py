@@ -14,7 +14,7 @@ from sampler.formats.selection import Selection
 from sampler.imports.guesses import Guesses
 from sampler.imports.logged_models import Declared
 from sampler.imports.morphology.kept import CODING, with_order
-from sampler.imports.reading import Request
+from sampler.imports.reading import ImportRequest
 from sampler.imports.taxon_pairing import SharedTaxa
 from sampler.models.model import Substitution
 
@@ -25,7 +25,7 @@ _IGNORED_CTYPE = (
 )
 
 
-def may_be_characters(data: DataFile, analysis: MrBayesState, request: Request) -> bool:
+def may_be_characters(data: DataFile, analysis: MrBayesState, request: ImportRequest) -> bool:
     """Whether these are standard data that were read as binary, and nothing states their coding."""
     is_open = request.datatype is None and request.model is None and "binary" in data.matrix.datatypes
     return is_open and data.matrix.standard and any("coding" not in one.settings for one in analysis.divisions)

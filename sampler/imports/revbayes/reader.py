@@ -27,9 +27,9 @@ from sampler.imports.morphology.kept import CODING, without_characters
 from sampler.imports.reading import (
     FIXED_BY_THE_RUN,
     ClassReading,
+    ImportRequest,
     Logged,
     Reading,
-    Request,
     counted_frequencies,
     join_alignments,
 )
@@ -49,7 +49,7 @@ _MAX_GENES_TO_REORDER = 4
 class RevBayesReader:
     alignment: Alignment
 
-    def __init__(self, request: Request, runs: list[RunFiles]) -> None:
+    def __init__(self, request: ImportRequest, runs: list[RunFiles]) -> None:
         request.refuse("RevBayes", "commands", "mrbayes_version")
         for role in request.names.keys() - set(ROLES):
             raise InputError(f"--name {role}: that is no role of a variable. {suggestion(role, ROLES)}")

@@ -12,7 +12,7 @@ from sampler.errors import InputError
 from sampler.imports.fits.files import find_report
 from sampler.imports.fits.loci import fitted_loci
 from sampler.imports.fits.run import read_fit
-from sampler.imports.reading import Request
+from sampler.imports.reading import ImportRequest
 from sampler.messages import warnings_and_notes
 
 pytestmark = needs_iqtree
@@ -28,7 +28,7 @@ def data(tmp_path):
 
 
 def read(data, report, allow_mismatch=False, **options):
-    return read_fit(report, Request(source=data, **options), allow_mismatch=allow_mismatch)
+    return read_fit(report, ImportRequest(source=data, **options), allow_mismatch=allow_mismatch)
 
 
 def names(run):

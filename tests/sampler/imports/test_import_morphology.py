@@ -17,7 +17,7 @@ from sampler.dataset.loading import load_dataset, read_selection
 from sampler.dataset.scheme_files import write_scheme
 from sampler.imports import read_posterior
 from sampler.imports.fits.run import read_fit
-from sampler.imports.reading import Request
+from sampler.imports.reading import ImportRequest
 from sampler.trees.arrays import random_trees
 from sampler.trees.newick import to_newick
 
@@ -186,7 +186,7 @@ def test_iqtree(tmp_path, options, expected):
     data = fitted_runs.write_fasta(tmp_path / "teeth.fa", VARIABLE)
     sets = "charset a = 1-12; charset b = 13-23; charpartition p = MK: a, MK+ASC: b;"
     (tmp_path / "parts.nex").write_text(f"#nexus\nbegin sets; {sets} end;\n")
-    fit = read_fit(fitted_runs.iqtree(data, options), Request(source=data))
+    fit = read_fit(fitted_runs.iqtree(data, options), ImportRequest(source=data))
     assert fit.check.verified and [one.substitution.name for one in fit.model.classes] == expected
 
 
@@ -199,5 +199,5 @@ def test_raxml_ng_with_dna_beside_morphology(tmp_path):
         ("teeth", slice(count, count + 23), "MULTI4_MK+M{0123}", "MULTI4_MK+M{0123}{-?}", "MK", 1),
     ]
     data = fitted_runs.write_fasta(tmp_path / "both.fa", rows)
-    fit = read_fit(fitted_runs.raxml_ng(data, rows, parts, "linked"), Request(source=data))
+    fit = read_fit(fitted_runs.raxml_ng(data, rows, parts, "linked"), ImportRequest(source=data))
     assert fit.check.verified and [one.substitution.name for one in fit.model.classes] == ["JC", "MK4"]
