@@ -92,10 +92,11 @@ def hold_parameters(chain: state.Chain) -> None:
 def refit_blocks(problem: Problem, chain: state.Chain, trees: Trees, coordinates: np.ndarray) -> None:
     # Probing needs the chain's present likelihood, which a chain that was just given a state lacks.
     problem.draw([chain], 0)
+    proposed = problem.layout.as_proposed(coordinates, trees)
     for block in chain.blocks:
         if block.weighs_profiles:
             continue
-        positions = block_positions(block, problem.layout, coordinates, trees.tree_lengths())
+        positions = block_positions(block, problem.layout, proposed, trees.tree_lengths())
         switching = (free for kind in Covarion.kinds for free in problem.layout.free_of_kind(kind))
         if own := [free.first_value for free in switching if free.first_coordinate in block.coordinates]:
             fit_two_peaks(chain, block, positions, np.log(problem.decode(coordinates)[:, own].sum(axis=1) + 1e-300))

@@ -16,7 +16,7 @@ from sampler.kernels.parameters import copy_floats, decode_all
 from sampler.kernels.reference import draw_focus
 from sampler.kernels.rooted.density import derive, judge, log_composition_prior, whole_density
 from sampler.kernels.rooted.focus import settle_rooted, step_rooted, update_class
-from sampler.kernels.rooted.moves.branches import has_free_age, move_age, move_length, sweep_ages
+from sampler.kernels.rooted.moves.branches import has_free_age, learn_precision, move_age, move_length, sweep_ages
 from sampler.kernels.rooted.moves.compositions import move_composition
 from sampler.kernels.rooted.moves.jumps import jump_rooted, log_whole_reference
 from sampler.kernels.rooted.moves.parameters import composition_precision, jump_model, move_along, move_block
@@ -75,6 +75,8 @@ def _at_root(chain: RootedChain) -> None:
 @kernel
 def _going_down(chain: RootedChain) -> None:
     upper, node = focus_ends(chain.tree)
+    if chain.adapting and upper != 0 and chain.law != FREE and not chain.greedy:
+        learn_precision(chain)
     if upper == 0:
         _at_root(chain)
     elif chain.law != STRICT:

@@ -28,7 +28,8 @@ from sampler.kernels.rooted.tree import describe, follow_all, root_of
 
 # A centre that was counted or stated may lack a state.
 SMALLEST_SHARE = 1e-10
-ADAPTATION_GAIN = 0.3
+# A step's log changes by the first over the number of tries, which starts at the second.
+ADAPTATION_GAIN, FIRST_TRIES = 4.0, 8
 
 
 @kernel
@@ -126,4 +127,6 @@ def judge(chain: RootedChain, move: int, log_target_ratio: float, log_hastings: 
 def tune(chain: RootedChain, move: int, surplus: float, largest: float) -> None:
     """`surplus` is whether the move was accepted, less how often it should be."""
     if chain.adapting:
-        chain.steps[move] = min(chain.steps[move] * math.exp(ADAPTATION_GAIN * surplus), largest)
+        chain.steps[move] = min(
+            chain.steps[move] * math.exp(ADAPTATION_GAIN * surplus / (chain.tried[move] + FIRST_TRIES)), largest
+        )

@@ -31,6 +31,8 @@ N_QUANTITIES = 6
 # Further places in `effort`, `tried`, `accepted` and `steps`. Checkpoints hold them by number, so the unrooted engine
 # is left room to grow. Each of the `shifts` has a place from FIRST_SHIFT on.
 AGE, HIDDEN_AGE, ROOT_HOP, ROOT_SLIDE, HIDDEN_ROOT, COMPOSITION, ROOT_COMPOSITION = range(32, 39)
+# Places in `steps` alone, for what warm-up learns of the data: see `tree.data_precision`.
+VISIBILITY, SATURATION = 39, 40
 FIRST_SHIFT = 48
 # Kinds of `Shift`.
 ALONE, MARGINS, HEIGHTS, RATE_SPREAD, COMPOSITION_SPREAD, CENTRE = range(6)

@@ -14,8 +14,10 @@ from sampler.kernels.rooted.state import (
     LOGNORMAL,
     NOT_AT_ALL,
     RATE,
+    SATURATION,
     SPREAD,
     STRICT,
+    VISIBILITY,
     WHITE_NOISE,
     RootedChain,
 )
@@ -23,8 +25,6 @@ from sampler.kernels.tree import connect, copy_tree, key_clades, root_at, slot_o
 
 # White noise makes factors that underflow. Their logs are exact, and the likelihood cannot tell this length from 0.
 SHORTEST = 1e-200
-# The data say less of a long branch than the count of its changes would.
-SATURATION = 4.0
 
 
 @inlined
@@ -118,8 +118,9 @@ def gamma_shape(chain: RootedChain, node: int) -> float:
 
 @inlined
 def data_precision(chain: RootedChain, length: float) -> float:
-    """Of the log of a length, roughly. It only shapes proposals."""
-    return chain.likelihood_weight * chain.n_sites * length / (1 + SATURATION * length)
+    """Of the log of a length, roughly: the changes that show, which on a long branch are few. It shapes proposals."""
+    shown = chain.steps[VISIBILITY] * length / (1 + chain.steps[SATURATION] * length)
+    return chain.likelihood_weight * chain.n_sites * shown
 
 
 @inlined

@@ -15,6 +15,7 @@ from sampler.models.model import Model, Substitution
 from sampler.models.parameters import ClassParameters, Origin, Parameter, ParameterKind, Transform
 from sampler.models.parts import KINDS
 from sampler.models.parts.profiles import PROFILE_WEIGHTS, PROFILES, published
+from sampler.trees.arrays import Trees
 from sampler.trees.constraints import AllowedTrees
 
 # By field of `ClassParameters`, where one class finds its numbers among the chain's values.
@@ -165,6 +166,10 @@ class Layout:
         starts = {free: weights for free in self.free if free.first_value == first_weight}
         for free, shares in (starts | dict(zip(rows, profiles, strict=True))).items():
             centres[free.coordinates] = np.log(shares[:-1] / shares[-1])
+
+    def as_proposed(self, coordinates: np.ndarray, trees: Trees) -> np.ndarray:
+        """Samples of the coordinates as the blocks see them."""
+        return coordinates
 
     def class_parameters(self, values: np.ndarray) -> tuple[ClassParameters, ...]:
         """From (samples, values)."""

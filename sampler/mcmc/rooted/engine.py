@@ -41,6 +41,7 @@ from sampler.trees.arrays import Trees
 # Greedy cycles that fit the lengths of a new topology without the clock, before it is rooted and dated.
 CYCLES_BEFORE_DATING = 2
 FIRST_STEPS = {rooted.AGE: 2.0, rooted.HIDDEN_AGE: 2.0, rooted.COMPOSITION: 0.8, rooted.ROOT_COMPOSITION: 0.8}
+FIRST_STEPS |= {rooted.VISIBILITY: 0.7, rooted.SATURATION: 4.0}
 FIRST_SHIFT_STEP = 0.3
 # Weighing regrafts takes time in proportion to the tree, so a tour makes no more than this many.
 REGRAFTS_PER_TOUR = 200

@@ -14,6 +14,7 @@ from sampler.models.clocks.clock import ClockParameter
 from sampler.models.model import Model
 from sampler.models.parts.drift import DRIFT
 from sampler.models.priors import Prior
+from sampler.trees.arrays import Trees
 from sampler.trees.constraints import AllowedTrees
 
 SMALLEST_SHARE = 1e-10
@@ -47,9 +48,9 @@ class RootedLayout(Layout):
         for group in self.groups:
             group.first_coordinate = self.n_coordinates
             self.n_coordinates += self.n_nodes * group.n_states
-        # These have moves of their own, and a centre has a block of its own.
+        # These have moves of their own.
         self.shifted = [*self.clock_free.values(), *self.free_of_kind(DRIFT)]
-        for free in (*self.shifted, *(group.centre for group in self.groups if group.centre)):
+        for free in self.shifted:
             free.stands_alone = True
         dates = clock.dates if clock else None
         self.tip_limits = np.array([dates.youngest, dates.oldest]) if dates else np.zeros((2, alignment.n_taxa))
@@ -103,6 +104,15 @@ class RootedLayout(Layout):
         """A view of (..., nodes, states)."""
         own = coordinates[..., group.first_coordinate : group.first_coordinate + self.n_nodes * group.n_states]
         return own.reshape(*own.shape[:-1], self.n_nodes, group.n_states)
+
+    def as_proposed(self, coordinates: np.ndarray, trees: Trees) -> np.ndarray:
+        """A block sees the branches' mean composition, by length, in the place of their centre."""
+        seen, shares = coordinates[:, : self.first_age].copy(), trees.lengths / trees.tree_lengths()[:, None]
+        for group in self.groups:
+            if group.centre:
+                means = np.einsum("sn,snk->sk", shares, self.log_compositions(coordinates, group))
+                seen[:, group.centre.coordinates] = means[:, :-1] - means[:, -1:]
+        return seen
 
     def clock_values(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """In the unit of time, from (samples, values): all but the root's age."""

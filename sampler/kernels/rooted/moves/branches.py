@@ -9,7 +9,18 @@ from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.moves.branches import draw_length, examine, log_proposal
 from sampler.kernels.rooted.density import age_density, edge_density, judge, tune
 from sampler.kernels.rooted.focus import point_rooted, project_focus, select_focus
-from sampler.kernels.rooted.state import AGE, AS_DATA_DO, FREE, HIDDEN_AGE, NOT_AT_ALL, RATE, WHOLLY, RootedChain
+from sampler.kernels.rooted.state import (
+    AGE,
+    AS_DATA_DO,
+    FREE,
+    HIDDEN_AGE,
+    NOT_AT_ALL,
+    RATE,
+    SATURATION,
+    VISIBILITY,
+    WHOLLY,
+    RootedChain,
+)
 from sampler.kernels.rooted.tree import (
     SHORTEST,
     branch_between,
@@ -32,6 +43,8 @@ HUMP, HUMP_WIDTH = 0.9, math.sqrt(1 - 0.9**2)
 AGE_ACCEPTANCE, LARGEST_STEP = 0.36, 8.0
 # Of an age's position in its interval, from the prior alone.
 LEAST_PRECISION = 0.35
+# Per tour.
+LEARNING_RATE = 0.3
 
 
 @inlined
@@ -76,6 +89,21 @@ def focus_likelihood(chain: RootedChain) -> float:
     for index in range(chain.n_classes):
         total += evaluate(chain.classes[index], chain.trial.buffer, focus_length(chain.tree))
     return total
+
+
+@kernel
+def learn_precision(chain: RootedChain) -> None:
+    """In warm-up: bring `data_precision` closer to the information at the focus."""
+    length, information, steps = focus_length(chain.tree), 0.0, chain.steps
+    focus_likelihood(chain)
+    for index in range(chain.n_classes):
+        information += chain.likelihood_weight * chain.classes[index].information
+    miss = math.log((1 + information * length * length) / (1 + data_precision(chain, length)))
+    if abs(miss) < math.inf:
+        change = min(max(miss, -1.0), 1.0) * LEARNING_RATE / chain.tree.n_taxa
+        saturated = steps[SATURATION] * length / (1 + steps[SATURATION] * length)
+        steps[VISIBILITY] = min(max(steps[VISIBILITY] * math.exp(change * (1 - saturated)), 0.05), 1.5)
+        steps[SATURATION] = min(max(steps[SATURATION] * math.exp(-4 * change * saturated), 0.2), 100.0)
 
 
 @inlined
@@ -188,7 +216,7 @@ def move_age(chain: RootedChain, node: int, move: int) -> None:
         log_likelihood, chain.focus_is_projected = focus_likelihood(chain), 0
         gain += weighted(chain.likelihood_weight, log_likelihood - chain.log_likelihood)
     accepted = judge(chain, move, gain, log_hastings + math.log(new_slope / slope))
-    tune(chain, move, (accepted - AGE_ACCEPTANCE) * 4 / chain.tree.n_taxa, LARGEST_STEP)
+    tune(chain, move, accepted - AGE_ACCEPTANCE, LARGEST_STEP)
     if accepted:
         chain.log_likelihood = log_likelihood
         return

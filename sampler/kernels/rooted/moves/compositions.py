@@ -91,7 +91,7 @@ def move_composition(chain: RootedChain, group: DriftGroup) -> None:
     log_hastings += _log_proposal(group, logs, group.before, step)
     gain = precision * (squared_distance(group.before, group.aim, n) - squared_distance(logs, group.aim, n)) / 2
     accepted = judge(chain, move, gain + weighted(chain.likelihood_weight, rise), log_hastings)
-    tune(chain, move, (accepted - ACCEPTANCE) / (1 if upper == 0 else chain.tree.n_taxa / 2), 1.0)
+    tune(chain, move, accepted - ACCEPTANCE, 1.0)
     if accepted:
         chain.log_likelihood += rise
         if upper != 0:

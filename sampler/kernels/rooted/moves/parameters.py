@@ -147,16 +147,15 @@ def composition_precision(chain: RootedChain, group: DriftGroup, node: int) -> f
 
 
 @kernel
-def _carry_compositions(chain: RootedChain, group: DriftGroup, old_spread: float) -> float:
-    """After their centre or their spread has changed, as far as the data let each go. Returns the log Jacobian."""
+def _spread_compositions(chain: RootedChain, group: DriftGroup, old_spread: float) -> float:
+    """After their spread has changed, as far as the data let each go. Returns the log Jacobian."""
     spread, total = chain.values[group.spread_value], 0.0
     for node in range(1, chain.tree.n_nodes):
         share = 1 / (1 + composition_precision(chain, group, node) * spread * old_spread)
         log_factor, logs = share * math.log(spread / old_spread), group.logs[node]
         growth = math.expm1(log_factor)
         for state in range(group.n_states):
-            centre = group.saved_centre[state]
-            logs[state] += growth * (logs[state] - centre) + share * (group.centre[state] - centre)
+            logs[state] += growth * (logs[state] - group.centre[state])
         # Rounding off the plane must not be multiplied again and again.
         centre_on_zero(logs, group.n_states)
         total += log_factor * (group.n_states - 1)
@@ -164,26 +163,57 @@ def _carry_compositions(chain: RootedChain, group: DriftGroup, old_spread: float
 
 
 @kernel
+def _carry_compositions(chain: RootedChain, group: DriftGroup) -> None:
+    """After their centre has moved. The branches go with it, but the root only as far as the data let it."""
+    spread, root = chain.values[group.spread_value], root_of(chain)
+    of_root = 1 / (1 + composition_precision(chain, group, root) * spread * spread)
+    for node in range(1, chain.tree.n_nodes):
+        for state in range(group.n_states):
+            change = group.centre[state] - group.saved_centre[state]
+            group.logs[node][state] += change * (of_root if node == root else 1.0)
+
+
+@kernel
+def _show_means(chain: RootedChain) -> None:
+    """Put in the place of each free centre the branches' mean, by length, until the coordinates are copied back.
+
+    That is what the data tie to the exchangeabilities. A block sees it, and moves it along with the centre.
+    """
+    down = chain.taxon_rooting
+    for index in range(chain.n_groups):
+        group = chain.groups[index]
+        for state in range(group.n_states - 1 if group.centre_parameter >= 0 else 0):
+            mean = 0.0
+            for place in range(2, chain.tree.n_nodes):
+                logs = group.logs[down.order[place]]
+                mean += down.stem[down.order[place]] * (logs[state] - logs[group.n_states - 1])
+            chain.coordinates[chain.parameters[group.centre_parameter].first_coordinate + state] = (
+                mean / chain.tree.total
+            )
+
+
+@kernel
 def _move_to_proposal(chain: RootedChain, block: Block) -> float:
-    """Returns the gain in log target. `end_trial` must follow."""
-    begin_trial(chain)
+    """Within a trial. Returns the gain in log target."""
+    copy_floats(chain.coordinates, chain.saved_coordinates, chain.n_continuous)
     for i in range(block.size - block.scaling):
-        chain.coordinates[block.coordinates[i]] = block.proposal[i]
+        chain.coordinates[block.coordinates[i]] += block.proposal[i] - block.position[i]
     log_jacobian = 0.0
     if block.scaling:
         stretch(chain, block.rate_index, block.proposal[block.size - 1] - block.position[block.size - 1])
         log_jacobian = _scale_lengths(chain, math.log(chain.tree.total / chain.saved_tree.total))
+    if chain.n_groups:
+        derive(chain)
     for index in range(chain.n_groups):
-        group = chain.groups[index]
-        if block.n_parameters and block.parameters[0] == group.centre_parameter:
-            derive(chain)
-            _carry_compositions(chain, group, chain.values[group.spread_value])
+        _carry_compositions(chain, chain.groups[index])
     return trial_gain(chain, block.classes, block.n_classes, log_jacobian)
 
 
 @kernel
 def move_block(chain: RootedChain, block: Block, kind: int) -> None:
     log_hastings, step, accepted = 0.0, block.n_axes, True
+    begin_trial(chain)
+    _show_means(chain)
     if kind == INDEPENDENT:
         log_hastings = propose_afresh(chain, block)
     elif kind == AXIS:
@@ -192,9 +222,8 @@ def move_block(chain: RootedChain, block: Block, kind: int) -> None:
         propose_walk(chain, block)
     for i in range(block.size):
         accepted &= abs(block.proposal[i]) < LARGEST_COORDINATE
-    if accepted:
-        accepted = accepts(chain.random, _move_to_proposal(chain, block) + log_hastings)
-        end_trial(chain, block.classes, block.n_classes, accepted)
+    accepted = accepted and accepts(chain.random, _move_to_proposal(chain, block) + log_hastings)
+    end_trial(chain, block.classes, block.n_classes, accepted)
     block.tried[kind] += 1
     block.accepted[kind] += accepted
     if kind != INDEPENDENT:
@@ -206,8 +235,10 @@ def probe_rooted(chain: RootedChain, block: Block, points: FloatTable, gains: Fl
     """The log target at each point, relative to the present state, which is left as it was."""
     mode = exchange_denormal_mode(FLUSH_DENORMALS)
     chain.density = whole_density(chain)
-    read_position(chain, block)
     for row in range(count):
+        begin_trial(chain)
+        _show_means(chain)
+        read_position(chain, block)
         copy_floats(block.proposal, points[row], block.size)
         gains[row] = _move_to_proposal(chain, block)
         end_trial(chain, block.classes, block.n_classes, False)
@@ -285,7 +316,7 @@ def _apply_shift(chain: RootedChain, shift: Shift, distance: float) -> float:
             return 0.0
         derive(chain)
         if shift.kind == COMPOSITION_SPREAD:
-            return _carry_compositions(chain, chain.groups[shift.group], old)
+            return _spread_compositions(chain, chain.groups[shift.group], old)
         return _carry_factors(chain, old_spread) if shift.kind == RATE_SPREAD else math.nan
     if shift.holding == WHOLLY:
         # With the lengths held, the law of the factors decides how far it can go.
