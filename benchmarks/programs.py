@@ -32,7 +32,7 @@ def measured(command: list[object], screen: Path) -> Cost:
     with screen.open("w") as file:
         streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": subprocess.STDOUT}
         process = subprocess.Popen(
-            list(map(str, command)), cwd=screen.parent if command[0] == "mb" else None, **streams
+            list(map(str, command)), cwd=None if command[0] == sys.executable else screen.parent, **streams
         )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
