@@ -5,6 +5,7 @@ from typing import Any
 
 from sampler.kernels.likelihood.components import fill_components
 from sampler.kernels.likelihood.covarion import spread_over_layers
+from sampler.kernels.likelihood.eigen import diagonalise
 from sampler.kernels.likelihood.part_matrices import EVERY_ROW, fill_part_matrices
 from sampler.kernels.likelihood.vectors import INNER, PLAIN_TIP, first_chunk_vector, kind_of
 from sampler.kernels.lowlevel.linking import inlined, kernel, unrolled
@@ -24,36 +25,6 @@ from sampler.kernels.state import ClassState, Process
 
 # A floor that keeps single-precision products away from zero; a likelihood cannot tell it from zero.
 SMALLEST_FREQUENCY = 1e-10
-
-
-@kernel
-def _diagonalise(matrix: Floats, vectors: Floats, n: int) -> None:
-    """Jacobi rotations: leave the symmetric matrix's eigenvalues on its diagonal and its eigenvectors in columns."""
-    for entry in range(n * n):
-        vectors[entry] = 1.0 if entry % (n + 1) == 0 else 0.0
-    for _ in range(30):
-        rotated = False
-        for p in range(n):
-            for q in range(p + 1, n):
-                coupling, first, second = matrix[p * n + q], matrix[p * n + p], matrix[q * n + q]
-                if not abs(coupling) > 1e-15 * (abs(first) + abs(second)):
-                    continue
-                rotated = True
-                cotangent = (second - first) / (2 * coupling)
-                tangent = math.copysign(1.0, cotangent) / (abs(cotangent) + math.sqrt(cotangent * cotangent + 1))
-                cosine = 1 / math.sqrt(tangent * tangent + 1)
-                _rotate(shifted(matrix, p), shifted(matrix, q), n, n, cosine, tangent * cosine)
-                _rotate(shifted(matrix, p * n), shifted(matrix, q * n), 1, n, cosine, tangent * cosine)
-                _rotate(shifted(vectors, p), shifted(vectors, q), n, n, cosine, tangent * cosine)
-        if not rotated:
-            return
-
-
-@kernel
-def _rotate(first: Floats, second: Floats, stride: int, n: int, cosine: float, sine: float) -> None:
-    for i in range(n):
-        x, y = first[i * stride], second[i * stride]
-        first[i * stride], second[i * stride] = cosine * x - sine * y, sine * x + cosine * y
 
 
 @kernel
@@ -90,7 +61,7 @@ def _symmetric_generator(inputs: Floats, roots: Floats, matrix: Floats, n: int) 
 def _decompose(inputs: Floats, work: Floats, n: int) -> None:
     """Leave in `work` the diagonalised matrix, its eigenvectors and the roots of its frequencies."""
     _symmetric_generator(inputs, shifted(work, 2 * n * n), work, n)
-    _diagonalise(work, shifted(work, n * n), n)
+    diagonalise(work, shifted(work, n * n), n)
 
 
 @kernel
@@ -111,10 +82,12 @@ def _keep_decomposition(sites: ClassState, process: Process, index: int) -> None
             process.projector[index][below * width + mode] = process.basis[index][below * width + mode] = weight
             process.inverse_basis[index][below * width + mode] = vectors[below * n + column] / roots[below]
             process.unprojector[index][mode * width + below] = process.inverse_basis[index][below * width + mode]
+        spectrum, back = shifted(process.spectrum[index], mode * LANES), shifted(process.inverse_basis[index], mode)
+        for below in range(n):
+            weight = process.basis[index][below * width + mode]
             for above in range(n):
                 entry = below * width + above
-                place = (entry // LANES * (width - 1) + mode) * LANES + entry % LANES
-                process.spectrum[index][place] = weight * vectors[above * n + column] / roots[above]
+                spectrum[(entry & -LANES) * (width - 1) + (entry & LANES - 1)] = weight * back[above * width]
     add_ambiguous_rows(sites, process.projector[index], width, sites.n_codes - 1)
 
 

@@ -35,6 +35,7 @@ from sampler.kernels.rooted.state import (
     ROOT_HOP,
     ROOT_SLIDE,
     STRICT,
+    SWEEP,
     RootedChain,
     RootedChains,
 )
@@ -143,21 +144,33 @@ def _shift_all(chain: RootedChain, needs_likelihood: bool) -> None:
 
 
 @kernel
+def _wander_root(chain: RootedChain) -> None:
+    """The ages about the root must follow it, or it would seldom go far."""
+    hop_root(chain, HIDDEN_ROOT)
+    slide_root(chain, HIDDEN_ROOT)
+    down, root = chain.taxon_rooting, root_of(chain)
+    for node in (root, down.left[root], down.right[root]):
+        if has_free_age(chain, node):
+            move_age(chain, node, HIDDEN_AGE)
+
+
+@kernel
 def _sweep(chain: RootedChain) -> None:
-    """The moves that the likelihood cannot see."""
-    if chain.law not in (STRICT, FREE):
-        for _ in _turns(chain, HIDDEN_AGE):
-            sweep_ages(chain)
-        for _ in _turns(chain, HIDDEN_ROOT):
-            hop_root(chain, HIDDEN_ROOT)
-            slide_root(chain, HIDDEN_ROOT)
-    chain.density = whole_density(chain)
-    _shift_all(chain, False)
+    """The moves that the likelihood cannot see. The dearer a tour is, the more of them are worth making."""
+    for _ in _turns(chain, SWEEP):
+        if chain.law not in (STRICT, FREE):
+            for _ in _turns(chain, HIDDEN_AGE):
+                sweep_ages(chain)
+            for _ in _turns(chain, HIDDEN_ROOT):
+                _wander_root(chain)
+        chain.density = whole_density(chain)
+        _shift_all(chain, False)
 
 
 @kernel
 def _local_round(chain: RootedChain) -> None:
     _tour(chain)
+    chain.density = whole_density(chain)
     _sweep(chain)
     for index in range(chain.n_blocks):
         block = chain.blocks[index]

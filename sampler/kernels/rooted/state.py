@@ -33,6 +33,7 @@ N_QUANTITIES = 6
 AGE, HIDDEN_AGE, ROOT_HOP, ROOT_SLIDE, HIDDEN_ROOT, COMPOSITION, ROOT_COMPOSITION = range(32, 39)
 # Places in `steps` alone, for what warm-up learns of the data: see `tree.data_precision`.
 VISIBILITY, SATURATION = 39, 40
+SWEEP = 41
 FIRST_SHIFT = 48
 # Kinds of `Shift`.
 ALONE, MARGINS, HEIGHTS, RATE_SPREAD, COMPOSITION_SPREAD, CENTRE = range(6)

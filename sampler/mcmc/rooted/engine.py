@@ -45,6 +45,8 @@ FIRST_STEPS |= {rooted.VISIBILITY: 0.7, rooted.SATURATION: 4.0}
 FIRST_SHIFT_STEP = 0.3
 # Weighing regrafts takes time in proportion to the tree, so a tour makes no more than this many.
 REGRAFTS_PER_TOUR = 200
+# Under a relaxed clock, so that the moves which need no likelihood take about a third of a cycle.
+VECTORS_PER_SWEEP, MOST_SWEEPS = 300, 20
 
 probe_block.register(rooted.RootedChain, probe_rooted)
 
@@ -154,12 +156,14 @@ class RootedEngine(UnrootedEngine):
     def _efforts(self) -> dict[int, float]:
         clock, drifts = self.model.clock, self.model.drifts
         is_relaxed = clock is not None and clock.law != "strict"
+        cost = self.vectors_per_node() * max(one.n_states for one in self.patterns) / 4
         return {
             state.REGRAFT: min(REGRAFTS, REGRAFTS_PER_TOUR / (4 * self.n_taxa)) * (self.model.fixed_tree is None),
             state.MULTIPLIED_LENGTH: 1.0 if clock and clock.law == "white_noise" else 0.1,
             rooted.AGE: 1.0 if is_relaxed else 2.0,
+            rooted.SWEEP: min(max(cost / VECTORS_PER_SWEEP, 1), MOST_SWEEPS) if is_relaxed else 1.0,
             rooted.HIDDEN_AGE: 1.0,
-            rooted.HIDDEN_ROOT: 0.0 if drifts else 4.0,
+            rooted.HIDDEN_ROOT: 0.0 if drifts else 6.0,
             rooted.ROOT_HOP: 6.0 if drifts else 0.0 if is_relaxed else 1.0,
             rooted.ROOT_SLIDE: 2.0 * drifts,
             rooted.COMPOSITION: 1.0,

@@ -127,7 +127,7 @@ def new_group(
 def plan_shifts(
     layout: RootedLayout, groups: list[rooted.DriftGroup], n_classes: int
 ) -> list[tuple[rooted.Shift, float]]:
-    """With the effort of each. One that the likelihood cannot see is made in each of a cycle's two sweeps."""
+    """With the effort of each. One that the likelihood cannot see is made in every sweep."""
     everything, shifts = list(range(n_classes)), []
 
     def add(effort: float, kind: int, classes: list[int], free: Free | None = None, **fields: float) -> None:
@@ -137,7 +137,7 @@ def plan_shifts(
 
     for name, free in layout.clock_free.items():
         if name != "clockrate":
-            add(3, rooted.ALONE, [], free)
+            add(2, rooted.ALONE, [], free)
         if QUANTITIES[name][0] == rooted.SPREAD:
             add(1.5, rooted.RATE_SPREAD, everything, free)
     clock, has_rate = layout.model.clock, "clockrate" in layout.clock_free
@@ -146,16 +146,16 @@ def plan_shifts(
         for kind in (rooted.MARGINS, rooted.HEIGHTS):
             add(2, kind, everything, time=1, rate=-1, holding=rooted.AS_DATA_DO)
     elif has_time and has_rate:
-        add(3, rooted.MARGINS, [], time=1, rate=-1)
+        add(2, rooted.MARGINS, [], time=1, rate=-1)
     elif has_time and layout.is_dated:
         add(1, rooted.MARGINS, everything, time=1)
     if is_relaxed and has_rate:
-        add(3, rooted.MARGINS, [], rate=1, holding=rooted.WHOLLY)
+        add(2, rooted.MARGINS, [], rate=1, holding=rooted.WHOLLY)
     if is_relaxed and has_time and (layout.is_dated or not has_rate):
-        add(3, rooted.MARGINS, [], time=1, rate=-has_rate, holding=rooted.WHOLLY)
+        add(2, rooted.MARGINS, [], time=1, rate=-has_rate, holding=rooted.WHOLLY)
     for number, (group, record) in enumerate(zip(layout.groups, groups, strict=True)):
         if group.spread:
-            add(3, rooted.ALONE, [], group.spread, group=number)
+            add(2, rooted.ALONE, [], group.spread, group=number)
             add(1.5, rooted.COMPOSITION_SPREAD, record.classes.tolist(), group.spread, group=number)
         if group.centre:
             add(1, rooted.CENTRE, [], group=number)

@@ -133,7 +133,7 @@ def test_each_move_keeps_the_prior(name):
     for number, (owner, move) in enumerate(efforts):
         for one in (chain, *chain.blocks):
             one.effort[:] = one.accepted[:] = 0
-        chain.effort[state.LOCAL_ROUND], owner.effort[move] = 1, 2
+        chain.effort[[state.LOCAL_ROUND, rooted.SWEEP]], owner.effort[move] = 1, 2
         changes = scores(summaries(engine, advanced(engine, chain, states, 3)), before) - scores(before, before)
         changes = changes[:, (changes != 0).sum(axis=0) > 30]
         z = changes.mean(axis=0) / changes.std(axis=0) * np.sqrt(N_STATES)
