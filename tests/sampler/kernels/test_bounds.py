@@ -12,6 +12,7 @@ CHECKED = [
     "sampler/kernels/checked_cases.py",
     "sampler/kernels/test_components.py",
     "sampler/kernels/test_kernels.py",
+    "sampler/mcmc/rooted/test_rooted_kernels.py",
     "sampler/imports/test_import_files.py",
     "ppc/test_statistics.py",
     "ppc/genes/test_gene_tree_space.py",

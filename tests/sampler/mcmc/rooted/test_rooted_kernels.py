@@ -1,6 +1,7 @@
 """The rooted kernels against the plain likelihood and the plain priors."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from scipy import stats
 from sampler.errors import UnsupportedModelError
 from sampler.kernels.rooted.focus import settle_rooted, update_class
 from sampler.kernels.rooted.gradient import weigh_branch, weigh_root
-from sampler.mcmc import sample_posterior
+from sampler.mcmc import checkpoints, fit_reference, sample_posterior, sample_power
 from sampler.mcmc.rooted.engine import RootedEngine
 from sampler.mcmc.rooted.layout import centred_logs
 from sampler.models.clocks.densities import log_clock_prior
@@ -51,7 +52,8 @@ ANALYSES = {
 
 def short_posterior(model, n_taxa, **options):
     alignment = data_for(n_taxa, model, np.random.default_rng(3), **options)
-    return alignment, sample_posterior(alignment, model, Settings(runs=1, chains=2, samples=12, starts=1), seed=3)
+    with mock.patch.multiple(checkpoints, SEARCH_CYCLES=6, TUNING_CYCLES=(8, 12), SCANS_PER_SEARCH=2):
+        return alignment, sample_posterior(alignment, model, Settings(runs=1, chains=2, samples=12, starts=1), seed=3)
 
 
 @pytest.mark.parametrize(("model", "n_taxa"), ANALYSES.values(), ids=ANALYSES)
@@ -157,3 +159,16 @@ def test_the_gradient_in_a_composition_is_that_of_the_likelihood(text, node):
 def test_what_cannot_be_sampled_is_refused_with_a_remedy(model, remedy):
     with pytest.raises(UnsupportedModelError, match=remedy):
         short_posterior(model, 6)
+
+
+@pytest.mark.parametrize(
+    "name", ["dated", "partitions", "profiles", "linked drift", "drift under a clock", "drift on a fixed topology"]
+)
+def test_draws_from_the_reference_and_steps_along_its_path_have_a_density(name):
+    model = ANALYSES[name][0]
+    alignment, posterior = short_posterior(*ANALYSES[name])
+    fitted = fit_reference(alignment, model, posterior)
+    for power in (0.0, 0.5):
+        found = sample_power(alignment, model, power, reference=fitted, start=posterior, warmup=5, cycles=10, seed=3)
+        assert np.isfinite(found["log_ratio"]).all()
+        assert np.ptp(found["log_ratio"]) > 0

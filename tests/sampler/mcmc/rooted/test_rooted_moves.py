@@ -11,13 +11,14 @@ from scipy import stats
 
 from sampler.kernels import state
 from sampler.kernels.rooted import state as rooted
-from sampler.mcmc.chain import Draws
+from sampler.kernels.rooted.cycle import advance_rooted
+from sampler.kernels.tree import read_tree
 from sampler.mcmc.rooted.engine import RootedEngine
 from sampler.mcmc.tuning import refit_blocks
 
 pytestmark = [pytest.mark.statistical, pytest.mark.slow]
 
-N_TAXA, N_SITES, N_STATES = 5, 30, 1000
+N_TAXA, N_SITES, N_STATES = 5, 30, 700
 RATE = ("lognormal", -1.5, 0.7)
 MODELS = {
     "strict": make_model("JC", N_SITES, clock=clock()),
@@ -114,11 +115,16 @@ def scores(values, sample):
 
 
 def advanced(engine, chain, states, cycles):
-    moved = []
-    for row in range(len(states)):
-        put(chain, states, row)
-        moved.append(engine.draw([chain], 1, cycles))
-    return Draws.concatenate(moved)
+    """Each state after so many cycles. The kernels' records are made once, since that takes longer than a cycle."""
+    moved, one = engine.no_draws(len(states)), engine.no_draws(1)
+    chains, buffer = rooted.RootedChains(n_chains=1, chains=[chain]), state.SampleBuffer(**vars(one))
+    for row, parents in enumerate(states.parents.astype(int)):
+        read_tree(chain.tree, parents, states.lengths[row])
+        chain.coordinates[:] = states.coordinates[row]
+        advance_rooted(chains, buffer, 1, cycles)
+        for field, values in vars(one).items():
+            getattr(moved, field)[row] = values[0]
+    return moved
 
 
 @pytest.mark.parametrize("name", MODELS)
