@@ -103,6 +103,7 @@ nav:
       - Choosing a scheme: methods/partition.md
       - Reading other programs' runs: methods/imports.md
       - methods/sampler.md
+      - methods/rooted-sampler.md
       - Sampling mixtures: methods/mixtures.md
       - Clocks: methods/clocks.md
       - Constraints: methods/constraints.md

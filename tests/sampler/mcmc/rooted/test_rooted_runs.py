@@ -18,7 +18,13 @@ MODELS = {
     "lognormal": make_model(
         "JC", N_SITES, clock=clock("lognormal", "uniform", 4, clockrate=RATE, treeage=("uniform", 1, 4))
     ),
-    "white noise": make_model("JC", N_SITES, clock=clock("white_noise", "birthdeath", speciation=("exp", 1))),
+    "white noise": make_model(
+        "JC",
+        N_SITES,
+        clock=clock(
+            "white_noise", "birthdeath", speciation=("exp", 1), treeage=("gamma", 4, 10), igrvar=("gamma", 2, 50)
+        ),
+    ),
     "drift": drifting_model("F81+I{0.2}+NDCH", N_SITES),
     "drift, strict": drifting_model("F81+NDCH", N_SITES, clock=clock()),
 }
