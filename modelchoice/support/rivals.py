@@ -24,7 +24,7 @@ from sampler.trees.clades import planted
 from sampler.trees.constraints import AllowedTrees, Constraint, conflicts
 from sampler.trees.splits import count_splits, split_key
 
-# For each taxon, so many of the most probable splits are searched for a rival.
+# For each taxon, so many of the most probable splits are searched for a rival, before all of them are.
 CANDIDATES_PER_TAXON = 30
 
 
@@ -66,7 +66,10 @@ def has_group(posterior: Posterior, members: np.ndarray) -> np.ndarray:
 def best_rival(posterior: Posterior, members: np.ndarray) -> RivalSplit:
     """Some tree must lack the group. Of equally probable rivals, the one that is most like it."""
     lacks, (trees, group) = ~has_group(posterior, members), _as_split(posterior, members)
-    splits = count_splits(trees.take(np.flatnonzero(lacks)), limit=CANDIDATES_PER_TAXON * len(members))
+    lacking = trees.take(np.flatnonzero(lacks))
+    splits = count_splits(lacking, limit=CANDIDATES_PER_TAXON * len(members))
+    if not conflicts(group, splits.members).any():
+        splits = count_splits(lacking)
     rows, keys = np.flatnonzero(conflicts(group, splits.members)), trees.split_keys()
     is_open = lacks & ~np.isin(keys, splits.keys[rows]).any(axis=1) & (keys == 0).any(axis=1)
     if not len(rows) or is_open[lacks].mean() > splits.probability[rows].max():

@@ -14,7 +14,7 @@ from sampler.formats.selection import Selection
 from sampler.formats.site_sets import Universe
 from sampler.messages import Note, offer
 from sampler.names import NameIndex, find_taxa, fold, join_names
-from sampler.trees.constraints import AllowedTrees, Constraint
+from sampler.trees.constraints import MOST_FORBIDDEN, AllowedTrees, Constraint
 from sampler.words import listing
 
 # Texts as `--constraint` takes them, or constraints whose names need no checking.
@@ -143,7 +143,16 @@ def _of_block(
                 "constraint must put every taxon inside or outside its group."
             )
         )
-    return tuple(sorted(set(filter(None, found.values()))))
+    constraints = sorted(set(filter(None, found.values())))
+    if (count := sum(one.forbidden for one in constraints)) > MOST_FORBIDDEN:
+        notes.append(
+            UnappliedConstraints(
+                f"{selection.layout.path}: ITS {count} NEGATIVE CONSTRAINTS ARE NOT APPLIED, since the prior can be "
+                f"normalised for {MOST_FORBIDDEN} at most. Trees sampled here may break them."
+            )
+        )
+        return tuple(one for one in constraints if not one.forbidden)
+    return tuple(constraints)
 
 
 def among(constraints: Iterable[Constraint], taxa: Sequence[str], notes: list[str]) -> tuple[Constraint, ...]:

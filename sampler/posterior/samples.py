@@ -60,11 +60,10 @@ class Posterior:
     @property
     def forced_splits(self) -> np.ndarray:
         """The keys of the splits that the constraints put in every tree, whatever the data."""
-        keys, every = self.model.allowed_trees(self.taxa).certain_keys, taxon_keys(len(self.taxa))
-        return np.setdiff1d(
-            np.where(keys & np.uint64(1), keys ^ np.bitwise_xor.reduce(every), keys),
-            [*every, np.bitwise_xor.reduce(every[1:])],
-        )
+        keys, tips = self.model.allowed_trees(self.taxa).certain_keys, taxon_keys(len(self.taxa))
+        # A clock's clade may hold the first taxon, or leave out just one, which makes no inner split.
+        keys = np.where(keys & np.uint64(1), keys ^ np.bitwise_xor.reduce(tips), keys)
+        return np.setdiff1d(keys, np.append(tips, np.bitwise_xor.reduce(tips[1:])))
 
     def sampled_coordinates(self) -> np.ndarray:
         if self.coordinates is None:

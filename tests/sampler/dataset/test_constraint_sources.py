@@ -21,6 +21,7 @@ f CCTA
 begin sets; taxset pair = e f; end;
 """
 DEFINED = "constraint x = a b; constraint y negative = 3-4; constraint z = pair 7;"
+MANY = "".join(f"constraint c{one}{other} negative = {one} {other};" for one in "123" for other in "4567")
 
 
 @pytest.fixture
@@ -80,6 +81,7 @@ def test_the_option_replaces_the_block(load, given, expected):
             {},
             "only some",
         ),
+        (f"{MANY} prset topologypr=con(1-12);", {}, "12 NEGATIVE CONSTRAINTS ARE NOT APPLIED"),
         ("", {"constraint": ["a,b"], "drop_taxa": "b"}, "no effect once fewer than two"),
     ],
 )

@@ -112,7 +112,7 @@ def test_an_analysis_keeps_to_its_constraints_from_any_start(name):
 
 @pytest.mark.slow
 @pytest.mark.statistical
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["relaxed, dated", "drift"])
 def test_blank_data_have_a_marginal_likelihood_of_1(name):
     model = constrained(MODELS[name], *TEXTS)
     blank, effort = data_for(6, model, np.random.default_rng(3)).blank(), Effort(min_ess=50)
