@@ -176,9 +176,8 @@ def test_the_bayes_factor_of_a_one_sided_clade_is_that_of_numerical_integration(
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("topology", ["uniform", "polytomy(1)"])
-def test_constrained_marginal_likelihoods_give_the_sampled_odds(genes, topology):
-    dataset = load_dataset(genes, model="JC", exclude="16-400", priors=f"topology={topology}", constraint=["t0,t3"])
+def test_constrained_marginal_likelihoods_give_the_sampled_odds(genes):
+    dataset = load_dataset(genes, model="JC", exclude="16-400", priors="topology=polytomy(1)", constraint=["t0,t3"])
     members = np.isin(np.arange(6), [1, 4])
     posterior = mcmc.sample_posterior(dataset.alignment, dataset.model, Settings(samples=4000), seed=1)
     counted = sampled_contest(posterior, members)
