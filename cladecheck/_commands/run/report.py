@@ -32,7 +32,11 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
     levels: list[Level | None] = ["bad" if flagged else None for flagged in unsettled]
     clock = run.posterior.model.clock
     is_timed = clock and basis.drift
-    in_substitutions = majority_rule(run.posterior.trees, run.posterior.taxa) if is_timed else result.consensus
+    in_substitutions = (
+        majority_rule(run.posterior.trees, run.posterior.taxa, forced=run.posterior.forced_splits)
+        if is_timed
+        else result.consensus
+    )
     sections = [
         *(
             age_sections(result.consensus, result.ages, clock)
