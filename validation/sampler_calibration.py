@@ -3,6 +3,8 @@
     python -m validation.sampler_calibration -o WORK
 
 Truths are drawn here with numpy, not by the sampler. Repeating the command resumes it, also with more data sets.
+The case `replicate` is sampled as a re-analysis is: from the true tree, with proposals fitted to other data from the
+same truth, and under the lighter rule.
 """
 
 import argparse
@@ -13,20 +15,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sampler.mcmc import log_likelihoods, sample_posterior
+from sampler.mcmc import fit_proposals, log_likelihoods, sample_posterior
 from sampler.models.model import Model, ProcessPriors, SiteClass
 from sampler.models.parameters import ClassParameters
 from sampler.models.priors import Prior, TreePriors
 from sampler.models.simulation import simulate_alignment
 from sampler.models.syntax import parse_model
-from sampler.posterior.settings import Settings
+from sampler.posterior.settings import Precedent, Settings, reanalysis_settings
 from sampler.runtime.jobs import Context, derive_seed, run_jobs
 from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees, random_trees
 from validation.rooted import calibration as rooted
 
 TAXA, RATE, DRAWS, BINS = tuple("abcdefg"), 10.0, 39, 10
-CLASS_SIZES = {"single": [150], "partitioned": [40, 60, 100], "polytomy": [100], "profiles": [100]}
+CLASS_SIZES = {"single": [150], "partitioned": [40, 60, 100], "polytomy": [100], "profiles": [100], "replicate": [150]}
 # Enough that each site draws its profile.
 PROFILES = 5
 CASES = [*CLASS_SIZES, *rooted.CLOCKS]
@@ -114,8 +116,11 @@ def truth_and_draws(case: str, seed: int, rng: np.random.Generator, n_draws: int
     model = make_model(case)
     trees, classes = draw_tree(case, rng), draw_parameters(case, rng)
     alignment = simulate_alignment(TAXA, model, trees, classes, rng)
-    settings = replace(Settings(), runs=1, samples=15 * n_draws, starts=1)
-    sample = sample_posterior(alignment, model, settings, seed=seed).spread(n_draws)
+    settings, precedent = replace(Settings(), runs=1, samples=15 * n_draws, starts=1), None
+    if case == "replicate":
+        proposals = fit_proposals(simulate_alignment(TAXA, model, trees, classes, rng), model, trees, seed=seed)
+        settings, precedent = reanalysis_settings(), Precedent(trees, proposals=proposals)
+    sample = sample_posterior(alignment, model, settings, seed=seed, precedent=precedent).spread(n_draws)
     truth = quantities(trees, classes, log_likelihoods(alignment, model, trees, classes))
     drawn = quantities(sample.trees, sample.classes, log_likelihoods(alignment, model, sample.trees, sample.classes))
     return truth, drawn

@@ -16,7 +16,8 @@ class Settings:
 
     A cycle is one tour of the tree and one round of parameter moves. Each run's warm-up searches from `starts`
     different trees. `start_tree_lengths` gives each run's starting
-    tree length; by default it comes from the data.
+    tree length; by default it comes from the data. A brisk analysis of costly data may end with fewer than
+    `min_samples`: see `sample_posterior`.
     """
 
     runs: int = 2

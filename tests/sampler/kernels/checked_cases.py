@@ -19,7 +19,7 @@ from sampler.mcmc.power import fit_reference, sample_power
 from sampler.mcmc.sharing import threads
 from sampler.models.model import unpartitioned
 from sampler.models.syntax import parse_model
-from sampler.posterior.settings import Settings
+from sampler.posterior.settings import Precedent, Settings
 from sampler.runtime.compiling import compiled
 from sampler.trees.arrays import random_trees
 
@@ -139,6 +139,14 @@ def test_threads_and_a_reflection_among_parts_that_share_subtrees(monkeypatch):
     with threads.team_for([chain], 2, 1000):
         problem.draw([chain], 5)
     assert (chain.team.size, chain.tried[state.REFLECTION]) == (2, 5)
+
+
+@pytest.mark.parametrize("case", ["fewest taxa", "polytomies", "variable sites", "fixed topology"])
+def test_a_reanalysis_with_its_revisits(case):
+    model, n_taxa = ANALYSES[case]
+    alignment, tree, _ = simulated(n_taxa, model, np.random.default_rng(3))
+    settings = Settings(runs=1, starts=1, min_samples=200, min_ess=1, max_cycles=100)
+    assert len(sample_posterior(alignment, model, settings, seed=3, precedent=Precedent(tree, proposals={}))) >= 200
 
 
 @pytest.mark.parametrize(("n_taxa", "prior_only"), [(7, True), (7, False), (70, False)])

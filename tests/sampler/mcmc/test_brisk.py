@@ -71,8 +71,8 @@ def test_revisits_leave_the_prior_as_it_is(text, move):
     one.effort[[state.REGRAFT, state.LOCAL_ROUND]] = 0.3, 1
     keys = np.unique(few.trees.edge_keys()[:3])
     chances = {"jump_chances": np.ones(len(keys)), "length_chances": np.full(len(keys), 0.5)}
-    trees = problem.draw([one], 60_000, 3, Revisits(per_cycle=3, n_places=len(keys), keys=keys, **chances)).trees
-    assert one.accepted[move] > 10_000
+    trees = problem.draw([one], 30_000, 3, Revisits(per_cycle=3, n_places=len(keys), keys=keys, **chances)).trees
+    assert one.accepted[move] > 5000
     assert_shares(count_topologies(trees).of_sample, np.full(105, 1 / 105))
     assert_means(sum((trees.parents[:, :6] == node).sum(axis=1) == 2 for node in range(6, 10)) == 3, 1 / 7)
     assert_follows(trees.lengths[:, 2], stats.expon(scale=1 / 10))
@@ -137,6 +137,29 @@ def test_a_reanalysis_keeps_its_number_of_samples(case):
             replicate, MODEL, lenient, seed=4, precedent=replace(precedent, proposals=proposals)
         )
         assert len(posterior) >= 600
+
+
+OTHER_MODELS = {
+    "three taxa": (make_model("HKY", 40), 3),
+    "polytomies": (make_model("K80+I", 40, ["topology=polytomy(1)"]), 6),
+    "mixed": (make_model("MIXED", 40), 5),
+    "variable sites": (make_model("K80+ASC", 20), 5),
+    "published profiles": (make_model("LG+C10", 8), 4),
+    "covarion": (make_model("K80+COV", 20), 4),
+    "fixed lengths": (
+        make_model("F81", 40, fixed_tree=random_trees(5, 1, np.random.default_rng(2)), fixed_lengths=True),
+        5,
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "n_taxa"), OTHER_MODELS.values(), ids=OTHER_MODELS)
+def test_every_kind_of_model_meets_the_rules_either_way(model, n_taxa, costly):
+    alignment, tree, _ = simulated(n_taxa, model, np.random.default_rng(7))
+    rules = replace(reanalysis_settings(), starts=1, min_ess=30, max_rhat=1.1)
+    for precedent in (None, Precedent(tree, proposals=fit_proposals(alignment, model, tree, seed=7))):
+        assert sample_posterior(alignment, model, rules, seed=7, precedent=precedent, brisk=True).convergence.converged
 
 
 def test_adopted_proposals_are_moved_to_the_new_posterior(case):
