@@ -28,7 +28,8 @@ from modelchoice.evidence.estimators import STEPPING_STONE
 from modelchoice.evidence.marginal import Effort, estimate_marginals
 from sampler.dataset.loading import load_dataset
 from sampler.formats.tree_files import read_trees
-from sampler.mcmc import driver, fit_proposals, load_kernels, sample_posterior
+from sampler.mcmc import fit_proposals, load_kernels, sample_posterior
+from sampler.mcmc.stages import course
 from sampler.posterior.settings import Precedent, Settings, reanalysis_settings
 from sampler.runtime.jobs import Context, run_jobs
 from sampler.runtime.records import Record
@@ -93,7 +94,7 @@ def analyse(folder: Path, name: str, rule: str, seed: int) -> Record:
         converged, error = not marginals[name].problems, abs(estimate.value - published)
         limit = STANDARD_ERRORS * math.hypot(estimate.std_error, deviation)
     else:
-        with patch.object(driver, "CHEAP_SLICES", 0 if rule == "costly" else driver.CHEAP_SLICES):
+        with patch.object(course, "CHEAP_SLICES", 0 if rule == "costly" else course.CHEAP_SLICES):
             posterior = sample_posterior(
                 dataset.alignment, dataset.model, RULES[rule], seed=seed, precedent=precedent, brisk=rule != "cold"
             )

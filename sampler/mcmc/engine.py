@@ -1,4 +1,4 @@
-"""What the driver needs of an engine. The driver owns the stages, the stopping rules and the checkpoints."""
+"""What the driver needs of an engine. The stages, the stopping rules and the checkpoints are common to all."""
 
 from contextlib import AbstractContextManager
 from typing import Protocol, runtime_checkable

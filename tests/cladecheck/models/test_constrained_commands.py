@@ -19,6 +19,7 @@ from sampler import mcmc
 from sampler.dataset.loading import load_dataset
 from sampler.errors import InputError
 from sampler.imports import read_posterior
+from sampler.mcmc.stages import sampling
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context
 from sampler.trees.constraints import Constraint
@@ -40,13 +41,13 @@ def genes(tmp_path_factory):
 @pytest.fixture
 def sampled(monkeypatch):
     """Every posterior that is sampled, by whatever route."""
-    found, build = [], mcmc.driver.Posterior
+    found, build = [], sampling.Posterior
 
     def recording(**fields):
         found.append(build(**fields))
         return found[-1]
 
-    monkeypatch.setattr(mcmc.driver, "Posterior", recording)
+    monkeypatch.setattr(sampling, "Posterior", recording)
     return found
 
 

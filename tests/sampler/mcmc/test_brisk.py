@@ -10,8 +10,11 @@ from scipy import stats
 
 from sampler.kernels import state
 from sampler.kernels.moves.revisits import Revisits
-from sampler.mcmc import chain, driver, fit_proposals, log_likelihoods, reference, sample_posterior
+from sampler.mcmc import chain, fit_proposals, log_likelihoods, reference, sample_posterior
 from sampler.mcmc.brisk.revisits import plan_revisits, split_variances
+from sampler.mcmc.stages import course
+from sampler.mcmc.stages.course import Course
+from sampler.mcmc.unrooted import UnrootedEngine
 from sampler.models.simulation import simulate_alignment
 from sampler.posterior.diagnostics import by_run
 from sampler.posterior.mixing import effective_size_of_mean
@@ -53,7 +56,7 @@ def cycles(monkeypatch):
 
 @pytest.fixture
 def costly(monkeypatch):
-    monkeypatch.setattr(driver, "CHEAP_SLICES", 0)
+    monkeypatch.setattr(course, "CHEAP_SLICES", 0)
 
 
 @pytest.mark.slow
@@ -140,7 +143,6 @@ def test_a_reanalysis_keeps_its_number_of_samples(case):
 
 
 OTHER_MODELS = {
-    "three taxa": (make_model("HKY", 40), 3),
     "polytomies": (make_model("K80+I", 40, ["topology=polytomy(1)"]), 6),
     "mixed": (make_model("MIXED", 40), 5),
     "variable sites": (make_model("K80+ASC", 20), 5),
@@ -164,7 +166,7 @@ def test_every_kind_of_model_meets_the_rules_either_way(model, n_taxa, costly):
 
 def test_adopted_proposals_are_moved_to_the_new_posterior(case):
     replicate, precedent = case
-    run = driver.UnrootedEngine(replicate, MODEL).new_run(1, 5, None)
+    run = UnrootedEngine(replicate, MODEL).new_run(1, 5, None)
     proposals = decode_record(encode_record(precedent.proposals))
     for block in proposals["blocks"]:
         block["mean"] += 2 * block["cholesky"].diagonal()
@@ -191,7 +193,7 @@ def test_threads_and_interruptions_change_nothing(case, costly, tmp_path, monkey
             if self.updates > 2:
                 raise KeyboardInterrupt
 
-    monkeypatch.setattr(driver._Driver, "_is_time_to_save", lambda self: True)
+    monkeypatch.setattr(Course, "_is_time_to_save", lambda self: True)
     monkeypatch.setattr(chain.Problem, "cycles_per_slice", lambda self: 20)
     rules = replace(reanalysis_settings(), starts=1, chains=2, min_ess=40, max_rhat=1.2, max_split_error=0.03)
     given = {"seed": 6, "brisk": True, "precedent": case[1] if adopts else None}

@@ -8,7 +8,9 @@ import pytest
 from sampler_cases import Z_LIMIT, make_model
 
 from sampler.alignment import Alignment
-from sampler.mcmc import chain, checkpoints, driver, fit_proposals, runs, sample_posterior
+from sampler.mcmc import chain, checkpoints, fit_proposals, runs, sample_posterior
+from sampler.mcmc.stages.course import Course
+from sampler.mcmc.stages.sampling import UNVISITED_PEAK
 from sampler.posterior.settings import Precedent, Settings, reanalysis_settings
 from sampler.runtime.jobs import Context
 from sampler.runtime.progress import Progress
@@ -121,7 +123,7 @@ def test_runs_that_agree_have_not_converged_while_a_peak_is_unvisited(start_on, 
     for _ in ("sampled", "resumed"):
         posterior = sample_posterior(two_peaks(), MODEL, Settings(**length), seed=4, context=Context(store=tmp_path))
         assert far_shares(posterior).max() == 0
-        assert posterior.convergence.problems == (driver.UNVISITED_PEAK,)
+        assert posterior.convergence.problems == (UNVISITED_PEAK,)
 
 
 def test_an_unvisited_peak_without_weight_does_not_matter(start_on, stuck_runs):
@@ -147,7 +149,7 @@ def test_interruptions_and_threads_change_nothing_when_a_peak_was_missed(stuck_r
             if self.updates > 1:
                 raise KeyboardInterrupt
 
-    monkeypatch.setattr(driver._Driver, "_is_time_to_save", lambda self: True)
+    monkeypatch.setattr(Course, "_is_time_to_save", lambda self: True)
     rules, notes = replace(reanalysis_settings(), starts=4, min_ess=20, max_rhat=1.2, max_cycles=2000), []
     whole = sample_posterior(two_peaks(), MODEL, rules, seed=7, context=Context(jobs=2, progress=Notes(notes)))
     resumed = None

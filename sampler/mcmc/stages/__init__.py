@@ -1,0 +1,1 @@
+"""The stages of an analysis: what they share, warm-up, and sampling."""
