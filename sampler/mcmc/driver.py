@@ -98,7 +98,7 @@ def _new_engine(alignment: Alignment, model: Model, settings: Settings) -> Engin
 
 
 def engine_for(model: Model) -> type[UnrootedEngine]:
-    engine = UnrootedEngine
+    engine: type[UnrootedEngine] = UnrootedEngine
     if model.clock or model.drifts:
         # Other analyses are spared its kernels.
         from sampler.mcmc.rooted.engine import RootedEngine
