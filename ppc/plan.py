@@ -119,7 +119,7 @@ class Plan:
     @cached_property
     def reanalysis_model(self) -> Model:
         """`model` without its clock, and without codons or doublets, which cannot be sampled."""
-        return nucleotide_model(replace(self.model, clock=None) if self.model.clock else self.model)
+        return nucleotide_model(self.model.without_clock())
 
     @property
     def trees(self) -> int:

@@ -122,7 +122,7 @@ def _drop_the_clock(case: Case) -> Iterator[Cure]:
         reason, clock = "the branch lengths do not follow the clock", case.model.clock
         if clock and clock.law == "strict":
             yield Cure(RELAXING, reason, replace(case.model, clock=replace(clock, law="lognormal")))
-        yield Cure(NO_CLOCK, reason, replace(case.model, clock=None))
+        yield Cure(NO_CLOCK, reason, case.model.without_clock())
 
 
 def _let_rates_vary(case: Case) -> Iterator[Cure]:

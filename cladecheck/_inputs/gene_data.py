@@ -252,7 +252,7 @@ def _finished(entry: Entry, options: ReadingOptions, dropped: set[str]) -> GeneD
     posterior = source.finished.spread(min(len(source.finished), MOST_IMPORTED_SAMPLES))
     posterior = replace(posterior, model=_as_given(posterior.model, options))
     if posterior.model.clock:
-        posterior = replace(posterior, model=replace(posterior.model, clock=None), clock=None)
+        posterior = replace(posterior, model=posterior.model.without_clock(), clock=None)
     notes = _notes([*source.warnings, *source.notes])
     return GeneData(entry.name, source.alignment, posterior.model, posterior, notes, source.file_sites)
 

@@ -15,6 +15,8 @@ from sampler.posterior.samples import Posterior
 from sampler.trees.splits import count_splits
 
 SUPPORTED, REJECTED = 0.95, 0.05
+# Without a rival that has this share of the other trees, the data must oppose a group by this 2 ln BF on their own.
+ESTABLISHED_RIVAL, STRONG_TWO_LN_BF = 0.5, 6
 POLYTOMY = "a polytomy"
 
 CladeVerdict = Literal["supported", "unresolved", "rejected", "forced", "excluded"]
@@ -44,9 +46,17 @@ class Monophyly:
 
     def is_graded(self, two_ln_bf: float) -> bool:
         """Whether a Bayes factor may be put into words: only where it points the same way as the probability."""
+        if self.is_outweighed_by_prior:
+            return False
         if self.verdict in ("forced", "excluded"):
             return _verdict_of_odds(self.two_ln_odds, self.std_error) == ("supported" if two_ln_bf > 0 else "rejected")
         return self.verdict == ("supported" if two_ln_bf > 0 else "rejected")
+
+    @property
+    def is_outweighed_by_prior(self) -> bool:
+        """Where the data resolve nothing, a large group loses to any small rival, which more trees have."""
+        has_no_rival = self.two_ln_odds - self.rival_two_ln_bf < 2 * math.log(ESTABLISHED_RIVAL)
+        return self.rival_two_ln_bf < 0 and has_no_rival and self.two_ln_bf > -STRONG_TWO_LN_BF
 
     @property
     def contradicts_sample(self) -> bool:

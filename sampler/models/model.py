@@ -259,6 +259,14 @@ class Model:
             self, classes=tuple(replace(one, substitution=one.substitution.stationary()) for one in self.classes)
         )
 
+    def without_clock(self) -> "Model":
+        """A forbidden rooted clade forbids no split, since the root may lie within it."""
+        if self.clock is None:
+            return self
+        return with_constraints(
+            replace(self, clock=None), (one for one in self.priors.constraints if not one.forbidden)
+        )
+
     def link_labels(self, parameter: str) -> tuple[int, ...]:
         return self.links.get(parameter, tuple(range(len(self.classes))))
 

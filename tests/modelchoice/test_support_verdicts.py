@@ -1,21 +1,25 @@
 """Which splits survive, fail or are untested, and which clades are graded."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from cladecheck._commands.support.clades import WeighedClades
+from cladecheck._commands.support.clades import WeighedClades, clade_finding
 from cladecheck._commands.support.findings import support_findings
 from cladecheck._commands.support.tables import corrected_topology_table, support_table
 from modelchoice.support.corrections import Corrections, Weights
 from modelchoice.support.monophyly import weigh_monophyly
-from modelchoice.support.rivals import CladeContest, RivalSplit, best_rival
+from modelchoice.support.rivals import CladeContest, RivalSplit, best_rival, log_prior_odds
 from modelchoice.support.sensitivity import Rerun
 from modelchoice.support.survival import FALSE_ALARM_RATE, PBF_ALLOWANCE, judge_split, pbf_floor, pbf_gain
-from sampler.models.model import unpartitioned
+from sampler.models.clocks.clock import Clock
+from sampler.models.model import unpartitioned, with_constraints
 from sampler.models.syntax import parse_model
 from sampler.posterior.samples import Convergence, Posterior
 from sampler.trees.arrays import Trees
+from sampler.trees.constraints import Constraint
 from sampler.trees.newick import from_newick
 from sampler.trees.splits import count_splits, count_topologies
 
@@ -151,3 +155,24 @@ def test_constrained_runs_can_overrule_a_sample(log_odds, verdict):
     contest = CladeContest(log_odds, 0.3, RivalSplit(None, np.ones(1, bool)), log_odds, 0.3)
     group = weigh_monophyly(posterior_of({"((A,B),C,D);": 1000}), np.arange(4) < 2, contest=contest)
     assert (group.verdict, group.contradicts_sample) == (verdict, verdict != "supported")
+
+
+@pytest.mark.parametrize(("from_data", "rival_share", "is_graded"), [(0, 0.1, False), (0, 0.9, True), (-9, 0.1, True)])
+def test_the_priors_odds_against_a_large_group_are_not_called_evidence(from_data, rival_share, is_graded):
+    tree = "(((A,B),(C,D)),((E,F),((G,H),(I,K))),((J,L),(M,(N,(O,(P,((Q,R),(S,T))))))));"
+    posterior, members = posterior_of({tree: 1000}), np.arange(20) < 10
+    log_odds = log_prior_odds(posterior.model, posterior.taxa, members) + from_data
+    contest = CladeContest(log_odds, 0.3, RivalSplit(None, np.ones(1, bool)), log_odds - np.log(rival_share), 0.3)
+    clades = WeighedClades(["A to J"], [0], [weigh_monophyly(posterior, members, contest=contest)], {}, []).table({})
+    detail = clade_finding(next(clades.itertuples())).detail
+    assert ("evidence against monophyly" in detail, "prior's doing" in detail) == (is_graded, not is_graded)
+
+
+def test_a_forbidden_rooted_clade_forbids_no_split_once_the_clock_is_gone():
+    taxa = list("ABCDE")
+    forced, forbidden = Constraint(("C", "D", "E"), False), Constraint(("A", "B"), True)
+    unrooted = with_constraints(unpartitioned(parse_model("JC", "dna"), 10), [forced, forbidden])
+    assert unrooted.without_clock() is unrooted
+    model = replace(unrooted, clock=Clock("strict", "coalescent")).without_clock()
+    assert model.clock is None
+    assert model.allowed_trees(taxa).holds(posterior_of({"((A,B),C,(D,E));": 2}).trees.edge_keys()).all()

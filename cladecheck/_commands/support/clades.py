@@ -108,6 +108,11 @@ def _obstacle(source: Source) -> str:
 def clade_finding(row: Any) -> Finding:
     group = Monophyly(*(getattr(row, one.name) for one in fields(Monophyly)))
     sentences = [_bound_words(group) if math.isnan(group.rival_two_ln_bf) else _rival_words(group)]
+    if group.is_outweighed_by_prior:
+        sentences.append(
+            "That is mostly the prior's doing, and no evidence against the group: the data do not resolve this part of "
+            "the tree, and few of the possible trees have any one large clade."
+        )
     if group.verdict in ("forced", "excluded"):
         headline = f"The group {row.clade} is {group.verdict} by the constraints, so it has no posterior probability"
         is_opposed = group.is_graded(group.rival_two_ln_bf) and (group.rival_two_ln_bf > 0) != (
@@ -125,7 +130,8 @@ def clade_finding(row: Any) -> Finding:
         )
     if caveat := _SPLIT_CAVEATS.get(row.split_verdict) if group.verdict == "supported" else None:
         sentences.append(caveat)
-    return Finding("caution" if caveat or group.contradicts_sample else "neutral", headline, " ".join(sentences))
+    is_doubtful = caveat or group.contradicts_sample or group.is_outweighed_by_prior
+    return Finding("caution" if is_doubtful else "neutral", headline, " ".join(sentences))
 
 
 def _grade(group: Monophyly, two_ln_bf: float, error: float) -> str:
