@@ -112,8 +112,8 @@ class Report:
         items = (self.picture, *(item for section in self.sections for item in section.items))
         return [item for item in items if isinstance(item, Plot)]
 
-    def leading_with(self, name: str) -> "Report":
-        """With the plot of this name moved from its section to the top."""
-        picture = next(plot for plot in self.plots() if plot.name == name)
+    def leading_with(self, *names: str) -> "Report":
+        """With the first of the plots of these names that it has, if any, moved from its section to the top."""
+        picture = next((plot for name in names for plot in self.plots() if plot.name == name), None)
         others = (replace(one, items=[item for item in one.items if item is not picture]) for one in self.sections)
         return replace(self, picture=picture, sections=[section for section in others if section.items])

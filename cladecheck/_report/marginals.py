@@ -80,7 +80,7 @@ def paths_section(
     )
     by_run = runs.pivot_table(index=[key, "run"], columns="method", values="log_marginal", sort=False).reset_index()
     plot = Plot("paths", caption, draw, panel_size(len(ranked), height=2.1))
-    return Section("Paths and independent runs", [plot, Table(by_run, "Each run's own estimates.")])
+    return Section("Paths and independent runs", [plot, Table(by_run, "Each run's own estimates.")], is_folded=True)
 
 
 def describe_estimation(effort: Effort, method: str, threshold: float, scale: str = "BF") -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cladecheck._commands.check.vocabulary import family_name, label, meaning, title
+from cladecheck._commands.vocabulary import family_name, label, meaning, title
 from cladecheck._output.tables import display
 from cladecheck._report import Finding, Level
 from ppc.check import PredictiveCheck

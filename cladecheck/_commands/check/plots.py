@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cladecheck._commands.check.vocabulary import label, title
+from cladecheck._commands.vocabulary import label, title
 from cladecheck._report import GREY, ORANGE, RED, SKY, WIDTH, Plot
 from cladecheck._report.alignment import LONGEST_NAME
 from cladecheck._report.plots import panel_size, panels

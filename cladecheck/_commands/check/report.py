@@ -9,7 +9,7 @@ from cladecheck._commands.check.findings import folded
 from cladecheck._commands.check.places import place_sections
 from cladecheck._commands.check.plots import changes_plot, composition_plot, histograms, overview_plot, states_plot
 from cladecheck._commands.check.result import CheckBasis, CheckResult
-from cladecheck._commands.check.vocabulary import label, title
+from cladecheck._commands.vocabulary import label, title
 from cladecheck._output.drift_tables import DriftSummary
 from cladecheck._report import BLUE, GREY, Level, Plot, Report, Section, Table
 from cladecheck._report.drift.section import drift_sections
@@ -83,8 +83,7 @@ def make_report(result: CheckResult, basis: CheckBasis) -> Report:
     report = Report(
         "Model adequacy", basis.subject(), findings, basis.steps(), sections, _methods(result, basis), citations
     )
-    drawn = {plot.name for plot in report.plots()}
-    return report.leading_with(name if (name := _PICTURES.get(main_fault(check) or "")) in drawn else overview.name)
+    return report.leading_with(_PICTURES.get(main_fault(check) or "", overview.name), overview.name)
 
 
 def _overshadowed(check: PredictiveCheck) -> list[str]:

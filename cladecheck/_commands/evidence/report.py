@@ -58,7 +58,7 @@ def make_report(result: EvidenceResult, basis: EvidenceBasis) -> Report:
         methods=f"We analysed {describe_data(candidates.alignment)} under {counted(len(candidates.by_name), 'model')}: "
         f"{listed(candidates.by_name)}. {' '.join(methods)}",
         citations=[*(CITATIONS if basis.marginals else ()), *(CROSS_VALIDATION_CITATIONS if validation else ())],
-    )
+    ).leading_with("ranking")
 
 
 def _marginal_finding(result: EvidenceResult, basis: EvidenceBasis) -> Finding:

@@ -5,6 +5,7 @@ from collections import Counter
 import pandas as pd
 
 from cladecheck._commands.genes.overview import Overview
+from cladecheck._commands.vocabulary import family_name, title
 from cladecheck._report import Finding, Level
 from ppc.genes.extremes import FALSE_DISCOVERY_RATE
 from sampler.words import counted, listed, listing
@@ -28,7 +29,7 @@ def blind_spots(genes: pd.DataFrame) -> list[Finding]:
         findings.append(Finding("caution", headline, detail))
     adequate = genes.loc[genes["verdict"] == "adequate", "uninformative"]
     for family, count in Counter(family for names in adequate if names for family in names.split(",")).items():
-        headline = f"{family} could not be tested in {count:,} of {counted(len(adequate), 'adequate gene')}."
+        headline = f"{title(family)} could not be tested in {count:,} of {counted(len(adequate), 'adequate gene')}."
         findings.append(Finding("caution", headline, "The verdict there rests on the other families alone."))
     return findings
 
@@ -69,7 +70,8 @@ def gene_findings(genes: pd.DataFrame, disagreements: pd.DataFrame | None, overv
     level: Level = "bad" if discoveries else "caution" if flagged or gaps else "good"
     findings = [Finding(level, verdict_counts(genes, overview.criteria.level), detail if judged else ""), *gaps]
     if flagged:
-        causes = listed(f"{family} flags {counted(count, 'gene')}" for family, count in overview.flags.items())
+        flags = overview.flags.items()
+        causes = listed(f"{family_name(family)} flags {counted(count, 'gene')}" for family, count in flags)
         findings.append(Finding("neutral", f"Of the families of statistics, {causes}."))
     findings += harm_findings(genes)
     if (splits := disagreements) is not None:

@@ -4,25 +4,28 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from cladecheck._commands.vocabulary import title
 from cladecheck._report import BLUE, GREY, RED, Plot
 from ppc.genes.tree_space import GeneTrees, rf_distances, scale_to_plane
 from ppc.plan import WHOLE
+from ppc.statistics.registry import built_in
 
 MOST_NAMED_GENES = 60
 LONGEST_LABEL = 32
 STRONGEST_EFFECT = 6
 ROUGH_REPLICATES = 50
+# Within two standard deviations there is nothing to see.
+_SHADES = LinearSegmentedColormap.from_list("effects", [(0, "#f6f8fa"), (2 / STRONGEST_EFFECT, "#fdefe6"), (1, RED)])
 _MARKS = {"adequate": (BLUE, "o"), "inadequate": (RED, "^"), "untested": (GREY, "s")}
 
 
-def heat_map(genes: pd.DataFrame, statistics: pd.DataFrame) -> Plot:
-    """`genes` are those with a verdict, best first."""
-    whole = statistics[statistics["partition"] == WHOLE]
-    families = whole.drop_duplicates("statistic").set_index("statistic")["family"]
-    families = families.iloc[np.argsort(families.factorize()[0], kind="stable")]
-    effects = whole.pivot(index="gene", columns="statistic", values="effect_size").loc[genes["gene"], families.index]
+def heat_map(genes: pd.DataFrame, statistics: pd.DataFrame, threshold: float) -> Plot:
+    """`genes` are those with a verdict, best first. A family flags one with a p-value up to `threshold`."""
+    effects = _largest_effects(statistics).loc[genes["gene"]]
+    flags = genes.reindex(columns=[f"p_{family}" for family in effects]).to_numpy(float) <= threshold
     count, adequate = len(genes), int((genes["verdict"] == "adequate").sum())
     named = count <= MOST_NAMED_GENES
 
@@ -30,45 +33,46 @@ def heat_map(genes: pd.DataFrame, statistics: pd.DataFrame) -> Plot:
         axes = figure.add_subplot()
         image = axes.imshow(
             effects,
-            cmap="RdBu_r",
-            vmin=-STRONGEST_EFFECT,
+            cmap=_SHADES,
+            vmin=0,
             vmax=STRONGEST_EFFECT,
             aspect="auto",
             interpolation="none",  # One pixel per cell, so that no gene is resampled away.
-            extent=(-0.5, len(families) - 0.5, count + 0.5, 0.5),
+            extent=(-0.5, effects.shape[1] - 0.5, count + 0.5, 0.5),
         )
-        axes.set_xticks(range(len(families)), families.index, rotation=60, ha="right", rotation_mode="anchor")
+        axes.set_xticks(range(effects.shape[1]), list(map(title, effects)))
+        axes.tick_params(top=True, labeltop=True, bottom=False, labelbottom=False, length=0)
         if named:
             axes.set_yticks(range(1, count + 1), [shortened(name) for name in genes["gene"]])
+            rows, columns = flags.nonzero()
+            axes.plot(columns, rows + 1, "x", color="black", markersize=5)
         else:
             axes.set_ylabel("rank")
-        starts = np.flatnonzero(families.ne(families.shift()))
-        for number, (start, end) in enumerate(zip(starts, [*starts[1:], len(families)], strict=True)):
-            axes.axvline(start - 0.5, color="black", linewidth=0.6)
-            axes.text(
-                (start + end - 1) / 2,
-                1.005,
-                families.iloc[start] + "\n" * (number % 2),  # Narrow families leave no room side by side.
-                transform=axes.get_xaxis_transform(),
-                ha="center",
-                va="bottom",
-                fontsize=8,
-            )
         if 0 < adequate < count:
             axes.axhline(adequate + 0.5, color="black", linewidth=1.5)
-        figure.colorbar(image, label="effect size", extend="both", shrink=min(1, 25 / count if named else 0.5))
+        shrink = min(1, 25 / count if named else 0.5)
+        figure.colorbar(image, label="standard deviations", extend="max", shrink=shrink, aspect=10, fraction=0.03)
 
-    caption = (
-        "Each gene's effect sizes, best gene first: red where the data lie above their replicates and blue where "
-        "below, in standard deviations."
-    )
+    caption = "How far each gene lies from its replicates, in each family's most extreme statistic, best gene first."
+    if named and flags.any():
+        caption += f" A cross marks a p-value of {threshold:.2g} or less."
     if (fewest := statistics["replicates"].min()) < ROUGH_REPLICATES:
         caption += f" Effects from as few as {fewest} replicates are rough."
     if 0 < adequate < count:
         caption += " The genes above the thick line are adequate."
     if untested := int((genes["verdict"] == "untested").sum()):
         caption += f" Untested genes ({untested:,}) have no rank, and come last."
-    return Plot("effects", caption, draw, (9.0, 2.2 + 0.16 * min(count, MOST_NAMED_GENES)))
+    return Plot("effects", caption, draw, (9.0, 1.2 + 0.17 * min(count, MOST_NAMED_GENES)))
+
+
+def _largest_effects(statistics: pd.DataFrame) -> pd.DataFrame:
+    """(genes, families), over the statistics that decide a family's verdict, in the direction that counts."""
+    whole, names = statistics[statistics["partition"] == WHOLE], statistics["statistic"]
+    decides = ~names.isin([one.name for one in built_in() if not one.decisive])[whole.index]
+    whole = whole[decides | ~decides.groupby(whole["family"]).transform("any")]
+    is_one_sided = whole["statistic"].isin([one.name for one in built_in() if one.one_sided])
+    effects = whole["effect_size"].abs().mask(is_one_sided, whole["effect_size"].clip(lower=0))
+    return whole.assign(effect=effects).pivot_table("effect", "gene", "family", "max", dropna=False, sort=False)
 
 
 def shortened(name: str) -> str:

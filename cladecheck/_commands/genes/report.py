@@ -9,6 +9,7 @@ from cladecheck._commands.genes.findings import gene_findings, suspect_findings
 from cladecheck._commands.genes.influence.section import with_influence
 from cladecheck._commands.genes.plots import heat_map, tree_space
 from cladecheck._commands.genes.result import GenesBasis, GenesResult
+from cladecheck._commands.vocabulary import family_name, with_plain_names
 from cladecheck._report import Level, Plot, Report, Section, Step, Table
 from cladecheck._report.alignment import alignment_plot
 from cladecheck._report.methods import PROGRAM
@@ -38,21 +39,24 @@ def make_report(result: GenesResult, basis: GenesBasis) -> Report:
         )
         trees.append(Table(result.disagreements, caption))
     models = listed(overview.models) if len(overview.models) <= 3 else f"{len(overview.models)} models"
+    effects = heat_map(judged, result.statistics, overview.criteria.threshold)
     report = Report(
         title="Gene filter",
         subject=f"{counted(len(ranked), 'gene')} of {counted(len(basis.taxa), 'taxon', 'taxa')}, under {models}",
         findings=[*gene_findings(result.genes, result.disagreements, overview), *suspect_findings(result.suspects)],
         next_steps=_steps(result, basis),
         sections=[
-            Section("Genes", _tables(ranked, overview.criteria.families)),
+            Section("Genes", _tables(ranked)),
+            Section("The p-value of each family", [_p_values(ranked, overview.criteria.families)], is_folded=True),
             *_suspect_sections(result, basis),
-            Section("Where each gene departs from its model", [heat_map(judged, result.statistics)]),
-            Section("Do the two sets tell different stories?", trees),
+            Section("Where each gene departs from its model", [effects]),
+            Section("Do the genes tell different stories?", trees, is_folded=len(trees) == 1),
         ],
         methods=_methods(result, basis),
         citations=CITATIONS,
     )
-    return with_influence(report, result, basis)
+    report = with_influence(report, result, basis)
+    return report if basis.weighed and basis.weighed.decisive else report.leading_with(effects.name)
 
 
 def _suspect_sections(result: GenesResult, basis: GenesBasis) -> list[Section]:
@@ -66,27 +70,27 @@ def _suspect_sections(result: GenesResult, basis: GenesBasis) -> list[Section]:
     return [Section("Suspect stretches", [Table(result.suspects.dropna(axis=1, how="all"), caption), *plots])]
 
 
-def _tables(ranked: pd.DataFrame, families: Sequence[str]) -> list[Table]:
+def _p_values(ranked: pd.DataFrame, families: Sequence[str]) -> Table:
+    columns = {f"p_{family}": family_name(family) for family in families}
+    shown = ranked[["gene", *columns, "replicates"]].round(dict.fromkeys(columns, 4)).rename(columns=columns)
+    return Table(shown, "A p-value cannot be small with few replicates.", [_LEVELS[one] for one in ranked["verdict"]])
+
+
+def _tables(ranked: pd.DataFrame) -> list[Table]:
     """Reasons are long, so they have a table of their own."""
-    names = {f"p_{family}": family for family in families} | {"p_value": "p", "q_value": "q"}
-    columns = ["rank", "gene", "taxa", "sites", "verdict", "harm", "p", "q", "misfit", *families, "replicates"]
+    shown = ranked.rename(columns={"p_value": "p", "q_value": "q"}).round({"harm": 2, "misfit": 1, "p": 4, "q": 4})
     caption = (
-        "Each family's column holds its p-value, which cannot be small with few replicates. p allows for all the "
-        "families that count, and q for the number of genes too. misfit is the root mean square of the families' "
-        "largest effect sizes, which grow with a gene's length. harm is the share of its confident support that a gene "
-        "loses without the data that fit worst. It sets the rank within a verdict."
+        "p allows for all the families that count, and q for the number of genes too. misfit is the root mean square "
+        "of the families' largest effect sizes, which grow with a gene's length. harm is the share of its confident "
+        "support that a gene loses without the data that fit worst. It sets the rank within a verdict."
     )
-    tables = [
-        Table(
-            ranked.rename(columns=names)[columns].round({"harm": 2}),
-            caption,
-            [_LEVELS[one] for one in ranked["verdict"]],
-        )
-    ]
+    columns = ["rank", "gene", "taxa", "sites", "verdict", "harm", "p", "q", "misfit"]
+    tables = [Table(shown[columns], caption, [_LEVELS[one] for one in ranked["verdict"]])]
     remarkable = ranked[(ranked["verdict"] != "adequate") | ~ranked["converged"].fillna(True)]
     if len(remarkable):
         caption = "Why genes are inadequate, untested, failed or did not converge."
-        tables.append(Table(remarkable[["gene", "verdict", "reason"]], caption))
+        reasons = remarkable["reason"].map(with_plain_names)
+        tables.append(Table(remarkable[["gene", "verdict"]].assign(reason=reasons), caption))
     return tables
 
 

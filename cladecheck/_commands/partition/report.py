@@ -60,7 +60,7 @@ def make_report(result: PartitionResult, basis: PartitionBasis) -> Report:
             result.screen.nsmallest(MAX_SCREENED_LISTED, "two_ln_odds"),
             "The best of the screened schemes; screen.tsv has all.",
         )
-        sections.append(Section("The screen", [_screen_plot(result.screen, threshold, scale), listed]))
+        sections.append(Section("The screen", [_screen_plot(result.screen, threshold, scale), listed], is_folded=True))
     marginals = {name: basis.search.confirmed[label] for label, name in names.items()}
     sections.append(paths_section(marginals, basis.renamed(result.powers), basis.renamed(result.runs), basis.effort))
     methods = (
@@ -78,7 +78,7 @@ def make_report(result: PartitionResult, basis: PartitionBasis) -> Report:
         sections=sections,
         methods=methods,
         citations=CITATIONS,
-    )
+    ).leading_with("ranking")
 
 
 def _next_steps(result: PartitionResult) -> list[Step]:

@@ -170,7 +170,7 @@ def _remaining_misfit(course: Course) -> list[Finding]:
     headline = (
         "Misfit remains" if checked is course.chosen else f"Misfit remained at the last check, of {step_name(checked)}"
     )
-    detail = []
+    detail = [f"Besides, {listed(meanings[1:])}."] if meanings[1:] else []
     if "composition" in families:
         detail.append(
             "No model here lets composition change along the tree. Unrelated taxa of like composition may still be "
@@ -180,4 +180,4 @@ def _remaining_misfit(course: Course) -> list[Finding]:
         detail.append("No single tree describes such data, as after recombination or among genes of different history.")
     if not (is_sure := fails_beyond_doubt(checked.check)):
         detail.append("The misfit is slight, and may be a false alarm.")
-    return [Finding("bad" if is_sure else "caution", f"{headline}: {listed(meanings)}", " ".join(detail))]
+    return [Finding("bad" if is_sure else "caution", f"{headline}: {meanings[0]}", " ".join(detail))]

@@ -44,12 +44,12 @@ def make_report(result: RepairResult, basis: RepairBasis) -> Report:
         sections=[
             Section("The clades", _clade_items(result, basis)),
             Section("The steps", _step_items(result, basis)),
-            Section(f"The posterior under {step_name(chosen)}", fitted),
+            Section(f"The posterior under {step_name(chosen)}", fitted, is_folded=True),
             *drift_sections(basis.drift, basis.trees[1]),
         ],
         methods=_methods(result, basis),
         citations=["Bollback 2002", *CROSS_VALIDATION_CITATIONS, *(SAMPLING_CITATIONS * basis.has_own_posterior)],
-    )
+    ).leading_with("trees")
 
 
 def _clade_items(result: RepairResult, basis: RepairBasis) -> list[Plot | Table]:

@@ -67,6 +67,7 @@ def make_report(result: RunResult, basis: RunBasis) -> Report:
                     f"{run.alignment.taxa[0]}.",
                 )
             ],
+            is_folded=True,
         ),
     ]
     if not result.models.empty:

@@ -47,12 +47,13 @@ def make_report(result: SupportResult, basis: SupportBasis) -> Report:
             "The verdict follows the posterior probability. Report the Bayes factor against the rival. The other one "
             "only compares the probability with the prior's, so among many taxa it can be large for a rejected group."
         )
-        sections.append(Section("Monophyly", [Table(_compact(result.clades[_CLADE_COLUMNS]), caption)]))
+        sections.insert(0, Section("Monophyly", [Table(_compact(result.clades[_CLADE_COLUMNS]), caption)]))
     methods, citations = _methods(result, basis)
+    others = len(basis.findings) - len(result.clades)  # The groups that were asked about come first.
     return Report(
         "Is this support an artefact?",
         basis.subject,
-        basis.findings,
+        [*basis.findings[others:], *basis.findings[:others]],
         _steps(result, basis),
         sections,
         methods,
@@ -170,7 +171,7 @@ def _topology_section(result: SupportResult, basis: SupportBasis) -> Section:
         if absent := len(np.unique(run)) - len(np.unique(run[visits])):
             caption += f" {counted(absent, 'run')} never visited it."
         items.append(Plot("regeneration", caption, draw, (4.5, 4.0)))
-    return Section("Topologies and mixing", items)
+    return Section("Topologies and mixing", items, is_folded=True)
 
 
 def _methods(result: SupportResult, basis: SupportBasis) -> tuple[str, list[str]]:

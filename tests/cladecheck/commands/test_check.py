@@ -14,7 +14,7 @@ from seeds import fixed_seeds
 
 import cladecheck
 from cladecheck._commands.check.diagnoses import Diagnosis
-from cladecheck._commands.check.vocabulary import label
+from cladecheck._commands.vocabulary import label, with_plain_names
 from cladecheck._report import Finding
 from ppc.plan import Column
 from ppc.statistics import registry
@@ -232,3 +232,6 @@ def test_every_built_in_statistic_has_a_name_in_plain_words():
     labels = [label(Column(one, "all")) for one in registry.built_in()]
     assert len(set(labels)) == len(labels)
     assert not any("_" in one for one in labels)
+    reason = "topology: {} is too high; composition: {} in a_b is too low; custom: my_own is too high"
+    plain = reason.format("90% point of tree distances", "chi-square")
+    assert with_plain_names(reason.format("rf_q0.9", "matched_chi2")) == plain

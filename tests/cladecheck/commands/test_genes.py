@@ -232,7 +232,7 @@ def test_a_gene_on_which_every_test_was_blind_is_untested(loci, tmp_path):
     result = cladecheck.genes(long, level=0.02, **options)
     (gene,) = result.genes.itertuples()
     assert (gene.verdict, gene.uninformative, gene.misfit) == ("adequate", "topology", abs(gene.effect_composition))
-    assert "topology could not be tested in 1 of 1 adequate gene" in result.summary()
+    assert "Topology could not be tested in 1 of 1 adequate gene" in result.summary()
     long.write_text(long.read_text().replace(rows["a"], rows["a"].replace("A", "G")))
     page = cladecheck.genes(long, **options | {"output": tmp_path / "drift", "keep": None}).output / "report.html"
     assert "Most genes fail" in page.read_text()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cladecheck._commands.check.findings import family_finding
 from cladecheck._commands.check.result import CheckBasis
-from cladecheck._commands.check.vocabulary import title
+from cladecheck._commands.vocabulary import title
 from cladecheck._inputs.sources import untested_between
 from cladecheck._report import Finding, Step
 from ppc.loci.pooling import LociCheck

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from cladecheck._commands.check.findings import folded
 from cladecheck._commands.check.loci.findings import describe_origin
 from cladecheck._commands.check.loci.result import LociBasis, LociResult
-from cladecheck._commands.check.vocabulary import title
+from cladecheck._commands.vocabulary import title
 from cladecheck._inputs.sources import untested_between
 from cladecheck._report import BLUE, GREY, RED, Level, Plot, Report, Section, Table
 from cladecheck._report.methods import PROGRAM

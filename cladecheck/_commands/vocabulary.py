@@ -1,6 +1,9 @@
 """What families and statistics are called in sentences and figures. Tables keep their identifiers."""
 
+import re
+
 from ppc.plan import WHOLE, Column
+from ppc.statistics.registry import built_in
 from ppc.statistics.statistic import Statistic
 
 _TITLES = {
@@ -116,6 +119,12 @@ def label(column: Column) -> str:
 
 def meaning(statistic: Statistic, *, is_above: bool) -> str:
     return _words(statistic)[1 + is_above]
+
+
+def with_plain_names(reason: str) -> str:
+    """A reason of genes.tsv, where each statistic follows its family and a colon."""
+    labels = {one.name: _words(one)[0] for one in built_in()}
+    return re.sub(r"(?<=: )[\w.]+(?= i[sn] )", lambda found: labels.get(found[0], found[0]), reason)
 
 
 def _words(statistic: Statistic) -> tuple[str, str, str]:
