@@ -63,7 +63,8 @@ def select(
             raise InputError(f"Unknown statistic {word!r}. Choose among: {', '.join(choices)}.")
         if not (matches := [one for one in matches if has_clock or one.needs != "clock"]):
             raise InputError(
-                f"The statistic {word} needs an analysis with a clock, whose trees are in units of time. Leave it out."
+                f"The statistic {word} is for `check` or `genes` on an analysis with a clock, whose trees are in units "
+                f"of time. Leave it out."
             )
         usable = {one.name for one in matches if not {datatype, *within}.isdisjoint(one.datatypes)}
         if not usable:

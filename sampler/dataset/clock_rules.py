@@ -13,6 +13,9 @@ from sampler.models.clocks.clock import IN_TIME, LAWS, TREE_PRIORS, UNIT, Clock
 from sampler.models.clocks.densities import log_normaliser
 from sampler.models.model import Model
 from sampler.models.priors import Prior
+from sampler.names import TaxonIndex
+from sampler.trees.constraints import Constraint
+from sampler.trees.newick import parse_newick
 
 NO_CLOCK = "none"
 CLOCKS = (NO_CLOCK, "strict", "relaxed")
@@ -93,13 +96,27 @@ def _check_priors(clock: Clock, n_taxa: int, notes: list[str]) -> None:
         notes.append(f"{fault} {oldest:g}, nearly always. It will press the root against that tip: give a wider one.")
 
 
+def rooted_clades(newick: str, taxa: tuple[str, ...], translate: Mapping[str, str]) -> tuple[Constraint, ...]:
+    """Every clade of these taxa, or none unless the tree has two branches at its root."""
+    nodes, index = parse_newick(newick)[0], TaxonIndex(taxa)
+    if nodes.parents.count(0) != 2 or "[&u]" in newick.lower():
+        return ()
+    below: list[set[str]] = [set() for _ in nodes.parents]
+    for tip in nodes.tips():
+        row = index.find(translate.get(nodes.labels[tip], nodes.labels[tip]))
+        below[tip] = {taxa[row]} if row >= 0 else set()
+    for node in range(len(below) - 1, 0, -1):
+        below[nodes.parents[node]] |= below[node]
+    return tuple(map(Constraint, sorted({tuple(sorted(names)) for names in below if 1 < len(names) < len(taxa)})))
+
+
 def require_suited_to_clock(model: Model) -> None:
     if model.clock is None:
         return
     if model.fixed_tree is not None:
         raise InputError(
-            "A clock cannot be used with the file's fixed tree. Free the tree with --prior topology=uniform, or give "
-            "--clock none."
+            "A clock cannot be used with a fixed tree that has no root, or with fixed branch lengths. Free the tree "
+            "with --prior topology=uniform, or give --clock none."
         )
     if model.priors.topology.family != "uniform":
         raise InputError(

@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from sampler.alignment import STANDARD, Datatype
-from sampler.dataset.clock_rules import choose_clock, require_suited_to_clock
+from sampler.dataset.clock_rules import choose_clock, require_suited_to_clock, rooted_clades
 from sampler.dataset.constraints import NO_CONSTRAINTS, ConstraintOptions, constraint_notes, read_constraints
 from sampler.dataset.data_types import by_datatype, models_by_datatype
 from sampler.dataset.links import LinkRules
@@ -76,6 +76,7 @@ class ModelRules:
     fixed_lengths: bool = False
     from_file: bool = False
     announces_constraints: bool = True
+    fixed_clades: tuple[Constraint, ...] = ()  # of the fixed tree, if it was written with a root
     block_clock: BlockClock | None = None
     clock: Clock | None = None
 
@@ -210,6 +211,9 @@ def _read_constraints(rules: ModelRules, given: ConstraintOptions, notes: list[s
         rules.fixed_tree, rules.fixed_lengths = None, False
     if rules.fixed_tree is None:
         rules.tree_priors = replace(rules.tree_priors, constraints=read_constraints(rules.selection, given, notes))
+    elif rules.clock and rules.fixed_clades and not rules.fixed_lengths and "topology" not in rules.chosen_priors:
+        # Under a clock the root is fixed too, which forced clades can say and an unrooted tree cannot.
+        rules.fixed_tree, rules.tree_priors = None, replace(rules.tree_priors, constraints=rules.fixed_clades)
     # Whoever settled the names for several genes has told of them once.
     rules.announces_constraints = not any(isinstance(one, Constraint) for one in given or ())
 
@@ -286,6 +290,8 @@ def _read_mrbayes_block(
         taxa = dict(zip(selection.rows.tolist(), selection.alignment.taxa, strict=True))
         rules.block_clock = read_clock(analysis, divisions, taxa)
     _read_fixed_tree(rules, file, divisions)
+    if rules.block_clock and rules.fixed_tree is not None and not (rules.fixed_clades or rules.block_clock.obstacle):
+        rules.block_clock = replace(rules.block_clock, obstacle="a fixed tree that has no root")
     for datatype in selection.alignment.sites_by_datatype() if states_a_model else ():
         if datatype not in rules.chosen_models:
             notes += _notes_on_defaults(file, [one for one, own, _ in typed if own == datatype], datatype)
@@ -327,9 +333,10 @@ def _read_fixed_tree(rules: ModelRules, file: DataFile, divisions: list[Division
         command, translate = file.trees[fold(name)]
         numbers = {str(number): taxon for number, taxon in enumerate(file.matrix.taxa, 1)}
         rules.fixed_lengths = option == "brlenspr"
+        text = re.sub(r"^[^=]*=", "", command.body) + ";"
         try:
             rules.fixed_tree = from_newick(
-                re.sub(r"^[^=]*=", "", command.body) + ";",
+                text,
                 rules.selection.alignment.taxa,
                 translate=translate or numbers,
                 default_length=None if rules.fixed_lengths else 0.1,
@@ -337,3 +344,4 @@ def _read_fixed_tree(rules: ModelRules, file: DataFile, divisions: list[Division
             )
         except InputError as error:
             raise command.error(str(error)) from None
+        rules.fixed_clades = rooted_clades(text, rules.selection.alignment.taxa, translate or numbers)

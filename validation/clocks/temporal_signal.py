@@ -80,11 +80,12 @@ def trial(kind: str, seed: int) -> Record:
     models = {"dated": replace(unpartitioned(parse_model("HKY"), SITES), clock=clock)}
     pilots = sample_models(alignment, models, EFFORT, seed=seed, context=Context())
     known = estimate_marginals(alignment, models, EFFORT, seed=seed, context=Context(), pilots=pilots)
-    signal = weigh_dates(alignment, models, known, EFFORT, seed=seed, context=Context())
+    signal = weigh_dates(alignment, models, known, pilots, EFFORT, seed=seed, context=Context())
     low, high = highest_density_interval(pilots["dated"].clock.trees.ages[:, -1])
     return {
         "kind": kind,
-        "averaged": signal.factor.two_ln_bf,
+        "deciding": signal.factor.two_ln_bf,
+        "averaged": signal.averaged.two_ln_bf,
         "strict": signal.factor_under("strict").two_ln_bf,
         "converged": not any(one.problems for one in signal.marginals.values()),
         "covered": bool(low <= history.ages[-1] <= high),
@@ -96,9 +97,10 @@ def summary(trials: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "data": KINDS[kind],
-            "signal": share(own["averaged"] > DEFAULT_THRESHOLD),
+            "signal": share(own["deciding"] > DEFAULT_THRESHOLD),
+            "without the clades": share(own["averaged"] > DEFAULT_THRESHOLD),
             "by a strict clock alone": share(own["strict"] > DEFAULT_THRESHOLD),
-            "2 ln BF": "{:.0f}, {:.0f}, {:.0f}".format(*own["averaged"].quantile([0, 0.5, 1])),
+            "2 ln BF": "{:.0f}, {:.0f}, {:.0f}".format(*own["deciding"].quantile([0, 0.5, 1])),
             "root covered": share(own["covered"]) if kind in ("true", "uneven") else "",
             "unconverged": (~own["converged"]).sum(),
             "CPU seconds": own["seconds"].mean().round(1),

@@ -35,11 +35,12 @@ def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
     if filtered := _allow_for_removed_sites(check, invocation, symptoms) or _allow_for_coding(check, invocation):
         return [filtered, *steps]
     # The clock, and composition that changes along the sites, have diagnoses with their own remedies.
-    found = cures(Case(invocation.source.alignment, check.plan.model, symptoms, invocation.divisions))
+    has_own_clock = check.plan.model.clock is not None
+    found = cures(Case(invocation.source.alignment, check.plan.model, symptoms, invocation.divisions, has_own_clock))
     steps += _enrich_the_model(check, invocation, symptoms, found)
     if "composition" in failed:
         steps.append(_handle_composition(check, invocation))
-    if "tree_length" in failed and not check.plan.model.clock:
+    if "tree_length" in failed and not has_own_clock:
         steps.append(_change_the_length_prior(check, invocation))
     if invocation.alignment is None and not all(step.command for step in steps):
         steps.append(Step("This source has its own model. To try a change here, give its sequences as one alignment."))

@@ -181,7 +181,9 @@ def evidence(
             )
             marginals = with_tree_parameters(marginals, models, data.n_taxa)
             if not prior_only:
-                signal = weigh_dates(data, models, marginals, effort, seed=seed, context=context.within("dates"))
+                signal = weigh_dates(
+                    data, models, marginals, sampled, effort, seed=seed, context=context.within("dates")
+                )
             choice = choose(
                 {name: marginal.estimates[method] for name, marginal in marginals.items()},
                 {name: marginal.parameters for name, marginal in marginals.items()},

@@ -8,8 +8,6 @@ from cladecheck._report import Finding, Section, Table
 from modelchoice.evidence.clocks import CLOCK_NAMES, NOT_CONVERGED, NOT_SHOWN, PRESENT, TemporalSignal
 from sampler.models.model import Model
 
-AVERAGED = "averaged"
-
 
 def temporal_table(signal: TemporalSignal) -> pd.DataFrame:
     rows = [
@@ -21,12 +19,13 @@ def temporal_table(signal: TemporalSignal) -> pd.DataFrame:
         }
         for clock in CLOCK_NAMES
     ]
-    return pd.DataFrame([*rows, {"clock": AVERAGED, **vars(signal.factor)}])
+    both = {"averaged": signal.averaged, "given the clades": signal.factor}
+    return pd.DataFrame([*rows, *({"clock": name, **vars(factor)} for name, factor in both.items())])
 
 
 def temporal_finding(signal: TemporalSignal, threshold: float) -> Finding:
     factor, verdict = signal.factor, signal.verdict(threshold)
-    size = f"Over both clocks, 2 ln BF for the dates is {factor.two_ln_bf:.1f} (standard error {factor.std_error:.1f})."
+    size = f"Given the clades, 2 ln BF for the dates is {factor.two_ln_bf:.1f} (standard error {factor.std_error:.1f})."
     if signal.has_own_priors:
         size += " The test takes the default priors on ages and the rate, so that yours cannot decide it."
     if verdict == PRESENT:
@@ -40,7 +39,9 @@ def temporal_finding(signal: TemporalSignal, threshold: float) -> Finding:
         remedy = f"That is too near {threshold:g} to call. A smaller --target-error may settle it."
         return Finding("caution", "The temporal signal is borderline", f"{size} {remedy}")
     meaning = f"It would take {threshold:g}. Do not estimate a rate or ages from these dates alone."
-    if signal.factor_under("strict").two_ln_bf > threshold:
+    if signal.averaged.two_ln_bf > threshold:
+        meaning += " Related taxa have similar dates, which flatters the dates but says nothing of the rate."
+    elif signal.factor_under("strict").two_ln_bf > threshold:
         meaning += (
             " A strict clock favours the dates, but rates that vary among branches explain the data about as well."
         )
@@ -62,7 +63,8 @@ def temporal_warnings(
 def temporal_section(signal: TemporalSignal) -> Section:
     caption = (
         f"Log marginal likelihoods by stepping-stone, for the substitution model and tree prior of {signal.candidate}. "
-        "The last row decides. Useless dates cost only a little, since the rate can then fall to 0."
+        "The last row decides: it leaves out what the dates gain just because related taxa were sampled together. "
+        "Useless dates cost only a little, since the rate can then fall to 0."
     )
     return Section("Temporal signal", [Table(temporal_table(signal).round(2), caption)])
 
@@ -70,6 +72,7 @@ def temporal_section(signal: TemporalSignal) -> Section:
 def temporal_methods(signal: TemporalSignal) -> str:
     return (
         "Temporal signal was tested by the Bayes factor for the sampling dates against simultaneous sampling (Duchene "
-        "et al. 2020), with each averaged over a strict and a relaxed clock, and with the same prior on the tree in "
-        f"substitutions per site: 2 ln BF was {signal.factor.two_ln_bf:.1f}."
+        "et al. 2020), with each averaged over a strict and a relaxed clock, with the same prior on the tree in "
+        "substitutions per site, and conditional on the clades that both found: "
+        f"2 ln BF was {signal.factor.two_ln_bf:.1f}."
     )

@@ -60,6 +60,7 @@ from ppc.plan import check_missing_choice
 from ppc.statistics.registry import identify
 from sampler.dataset.data_types import model_texts
 from sampler.errors import InputError
+from sampler.formats.dates.sources import date_file
 from sampler.messages import Note
 from sampler.models.prior_syntax import parse_priors, prior_warnings
 from sampler.models.syntax import parse_model
@@ -189,7 +190,7 @@ def genes(
         analysis = stack.enter_context(
             open_analysis(
                 "genes",
-                inputs=[*inputs, *as_list(partitions)],
+                inputs=[*inputs, *as_list(partitions), *as_list(date_file(selecting["dates"]))],
                 data=identify(usual.statistics),
                 settings=modelling
                 | sampling_settings(sampling)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cladecheck._commands.repair.findings import scheme_of, verdict_of
-from cladecheck._output.settings import model_name
+from cladecheck._output.settings import clock_phrase, model_name
 from remedy.clades import CladeFates
 from remedy.ladder import Attempt, Course
 from sampler.names import join_names
@@ -30,7 +30,7 @@ def _row(number: int, attempt: Attempt, families: dict[str, None]) -> dict[str, 
     scores, gain, verdicts = attempt.scores, attempt.gain, attempt.check.verdicts if attempt.check else {}
     return {
         "step": number,
-        "model": model_name(attempt.model),
+        "model": model_name(attempt.model) + clock_phrase(attempt.model),
         "scheme": scheme_of(attempt),
         "reason": attempt.cure.reason if attempt.cure else "the model that was given",
         "loo": scores.loo.sum() if scores else math.nan,

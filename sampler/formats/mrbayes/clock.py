@@ -72,7 +72,6 @@ def read_clock(analysis: MrBayesState, divisions: list[Division], taxa: dict[int
         and choice("samplestrat", ["random", "diversity", "cluster", "fossiltip"]) != "random",
         "a population that changes in size": tree == "coalescence"
         and (expand(growth.choice, ["fixed"]) is None or any(_numbers(growth, 1))),
-        "a fixed topology": any(one.choice("topologypr", "") == "fixed" for one in divisions),
     }
     if obstacle := next((words for words, holds in obstacles.items() if holds), ""):
         return BlockClock(setting, obstacle)

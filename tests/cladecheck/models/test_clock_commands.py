@@ -95,7 +95,7 @@ def test_reversed_dates_show_no_signal_and_every_clock_is_a_candidate(tmp_path):
     assert table["parameters"].diff().iloc[1] == (5 + 2) - 9
     by_clock = read_tsv(tmp_path / "temporal_evidence.tsv").set_index("clock")
     assert by_clock.at["strict", "with_dates"] == pytest.approx(table.at["strict", "log_marginal"])
-    assert by_clock.at["averaged", "two_ln_bf"] < 6
+    assert by_clock.at["given the clades", "two_ln_bf"] <= by_clock.at["averaged", "two_ln_bf"] < 6
     assert result.temporal_signal == read_result(tmp_path)["temporal_signal"]["verdict"] != "present"
 
 

@@ -87,6 +87,20 @@ def test_an_option_overrides_just_what_it_names(tmp_path):
     assert any("prior on treeage is not applied" in note for note in dated.notes)
 
 
+def test_a_fixed_tree_keeps_its_root_under_a_clock(tmp_path):
+    def fixed(newick, **options):
+        commands = "prset brlenspr=clock:uniform topologypr=fixed(t);"
+        text = nexus(after=f"begin trees; tree t = {newick}; end; begin mrbayes; {commands} end;")
+        return load_dataset(save(tmp_path, text), **options).model
+
+    model = fixed("[&R] (((one,three),two),four)")
+    assert [one.taxa for one in model.priors.constraints] == [("one", "three"), ("one", "three", "two")]
+    assert (model.clock.law, model.fixed_tree) == ("strict", None)
+    assert fixed("(((one,three),two),four)", clock="none").fixed_tree is not None
+    assert fixed("((one,three),two,four)").clock is None
+    assert "has no root" in refusal(fixed, "((one,three),two,four)", clock="strict")
+
+
 def test_a_folder_of_the_first_release_does_not_follow_the_block(tmp_path):
     with molecules_only(True):
         dataset = load(tmp_path, "prset brlenspr=clock:uniform;")

@@ -5,11 +5,12 @@ import numpy as np
 from cladecheck._inputs.folders import StoredRun
 from cladecheck._report import Finding
 from sampler.models.clocks.clock import Clock
+from sampler.posterior.clock import ClockSample
 from sampler.posterior.intervals import CREDIBLE_LEVEL, highest_density_interval
 from sampler.trees.time_trees import TimeTrees
 
 # A rate whose central 95% interval spans more than this factor was not set by the dates.
-UNDETERMINED_RATE = 20
+UNDETERMINED_RATE, _TAILS = 20, (0.025, 0.975)
 # At or above this coefficient of variation, branches differ several-fold in rate.
 UNEVEN_RATES = 1.0
 
@@ -34,6 +35,8 @@ def age_findings(run: StoredRun) -> list[Finding]:
         detail = f"Its 95% interval is {low:.4g} to {high:.4g}." if low < high else "Its age was fixed."
     if not clock.has_time_scale:
         detail += " Without --dates or a prior on clockrate, ages are only relative."
+    if _is_undetermined(clock, sample):
+        return [Finding("caution", "The age of the root is not determined", f"{detail} That rests on the priors.")]
     findings = [Finding("neutral", headline, detail)]
     if (share := _share_of_best_root(sample.trees)) < CREDIBLE_LEVEL:
         detail = f"Its most probable branch has a probability of {share:.2f}. Its age is taken over all its places."
@@ -48,6 +51,11 @@ def age_findings(run: StoredRun) -> list[Finding]:
     return findings
 
 
+def _is_undetermined(clock: Clock, sample: ClockSample) -> bool:
+    least, most = np.quantile(sample.mean_rate, _TAILS)
+    return clock.dates is not None and bool(most > UNDETERMINED_RATE * least)
+
+
 def _share_of_best_root(trees: TimeTrees) -> float:
     keys = trees.unrooted().edge_keys()[np.arange(len(trees)), trees.root_edges()]
     return np.unique(keys, return_counts=True)[1].max() / len(trees)
@@ -59,8 +67,8 @@ def age_doubts(run: StoredRun) -> list[Finding]:
     if clock is None or sample is None or run.settings.prior_only:
         return []
     doubts = []
-    least, most = np.quantile(sample.mean_rate, [0.025, 0.975])
-    if clock.dates and most > UNDETERMINED_RATE * least:
+    if _is_undetermined(clock, sample):
+        least, most = np.quantile(sample.mean_rate, _TAILS)
         detail = (
             f"It could be anywhere from {least:.2g} to {most:.2g}, and how low it goes is up to its prior. Do not "
             "publish these ages. Add older samples, or give a rate from elsewhere with --prior clockrate=."
