@@ -2,8 +2,8 @@
 
 Three things can make that comparison mislead, and each is closed here. If the two models have different priors on the
 tree's depth, the Bayes factor measures those priors. So both take the defaults, under which the undated model is the
-dated one at a rate of 0. Under a strict clock, tips that differ in rate gain from any dates that happen to sort them. So
-each side is averaged over a strict and a relaxed clock. And a dated tree prior expects samples of one date to be
+dated one at a rate of 0. Under a strict clock, tips that differ in rate gain from any dates that happen to sort them.
+So each side is averaged over a strict and a relaxed clock. And a dated tree prior expects samples of one date to be
 related, which they are in any structured population. So what the dates gain by foretelling the clades is taken out.
 """
 
@@ -100,7 +100,7 @@ def weigh_dates(
     seed: int,
     context: Context,
 ) -> TemporalSignal | None:
-    """For the best of the `models` that have dates, if any has. What is `known` of them, and their `pilots`, are reused."""
+    """For the best of the `models` that have dates, if any has. Their `known` results and `pilots` are reused."""
     clocks = {name: model.clock for name, model in models.items() if model.clock and model.clock.dates}
     if not clocks:
         return None
