@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sampler.errors import InputError
 from sampler.formats.dates.sources import read_dates
-from sampler.formats.mrbayes.clock import BlockClock
+from sampler.formats.mrbayes.clock import FREE_RATE_FAULT, BlockClock
 from sampler.formats.mrbayes.model import clock_not_applied
 from sampler.formats.selection import Selection
 from sampler.messages import Note, offer
@@ -53,6 +53,17 @@ def choose_clock(
     if block:
         built = _with_priors_of(block, built, dates is not None or ("clockrate" in priors and not block.dates), notes)
     built = built.with_priors(priors)
+    if block and block.has_idle_dates and dates is None:
+        notes.append(
+            f"{block.setting.where}: as in MrBayes, the tips' calibrations are not applied without a clockratepr or "
+            "nodeagepr=calibrated."
+        )
+    if (
+        block
+        and block.tree == built.tree == "coalescent"
+        and dict(block.stated).get("clockrate", UNIT).family != "fixed"
+    ):
+        notes.append(f"{block.setting.where}: {FREE_RATE_FAULT}")
     if block and block.dates and built.parameters()["clockrate"].prior == UNIT:
         notes.append(
             f"{block.setting.where}: the tips are dated, but the clock rate is fixed at MrBayes's default of one "

@@ -14,10 +14,19 @@ from sampler.words import some_of
 
 FROM_NAMES = "names"
 
-_WITH_UNDERSCORES = re.compile(r"(?<![^\W_])((?:1[6-9]|20)\d\d_[01X]\w(?:_[0-3X]\w)?|[0-3]\d_[0-3]\d_\d{4})$", re.I)
+_YEAR, _MONTH = r"(?:1[6-9]|20)\d\d", "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_IN_FIELDS = (
+    rf"{_YEAR}(?:_(?:[\dX]{{1,2}}|{_MONTH})){{1,2}}"
+    rf"|\d\d?_\d\d?_{_YEAR}|(?:\d\d?_)?{_MONTH}_(?:\d\d?_)?{_YEAR}"
+)
+_WITH_UNDERSCORES = re.compile(rf"(?<![^\W_])({_IN_FIELDS})$", re.I)
 _LAST_FIELD = re.compile(r"[|_@ ]([^|_@ ]+)$")
 # In A/HK/1/1968 only the year is part of the date.
-_AFTER_ANY_MARK = re.compile(r"[-/.](\d{4}(?:-[\dX]{2}){1,2}|\d\d?-?[A-Z]{3}-?\d{4}|\d{4}(?:\.\d+)?)$", re.I)
+_IN_ONE_FIELD = (
+    rf"\d{{4}}(?:[-./][\dX]{{2}}){{2}}|\d{{4}}-[\dX]{{2}}"
+    rf"|\d\d[-.]\d\d[-.]\d{{4}}|(?:\d\d?-?)?{_MONTH}-?\d{{4}}"
+)
+_AFTER_ANY_MARK = re.compile(rf"[-/.]({_IN_ONE_FIELD}|\d{{4}}(?:\.\d+)?)$", re.I)
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,7 @@ def _listed(source: ListedDates, taxa: Sequence[str]) -> list[str]:
 def _ends_of_names(taxa: Sequence[str], label: str) -> list[str]:
     """A name may end in a number for other reasons, so all must end alike."""
     patterns = [_LAST_FIELD, _AFTER_ANY_MARK]
+    # Among names that end in a plain year, x_1_2_2019 is more likely a strain's number and that year.
     if 2 * sum(bool(_WITH_UNDERSCORES.search(name)) for name in taxa) > len(taxa):
         patterns.insert(0, _WITH_UNDERSCORES)
     ends = []

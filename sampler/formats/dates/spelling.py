@@ -64,9 +64,10 @@ def tip_dates(
 ) -> TipDates:
     """`others` are further dates of the same list, which may show whether the day or the month comes first."""
     order, spans = _order(written, others, notes, source), []
-    for one in written:
+    texts = [_cleaned(one.text) for one in written]
+    for one, text in zip(written, texts if are_ages else _with_months(texts, source), strict=True):
         try:
-            spans.append(_span(_cleaned(one.text), order))
+            spans.append(_span(text, order))
         except _UnreadableError as error:
             raise InputError(f"{one.where}: the date of {shorten(one.taxon)}, {shorten(one.text)}, {error}") from None
     taxa = tuple(one.taxon for one in written)
@@ -113,6 +114,28 @@ def tip_dates(
 def _cleaned(text: str) -> str:
     text = " ".join(re.sub("[\u2010-\u2015\u2212]", "-", text).lower().split()).lstrip("=").strip("'\" ")
     return _TIME_OF_DAY.sub("", text)
+
+
+def _with_months(texts: list[str], source: str) -> list[str]:
+    """2019.11, 11.2019 and 201911 look like numbers. The other dates show whether they are November."""
+    year, month = "((?:1[6-9]|20)[0-9]{2})", "(0[1-9]|1[0-2])"
+
+    def rewritten(pattern: str, replacement: str) -> list[str]:
+        return [re.sub(f"^{pattern}$", replacement, text) for text in texts]
+
+    if any(re.fullmatch(rf"{year}\.\d\d?\.\d\d?", text) for text in texts):
+        return rewritten(rf"{year}\.(\d\d?)", r"\1-\2")
+    if all(re.search(year, text) for text in texts):
+        texts = rewritten(rf"(\d\d?)\.{year}", r"\2-\1")
+    if all(re.fullmatch(rf"{year}({month}(\d\d)?)?", text) for text in texts):
+        return rewritten(year + month, r"\1-\2")
+    decimals = [text for text in texts if re.fullmatch(rf"{year}\.\d*[1-9]\d*", text)]
+    if len(decimals) > 1 and all(re.fullmatch(rf"{year}\.(1|{month})", text) for text in decimals):
+        raise InputError(
+            f"{source}: {some_of(decimals, 3)} are ambiguous: they may be months or decimal years. Write a month as "
+            "2019-11, or a decimal year with three decimals."
+        )
+    return texts
 
 
 def _order(written: Sequence[WrittenDate], others: Iterable[str], notes: list[str], source: str) -> Order:

@@ -16,14 +16,17 @@ from sampler.words import some_of
 
 Row = tuple[int, list[str]]
 
+# These count backwards whatever else a heading says, as in "Radiocarbon date (cal BP)".
+_BACKWARDS = r"\b((?:cal|y|yr|k)?b ?p|before|ago|ma|mya|ka|kya|bce?)\b"
+_AGES = rf".*{_BACKWARDS}.*|(?!.*\bdate).*\b(ages?|heights?)\b.*"
 # Headings, from the surest. Sequence databases list the host's age, and the date of submission, beside the date.
 _HEADINGS = (
     r"((collection|sampling|sample|isolation|tip|num|decimal) ?)?dates?",
     r".*(collect|sampl|isolat).*(date|year|time).*|.*(date|year).*(collect|sampl|isolat).*",
-    r"(?!.*(submi|releas|updat|publi|birth|\bage|\bbp\b|before|\bago\b)).*\b(dates?|years?|time|days?)\b.*",
-    r".*\b(ages?|heights?|bp|ybp|before present|ago|ma|mya|ka|kya)\b.*",
+    rf"(?!.*(submi|releas|updat|publi|birth|\bage|{_BACKWARDS})).*\b(dates?|years?|time|days?)\b.*",
+    rf"(?!.*(host|patient|length|size))({_AGES})",
 )
-_AGES = re.compile(r"(?!.*\bdate)" + _HEADINGS[-1])
+_YEAR = re.compile(r"\b(1[6-9]|20)\d\d\b")
 
 
 def read_date_table(path: Path, taxa: Sequence[str], notes: list[str]) -> TipDates:
@@ -59,7 +62,7 @@ def read_date_table(path: Path, taxa: Sequence[str], notes: list[str]) -> TipDat
         [written[taxon] for taxon in range(len(taxa))],
         notes,
         source=str(path),
-        are_ages=bool(header and _AGES.fullmatch(header[places[0]])),
+        are_ages=bool(header and re.fullmatch(_AGES, header[places[0]])),
         others=[date_in(cells) for _, cells in rows],
     )
 
@@ -115,11 +118,17 @@ def _date_columns(path: Path, above: list[list[str]], rows: list[list[str]], nam
             if pattern != _HEADINGS[0] and {"year", "month"} <= set(header):
                 return header, [header.index(part) for part in ("year", "month", "day") if part in header]
             places = [place for place, word in enumerate(header) if place != names and re.fullmatch(pattern, word)]
+            if places and pattern == _HEADINGS[-1]:
+                # An age may be the host's, beside dates under a heading that is not known here.
+                years = (one for one in holds_dates if all(_YEAR.search("".join(row[one : one + 1])) for row in rows))
+                places = sorted({*places, *(one for one in years if one < len(header))})
             if len(places) == 1 and not is_date(header[places[0]]):
                 return header, places
             if len(places) > 1:
                 several = some_of(header[place] for place in places)
-                raise InputError(f"{path}: several columns could hold the dates ({several}). Head just one `date`.")
+                raise InputError(
+                    f"{path}: several columns could hold the dates ({several}). Keep just one, or head it `date`."
+                )
     others = [
         column
         for column in range(width)

@@ -26,6 +26,10 @@ _PRIORS = {
 }
 # Our population size is the mean time until two lineages join, which is MrBayes's times this.
 _GENE_COPIES = {"haploid": 1.0, "diploid": 2.0, "zlinked": 1.5}
+FREE_RATE_FAULT = (
+    "Under its coalescent, MrBayes 3.2.7a draws a free clock rate below its prior, the more so with more taxa. "
+    "Its rate and ages will differ from ours."
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class BlockClock:
     """`stated` are the priors that the block sets, and `implied` MrBayes's defaults for the others.
 
     If there is an `obstacle`, in words, the clock cannot be followed. `setting` is its `brlenspr`.
+    `has_idle_dates` says that it calibrates tips, which MrBayes would ignore.
     """
 
     setting: Setting
@@ -42,6 +47,7 @@ class BlockClock:
     dates: TipDates | None = None
     stated: tuple[tuple[str, Prior], ...] = ()
     implied: tuple[tuple[str, Prior], ...] = ()
+    has_idle_dates: bool = False
 
 
 def read_clock(analysis: MrBayesState, divisions: list[Division], taxa: dict[int, str]) -> BlockClock | None:
@@ -58,7 +64,9 @@ def read_clock(analysis: MrBayesState, divisions: list[Division], taxa: dict[int
     calibrated = {
         node: one for node, one in analysis.calibrations.items() if expand(one.choice, ["unconstrained"]) is None
     }
-    is_dated = choice("nodeagepr", ["unconstrained", "calibrated"]) == "calibrated"
+    # MrBayes also applies the calibrations as soon as the clock has a rate other than 1.
+    has_rate = "clockratepr" in settings and _prior("clockrate", settings["clockratepr"]) != UNIT
+    is_dated = has_rate or choice("nodeagepr", ["unconstrained", "calibrated"]) == "calibrated"
     tips = {row: calibrated[row] for row in taxa if row in calibrated and is_dated}
     growth = settings.get("growthpr", Setting("fixed", ("0",)))
     obstacles = {
@@ -81,8 +89,13 @@ def read_clock(analysis: MrBayesState, divisions: list[Division], taxa: dict[int
     if share := settings.get("sampleprob"):
         stated["sampleprob"] = _checked("sampleprob", f"fixed({share.choice})", share)
     implied = {name: default for name, (_, default) in _PRIORS.items() if name not in stated}
-    both = (tuple((name, _scaled(one, scales.get(name, 1))) for name, one in own.items()) for own in (stated, implied))
-    return BlockClock(setting, "", _LAWS[law], _TREES[tree], _tip_dates(tips, taxa), *both)
+    is_idle = not is_dated and not calibrated.keys().isdisjoint(taxa)
+    stated_priors, implied_priors = (
+        tuple((name, _scaled(one, scales.get(name, 1))) for name, one in own.items()) for own in (stated, implied)
+    )
+    return BlockClock(
+        setting, "", _LAWS[law], _TREES[tree], _tip_dates(tips, taxa), stated_priors, implied_priors, is_idle
+    )
 
 
 def _numbers(setting: Setting, count: int) -> list[float]:
@@ -166,6 +179,7 @@ def clock_commands(clock: Clock, notes: list[str]) -> list[str]:
         words.append("nodeagepr=calibrated")
     if tree == "coalescent":
         commands.append("lset applyto=(all) ploidy=haploid")
+        notes += [FREE_RATE_FAULT] * (not written.parameters()["clockrate"].is_fixed)
     for name, one in written.parameters().items():
         if name == "sampleprob":
             words.append(f"sampleprob={one.prior.arguments[0]:.10g}")

@@ -87,6 +87,15 @@ def test_an_option_overrides_just_what_it_names(tmp_path):
     assert any("prior on treeage is not applied" in note for note in dated.notes)
 
 
+def test_calibrated_tips_apply_when_mrbayes_applies_them(tmp_path):
+    block = "calibrate one=fixed(2); prset brlenspr=clock:coalescence"
+    with_rate, without = load(tmp_path, f"{block} clockratepr=exp(10);"), load(tmp_path, f"{block};")
+    assert with_rate.model.clock.dates.oldest == (2, 0, 0, 0)
+    assert any("draws a free clock rate below its prior" in note for note in with_rate.notes)
+    assert without.model.clock.dates is None
+    assert any("calibrations are not applied" in note for note in without.notes)
+
+
 def test_a_fixed_tree_keeps_its_root_under_a_clock(tmp_path):
     def fixed(newick, **options):
         commands = "prset brlenspr=clock:uniform topologypr=fixed(t);"

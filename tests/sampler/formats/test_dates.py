@@ -138,3 +138,36 @@ def test_dates_at_the_ends_of_names():
     assert "no date for 'outgroup'" in refusal(read, "names", ("a_1990", "b_2000", "outgroup"))
     assert "'NC_001477'" in refusal(read, "names", ("a_1990", "b_2000", "NC_001477"))
     assert "no years of four digits" in refusal(read, "names", ("a_98", "b_02", "c_99"))
+
+
+@pytest.mark.parametrize("heading", ["Date (cal BP)", "Radiocarbon date (years B.P.)", "Years before 1950", "Year BC"])
+def test_a_heading_that_counts_backwards_gives_ages(tmp_path, heading):
+    rows = "".join(f"{name},{age},900\n" for name, age in zip(TAXA, (1100, 1500, 2100, 1800), strict=True))
+    assert read_dates(save(tmp_path, f"name,{heading},length (bp)\n{rows}"), TAXA, []).oldest == (
+        1100,
+        1500,
+        2100,
+        1800,
+    )
+
+
+def test_a_hosts_age_is_not_taken_for_the_samples(tmp_path):
+    text = "name,age,Datum\n" + "".join(f"{name},30,{date}\n" for name, date in ROWS)
+    assert "several columns" in refusal(read, save(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "texts", [("2020.03", "2019.06.15"), ("03.2020", "2019-06-15"), ("03.2020", "11.2019"), ("202003", "201911")]
+)
+def test_a_month_that_looks_like_a_number(texts):
+    assert read(listed(*texts, "2018", "2017"))[0][0] == pytest.approx((2020 + 60 / 366, 2020 + 91 / 366), abs=1e-9)
+
+
+def test_months_and_decimals_that_cannot_be_told_apart():
+    assert "months or decimal years" in refusal(read, listed("2019.01", "2019.11", "2020.03", "2019"))
+    assert read(listed("2019.01", "2019.51", "2020.03", "2019"))[0][0] == (2019.01, 2019.01)
+
+
+@pytest.mark.parametrize("form", ["a_2020_3_{}", "a/{}-03-2020", "a_{}_Mar_2020", "a_March_{}_2020", "a/2020/03/{}"])
+def test_a_name_keeps_its_day_and_month(form):
+    assert read("names", (form.format(15), form.format(20)))[0][0] == pytest.approx((MID_MARCH,) * 2, abs=1e-9)
