@@ -26,9 +26,9 @@ from sampler.trees.clades import count_clades
 VIRUSES, DS1 = "{folder}/hard/ice_viruses_human.fasta", "{folder}/benchmarks/DS1.fasta"
 # The path, the model, the clock, and the cycles of each of the long analysis's runs.
 CASES = {
-    "DS1-strict": (DS1, "JC", Clock(), 6000),
-    "DS1-relaxed": (DS1, "JC", Clock("lognormal", "birthdeath"), 6000),
-    "viruses": (VIRUSES, "HKY", Clock("lognormal", "coalescent"), 4000),
+    "DS1-strict": (DS1, "JC", Clock(), 5000),
+    "DS1-relaxed": (DS1, "JC", Clock("lognormal", "birthdeath"), 20_000),
+    "viruses": (VIRUSES, "HKY", Clock("lognormal", "coalescent"), 3000),
     "Thermus": ("{folder}/hard/thermus.fasta", "HKY+G+NDCH", None, 8000),
     "primates": ("{examples}/primates.nex", "HKY+G+NDCH", None, 3000),
 }
