@@ -200,7 +200,8 @@ class RootedEngine(UnrootedEngine):
     def mend(self, chain: state.Chain, rng: np.random.Generator, *, is_rooted: bool = True) -> None:
         """Give the chain's topology, whose lengths are rough, all that it needs to be a sound state."""
         assert isinstance(chain, rooted.RootedChain)
-        law, chain.law = chain.law, rooted.FREE
+        # A clock's reference knows nothing of free lengths.
+        law, reference, chain.law, chain.reference = chain.law, chain.reference, rooted.FREE, rooted.RootedTables()
         self._read_lengths(chain)
         if self.model.clock:
             settle_greedily(self, chain, CYCLES_BEFORE_DATING)
@@ -211,7 +212,7 @@ class RootedEngine(UnrootedEngine):
             target = rng.choice(self.n_nodes, p=found.lengths[0] / found.lengths.sum())
             found = rerooted(self.layout, found, int(target), rng.uniform(0.1, 0.9))
         set_tree(chain, found.trees)
-        chain.coordinates[:], chain.law = found.coordinates[0], law
+        chain.coordinates[:], chain.law, chain.reference = found.coordinates[0], law, reference
         if not self.model.clock:
             self._read_lengths(chain)
 
@@ -219,11 +220,8 @@ class RootedEngine(UnrootedEngine):
         """As the factors of a tree without a clock, within its prior."""
         down, shortest, longest = chain.taxon_rooting, self.tree_prior.shortest, self.tree_prior.longest
         root_at(chain.tree, down, 0, 0)
-        margin, pair = (
-            min(SHORTEST_ADOPTED, (longest - shortest) / 4),
-            [down.left[down.order[1]], down.right[down.order[1]]],
-        )
-        lengths = down.stem.clip(shortest + margin, longest - margin)
+        margin, root = min(SHORTEST_ADOPTED, (longest - shortest) / 4), down.order[1]
+        lengths, pair = down.stem.clip(shortest + margin, longest - margin), [down.left[root], down.right[root]]
         lengths[pair] *= min((longest - margin) / lengths[pair].sum(), 1)
         chain.log_factors[:] = np.log(lengths)
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sampler.alignment import Alignment
+from sampler.kernels.rooted.density import SMALLEST_SHARE
 from sampler.mcmc.coordinates import codings
 from sampler.mcmc.coordinates.codings import Free
 from sampler.mcmc.coordinates.layout import Layout
@@ -16,8 +17,6 @@ from sampler.models.parts.drift import DRIFT
 from sampler.models.priors import Prior
 from sampler.trees.arrays import Trees
 from sampler.trees.constraints import AllowedTrees
-
-SMALLEST_SHARE = 1e-10
 
 
 @dataclass(eq=False)

@@ -38,7 +38,7 @@ from sampler.kernels.rooted.tree import (
 from sampler.kernels.state import FITTED_LENGTH, MULTIPLIED_LENGTH, Conditional
 from sampler.kernels.tree import focus_ends, focus_length, slot_of
 
-# An age's step has two humps, this far out and this wide (Yang and Rodriguez 2013). It wastes no likelihood on staying.
+# A step has two humps, this far out and this wide (Yang and Rodriguez 2013). It wastes no likelihood on staying.
 HUMP, HUMP_WIDTH = 0.9, math.sqrt(1 - 0.9**2)
 AGE_ACCEPTANCE, LARGEST_STEP = 0.36, 8.0
 # Of an age's position in its interval, from the prior alone.
@@ -175,6 +175,11 @@ def _width(chain: RootedChain, node: int, slope: float, move: int) -> float:
     return chain.steps[move] / math.sqrt(precision)
 
 
+@inlined
+def humped_step(chain: RootedChain) -> float:
+    return HUMP * (2 * below(chain.random, 2) - 1) + HUMP_WIDTH * normal(chain.random)
+
+
 @kernel
 def _log_humps(jump: float, width: float) -> float:
     score = (abs(jump) / width - HUMP) / HUMP_WIDTH
@@ -199,7 +204,7 @@ def move_age(chain: RootedChain, node: int, move: int) -> None:
     high = min(high, chain.clock.oldest[node]) if is_tip else high
     slope = _slope(old, low, high)
     width = _width(chain, node, slope, move)
-    jump = width * (HUMP * (2 * below(chain.random, 2) - 1) + HUMP_WIDTH * normal(chain.random))
+    jump = width * humped_step(chain)
     rise = (old - low) * math.exp(jump)
     new = low + (rise if high == math.inf else (high - low) * rise / (rise + high - old))
     if not low < new < high:

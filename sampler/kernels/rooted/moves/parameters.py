@@ -22,6 +22,7 @@ from sampler.kernels.moves.parameters import (
 from sampler.kernels.parameters import INTERVAL, copy_floats
 from sampler.kernels.rooted.density import derive, tune, whole_density
 from sampler.kernels.rooted.focus import likelihood_gain
+from sampler.kernels.rooted.moves.branches import humped_step
 from sampler.kernels.rooted.priors import encode
 from sampler.kernels.rooted.reference import centre_on_zero, squared_distance
 from sampler.kernels.rooted.state import (
@@ -35,7 +36,6 @@ from sampler.kernels.rooted.state import (
     N_QUANTITIES,
     NOT_AT_ALL,
     RATE,
-    RATE_SPREAD,
     SPREAD,
     WHOLLY,
     DriftGroup,
@@ -46,7 +46,6 @@ from sampler.kernels.rooted.tree import follow_all, held_share, log_variance, re
 from sampler.kernels.state import AXIS, INDEPENDENT, MODEL_JUMP, Block, Coding
 
 SHIFT_ACCEPTANCE, LARGEST_SHIFT = 0.36, 6.0
-HUMP, HUMP_WIDTH = 0.9, math.sqrt(1 - 0.9**2)
 # The root's composition is as well known as that of a branch of this length.
 ROOT_WORTH = 2.0
 
@@ -317,7 +316,7 @@ def _apply_shift(chain: RootedChain, shift: Shift, distance: float) -> float:
         derive(chain)
         if shift.kind == COMPOSITION_SPREAD:
             return _spread_compositions(chain, chain.groups[shift.group], old)
-        return _carry_factors(chain, old_spread) if shift.kind == RATE_SPREAD else math.nan
+        return _carry_factors(chain, old_spread)
     if shift.holding == WHOLLY:
         # With the lengths held, the law of the factors decides how far it can go.
         distance *= min(math.sqrt(log_variance(chain, chain.tree.total / chain.tree.n_nodes)), 1.0)
@@ -336,7 +335,7 @@ def move_along(chain: RootedChain, index: int) -> None:
     if chain.law == FREE and shift.group < 0:
         return
     begin_trial(chain)
-    distance = chain.steps[move] * (HUMP * (2 * below(chain.random, 2) - 1) + HUMP_WIDTH * normal(chain.random))
+    distance = chain.steps[move] * humped_step(chain)
     gain = trial_gain(chain, shift.classes, shift.n_classes, _apply_shift(chain, shift, distance))
     accepted = accepts(chain.random, gain)
     end_trial(chain, shift.classes, shift.n_classes, accepted)
