@@ -34,9 +34,9 @@ def data_for(n_taxa, model, rng, **options):
     return simulated(n_taxa, replace(model, classes=classes, clock=None), rng, **options)[0]
 
 
-def drifting_model(text, n_sites, **options):
+def drifting_model(text, n_sites, brlens="exp(5)", **options):
     """With the priors from which `prior_states` draws."""
-    return make_model(text, n_sites, ["brlens=exp(5)", "drift=gamma(3,6)"], **options)
+    return make_model(text, n_sites, [f"brlens={brlens}", "drift=gamma(3,6)"], **options)
 
 
 def prior_states(engine, count, rng):
@@ -79,7 +79,10 @@ def _log_factors(trees, values, rng):
 
 
 def _rooted_at_random(engine, rng):
-    tree = with_root_tip(random_trees(engine.n_taxa - 1, 1, rng, mean_length=1 / 5))
+    tree, prior = random_trees(engine.n_taxa - 1, 1, rng, mean_length=1 / 5), engine.model.priors.brlens
+    if prior.family == "uniform":
+        tree.lengths[0, :-1] = rng.uniform(*prior.arguments, engine.n_nodes - 3)
+    tree = with_root_tip(tree)
     state = replace(engine.no_draws(1), parents=tree.parents, lengths=tree.lengths)
     target = rng.choice(engine.n_nodes, p=tree.lengths[0] / tree.lengths.sum())
     return rerooted(engine.layout, state, target, rng.random())

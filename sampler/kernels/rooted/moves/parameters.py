@@ -4,7 +4,7 @@ import math
 
 from sampler.kernels.density import weighted
 from sampler.kernels.likelihood.focus import keep_trial
-from sampler.kernels.lowlevel.draws import accepts, below, normal
+from sampler.kernels.lowlevel.draws import accepts, below, normal, uniform
 from sampler.kernels.lowlevel.linking import inlined, kernel
 from sampler.kernels.lowlevel.simd import FLUSH_DENORMALS, exchange_denormal_mode
 from sampler.kernels.lowlevel.structs import Floats, FloatTable, Ints
@@ -46,6 +46,8 @@ from sampler.kernels.rooted.tree import follow_all, held_share, log_variance, re
 from sampler.kernels.state import AXIS, INDEPENDENT, MODEL_JUMP, Block, Coding
 
 SHIFT_ACCEPTANCE, LARGEST_SHIFT = 0.36, 6.0
+# Where the dates say little, time has far more room in some states than in others. So some of its steps are longer.
+LEAP_SHARE, LEAP = 0.2, 6.0
 # The root's composition is as well known as that of a branch of this length.
 ROOT_WORTH = 2.0
 
@@ -335,10 +337,12 @@ def move_along(chain: RootedChain, index: int) -> None:
     if chain.law == FREE and shift.group < 0:
         return
     begin_trial(chain)
-    distance = chain.steps[move] * humped_step(chain)
+    is_leap = shift.time != 0 and uniform(chain.random) < LEAP_SHARE
+    distance = chain.steps[move] * humped_step(chain) * (LEAP if is_leap else 1.0)
     gain = trial_gain(chain, shift.classes, shift.n_classes, _apply_shift(chain, shift, distance))
     accepted = accepts(chain.random, gain)
     end_trial(chain, shift.classes, shift.n_classes, accepted)
     chain.tried[move] += 1
     chain.accepted[move] += accepted
-    tune(chain, move, accepted - SHIFT_ACCEPTANCE, LARGEST_SHIFT)
+    if not is_leap:
+        tune(chain, move, accepted - SHIFT_ACCEPTANCE, LARGEST_SHIFT)

@@ -95,9 +95,11 @@ def _redraw_length(chain: RootedChain) -> float:
 def _conclude(chain: RootedChain, move: int, before: float, log_hastings: float) -> None:
     """The one place where a local change of topology is accepted."""
     gain, log_likelihood = tree_density(chain) - before, chain.log_likelihood
-    if not meets_constraints(chain) or not log_hastings > -math.inf:
-        gain = -math.inf
-    is_weighed = move != HIDDEN_ROOT and gain > -math.inf
+    # A free length that is about to be redrawn may be outside its prior's bounds until then.
+    is_open = gain > -math.inf or (chain.law == FREE and _redraws_length(chain, move))
+    if not (is_open and log_hastings > -math.inf and meets_constraints(chain)):
+        gain, is_open = -math.inf, False
+    is_weighed = is_open and move != HIDDEN_ROOT
     if is_weighed:
         rebuild(chain, False)
         if _redraws_length(chain, move):

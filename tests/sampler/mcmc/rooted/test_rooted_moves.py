@@ -158,3 +158,13 @@ def test_a_chain_recovers_the_prior(name):
     both = np.vstack([sampled, exact])
     differences = scores(sampled, both) - scores(exact, both)
     assert_means(differences[:, differences.any(axis=0)], 0)
+
+
+def test_interchanges_at_the_root_keep_a_prior_with_bounds():
+    """The focus gets a new partner there, and their sum may be out of bounds until the focus is redrawn."""
+    model, rng = drifting_model("F81+NDCH", N_SITES, "uniform(0,1)"), np.random.default_rng(3)
+    engine = RootedEngine(data_for(3, model, rng), model, prior_only=True)
+    chain = engine.new_chain(int(rng.integers(1 << 30)))
+    put(chain, prior_states(engine, 1, rng), 0)
+    chain.effort[state.INTERCHANGE] = 6
+    assert_means(engine.draw([chain], 8000).trees.tree_lengths(), 1.5)
