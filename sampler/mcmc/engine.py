@@ -104,5 +104,8 @@ class Engine(Protocol):
     def complete(self, posterior: Posterior, draws: Draws) -> Posterior:
         """Once the runs have ended. Until then its trees and coordinates are those of the draws."""
 
+    def judged(self, draws: Draws) -> tuple[Trees, dict[str, np.ndarray]]:
+        """The trees whose splits the stopping rules judge, and any series that they judge beside the columns."""
+
     def is_frozen(self, draws: Draws) -> bool:
         """Whether something that is free never moved."""

@@ -12,6 +12,7 @@ from sampler.models.parts.covarion import Covarion
 from sampler.models.parts.modifier import Condition
 from sampler.models.parts.profiles import PROFILES
 from sampler.posterior.samples import Posterior
+from sampler.trees.arrays import Trees
 
 
 class UnrootedEngine(Problem):
@@ -35,6 +36,9 @@ class UnrootedEngine(Problem):
 
     def complete(self, posterior: Posterior, draws: Draws) -> Posterior:
         return posterior
+
+    def judged(self, draws: Draws) -> tuple[Trees, dict[str, np.ndarray]]:
+        return draws.trees, {}
 
     def is_frozen(self, draws: Draws) -> bool:
         free = [draws.coordinates[:, : self.layout.n_continuous]]

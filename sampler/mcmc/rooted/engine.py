@@ -272,6 +272,10 @@ class RootedEngine(UnrootedEngine):
     def complete(self, posterior: Posterior, draws: Draws) -> Posterior:
         return samples.to_posterior(self.layout, posterior, draws, self.decode(draws.coordinates))
 
+    def judged(self, draws: Draws) -> tuple[Trees, dict[str, np.ndarray]]:
+        """Without a clock the result is the unrooted tree. The root, which wanders, is held to a scalar's rules."""
+        return (draws.trees, {}) if self.model.clock else samples.splits_and_root(self.layout, draws)
+
     def is_frozen(self, draws: Draws) -> bool:
         free = draws.coordinates[:, : self.layout.n_continuous], draws.lengths[:, 1 : self.n_taxa]
         # A fixed rate and root pin the length of a tip that always hangs on the root.

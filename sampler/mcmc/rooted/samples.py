@@ -11,8 +11,11 @@ from sampler.models.parameters import ClassParameters
 from sampler.models.parts.drift import branch_fields
 from sampler.posterior.clock import ClockSample, describe_clock
 from sampler.posterior.samples import Posterior
+from sampler.trees.arrays import Trees
 from sampler.trees.rooted import Roots
 from sampler.trees.time_trees import TimeTrees
+
+RAREST_ROOT = 0.05
 
 
 def _time_trees(layout: RootedLayout, draws: Draws, rates: np.ndarray) -> TimeTrees:
@@ -27,11 +30,29 @@ def clock_sample(layout: RootedLayout, draws: Draws, values: np.ndarray) -> tupl
     return describe_clock(layout.model.clock, _time_trees(layout, draws, own["clockrate"]), own)
 
 
+def _unrooted(layout: RootedLayout, draws: Draws) -> tuple[Trees, np.ndarray]:
+    """The trees of the taxa, and the edge of each that holds the root."""
+    shape = _time_trees(layout, draws, np.ones(len(draws)))
+    lengths = np.pad(shape.on_edges(draws.lengths[:, 1:-1]), ((0, 0), (0, 1)))
+    return replace(shape.unrooted(), lengths=lengths), shape.root_edges()
+
+
+def splits_and_root(layout: RootedLayout, draws: Draws) -> tuple[Trees, dict[str, np.ndarray]]:
+    """The unrooted trees, and for each edge that may or may not hold the root, whether it does."""
+    trees, edges = _unrooted(layout, draws)
+    keys = trees.edge_keys()[np.arange(len(draws)), edges]
+    _, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return trees, {
+        f"the root's place {rank}": (which == place).astype(float)
+        for rank, place in enumerate(np.argsort(-counts, kind="stable"), 1)
+        if RAREST_ROOT <= counts[place] / len(draws) <= 1 - RAREST_ROOT
+    }
+
+
 def to_posterior(layout: RootedLayout, posterior: Posterior, draws: Draws, values: np.ndarray) -> Posterior:
     """Its trees become unrooted ones of the taxa. Of the coordinates it keeps those of the parameters."""
-    shape, lengths = _time_trees(layout, draws, np.ones(len(draws))), draws.lengths[:, 1:-1]
-    trees = replace(shape.unrooted(), lengths=np.pad(shape.on_edges(lengths), ((0, 0), (0, 1))))
-    rows, edges, classes = np.arange(len(draws)), shape.root_edges(), list(posterior.classes)
+    (trees, edges), lengths = _unrooted(layout, draws), draws.lengths[:, 1:-1]
+    rows, classes = np.arange(len(draws)), list(posterior.classes)
     for group in layout.groups:
         shares = np.exp(layout.log_compositions(draws.coordinates, group)[:, 1:])
         roots = Roots(edges, lengths[rows, edges] / trees.lengths[rows, edges])

@@ -162,7 +162,8 @@ def _posterior(course: Course) -> Posterior:
     run, place = np.divmod(np.arange(len(draws)), len(course.runs[0].draws))
     # The tree length of a fixed tree varies by rounding alone.
     judged = {name: column for name, column in columns.items() if np.ptp(column) > 1e-9 * np.abs(column).max()}
-    convergence = assess(judged, draws.trees, run, course.settings)
+    trees, series = engine.judged(draws)
+    convergence = assess(judged | series, trees, run, course.settings)
     # The diagnostics pass over a constant column, as they must for a fixed value.
     if any(engine.is_frozen(run.draws) for run in course.runs):
         convergence = replace(convergence, problems=(*convergence.problems, "a free parameter never moved in a run"))
