@@ -74,6 +74,7 @@ nav:
       - models/index.md
       - models/mixtures.md
       - models/covarion.md
+      - models/composition.md
       - models/variable-sites.md
       - models/morphology.md
       - models/recoding.md
@@ -111,6 +112,7 @@ nav:
       - methods/reliability.md
       - methods/performance.md
       - Tests of the models: methods/models.md
+      - Tests of +NDCH: methods/composition.md
       - methods/source-studies.md
   - The project:
       - changelog.md

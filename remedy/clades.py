@@ -12,7 +12,7 @@ from sampler.alignment import MISSING
 from sampler.trees.splits import count_splits, split_key, split_probabilities
 
 Status = Literal["robust", "lost", "gained", "uncertain", "forced"]
-Doubt = Literal["untested", "first unconverged", "cure unconverged", "disputed"]
+Doubt = Literal["untested", "first unconverged", "cure unconverged", "disputed", "drift"]
 
 STRONG, WEAK = 0.95, 0.5
 LEAST_LISTED = 0.1
@@ -82,6 +82,7 @@ def clade_fates(course: Course) -> CladeFates:
             axis=0,
         ),
         "disputed": _disputed(course, members, status, after),
+        "drift": _withdrawn_by_drift(course, keys) & (status == "robust"),
     }
     is_forced = np.isin(keys, first.forced_splits)
     doubts = tuple(doubt for doubt, rows in doubted.items() if (rows & (status != "uncertain") & ~is_forced).any())
@@ -117,6 +118,17 @@ def _is_untested(course: Course) -> bool:
     # After either of these, what is left to try only refines the model.
     is_thorough = any(cure.name in (PROFILES, COVARION) for cure in chosen.cures)
     return is_cut_short and not is_thorough and fails_beyond_doubt(check)
+
+
+def _withdrawn_by_drift(course: Course, keys: np.ndarray) -> np.ndarray:
+    """The splits that a fit with +NDCH does not support, while the chosen model lacks it and fails in composition.
+
+    Cross-validation prefers the model that mends most sites. That need not be the one that mends the tree.
+    """
+    fits = [one.posterior for one in course.attempts if one.model.drifts and one.posterior]
+    if not fits or course.chosen.model.drifts or not course.last_checked.symptoms.fails("composition"):
+        return np.zeros(len(keys), bool)
+    return split_probabilities(fits[-1].trees, keys) < STRONG
 
 
 def _disputed(course: Course, members: np.ndarray, status: np.ndarray, after: np.ndarray) -> np.ndarray:

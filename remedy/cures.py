@@ -1,6 +1,6 @@
 """The one rule for the next model. `repair` follows it, and `check` and `genes` advise from it.
 
-A new cure is a function in one of the tuples at the end. Branch composition has none: see `INCURABLE`.
+A new cure is a function in one of the tuples at the end.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -20,13 +20,8 @@ from sampler.models.priors import TreePriors
 from sampler.models.syntax import parse_model
 
 MASKING, CONDITIONING, UNLINKING, LENGTH_PRIOR = "masking", "conditioning", "unlinking", "length prior"
-PROFILES, COVARION = "profiles", "covarion"
+PROFILES, COVARION, DRIFT = "profiles", "covarion", "drift"
 RELAXING, NO_CLOCK = "relaxed clock", "no clock"
-# What it means when one of these families is the misfit that remains. No model here describes it.
-INCURABLE = {
-    "composition": "composition differs among the lineages",
-    "regions": "parts of the alignment follow different trees",
-}
 # Families whose failure may come from a poor account of how a site changes.
 _OF_THE_PROCESS = ("patterns", "rates", "profiles", "heterotachy", "topology", HOMOPLASY, UNIFORM_COMPOSITION)
 
@@ -163,6 +158,12 @@ def _add_covarion(case: Case) -> Iterator[Cure]:
         yield from _cure(case, COVARION, "a site's rate changes along the tree", substitutions.with_covarion)
 
 
+def _let_composition_drift(case: Case) -> Iterator[Cure]:
+    """The root needs a branch to lie on, so not among polytomies."""
+    if case.symptoms.fails("composition") and case.model.priors.topology.family == "uniform":
+        yield from _cure(case, DRIFT, "lineages differ in composition", substitutions.with_drift)
+
+
 def _mask_suspects(case: Case) -> Iterator[Cure]:
     if case.symptoms.suspects:
         yield Cure(MASKING, "stretches of single sequences do not belong", case.model)
@@ -198,5 +199,10 @@ def _free_the_tree_length(case: Case) -> Iterator[Cure]:
 
 _BASIC: tuple[Rule, ...] = (_drop_the_clock, _let_rates_vary, _divide_the_sites, _generalise_the_matrix)
 # By the family that calls for each.
-_SPECIFIC: dict[str, Rule] = {"profiles": _add_profiles, "heterotachy": _add_covarion, "sequences": _mask_suspects}
+_SPECIFIC: dict[str, Rule] = {
+    "profiles": _add_profiles,
+    "heterotachy": _add_covarion,
+    "sequences": _mask_suspects,
+    "composition": _let_composition_drift,
+}
 _REFINEMENTS: tuple[Rule, ...] = (_add_more_profiles, _refine_the_rates, _estimate_frequencies, _free_the_tree_length)

@@ -10,6 +10,7 @@ from sampler.models.parts import MODIFIERS
 from sampler.models.parts.free_rates import FreeRates
 from sampler.models.parts.gamma import Gamma
 from sampler.models.parts.invariable import Invariable
+from sampler.models.parts.matrix import Frequencies
 from sampler.models.parts.modifier import Stage
 from sampler.models.syntax import DEFAULT_MODELS, format_model, parse_model
 from sampler.recoding import RECODINGS
@@ -80,10 +81,10 @@ def with_free_rates(model: Substitution, *, invariable: bool) -> Substitution:
 
 
 def with_profiles(model: Substitution) -> Substitution:
-    """They take the place of any covarion."""
+    """They take the place of any covarion or drift."""
     if model.mixture or model.datatype not in _PROFILES:
         return model
-    return _with_term(model.without(Stage.HIDDEN), _PROFILES[model.datatype][0])
+    return _with_term(model.without(Stage.HIDDEN, Stage.BRANCHES), _PROFILES[model.datatype][0])
 
 
 def with_more_profiles(model: Substitution) -> Substitution:
@@ -94,10 +95,18 @@ def with_more_profiles(model: Substitution) -> Substitution:
 
 
 def with_covarion(model: Substitution) -> Substitution:
-    """It takes the place of any profiles."""
+    """It takes the place of any profiles or drift."""
     if model.mixture:
         model = with_general_matrix(model.without(Stage.MATRICES))
-    return _with_term(model, "COV")
+    return _with_term(model.stationary(), "COV")
+
+
+def with_drift(model: Substitution) -> Substitution:
+    """It takes the place of any profiles or covarion, and the usual matrix that of an average over matrices."""
+    if model.mixed:
+        model = replace(parse_model(DEFAULT_MODELS[model.datatype]), modifiers=model.modifiers)
+    frequencies: Frequencies = "empirical" if model.frequencies == "empirical" else "estimated"
+    return _with_term(replace(model.without(Stage.MATRICES, Stage.HIDDEN), frequencies=frequencies), "NDCH")
 
 
 def for_filtered_sites(model: Substitution) -> Substitution:

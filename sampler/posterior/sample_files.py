@@ -31,6 +31,8 @@ def tree_lines(run: Posterior, stamp: int) -> Iterator[str]:
         trees = run.clock.trees
         rates = trees.rates if (trees.rates != 1).any() else None
         rooting, newicks = "R", rooted_newicks(trees.parents, trees.durations(), rates)
+    elif roots := run.roots:
+        rooting, newicks = "R", rooted_newicks(roots.parents(run.trees), roots.lengths(run.trees))
     for generation, newick in zip(run.generation, newicks, strict=True):
         yield f"   tree gen.{generation} = [&{rooting}] {newick}\n"
     yield "end;\n"

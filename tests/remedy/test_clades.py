@@ -19,10 +19,10 @@ BASAL = "(a:1,b:1,(x:1,(c:1,(d:1,(e:1,f:1):1):1):1):3);"
 NESTED = "(a:1,b:1,(c:1,(d:1,(e:1,(f:1,x:1):1):1):1):3);"
 
 
-def attempt(newick, fate="kept", converged=True):
+def attempt(newick, fate="kept", converged=True, drifts=False):
     trees = Trees.concatenate([from_newick(newick, TAXA)] * 4)
     posterior = SimpleNamespace(trees=trees, forced_splits=[], convergence=SimpleNamespace(converged=converged))
-    return Attempt("", None, SimpleNamespace(fixed_tree=None), fate=fate, posterior=posterior)
+    return Attempt("", None, SimpleNamespace(fixed_tree=None, drifts=drifts), fate=fate, posterior=posterior)
 
 
 def statuses(*attempts, ending="nothing-helps"):
@@ -106,3 +106,11 @@ def test_a_small_cure_does_not_stand_in_for_one_that_was_never_fitted(cure, fate
 
 def test_a_rejected_cure_changes_nothing():
     assert set(statuses(attempt(BASAL), attempt(NESTED, "rejected", False)).values()) == {"robust"}
+
+
+@pytest.mark.parametrize(("family", "expected"), [("composition", "uncertain"), ("rates", "robust")])
+def test_a_clade_that_rejected_drift_withdraws_is_not_robust_while_composition_fails(family, expected):
+    first, chosen = attempt(BASAL), attempt(BASAL)
+    chosen.check, chosen.symptoms = SimpleNamespace(suspects=[]), Symptoms({family: 9})
+    found = statuses(first, attempt(NESTED, "rejected", drifts=True), chosen)
+    assert found == {**dict.fromkeys(["cdef", "def", "ef"], expected), "cdefx": "robust"}

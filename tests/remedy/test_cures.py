@@ -10,7 +10,7 @@ from seeds import fixed_seeds
 from ppc.suspects import Suspect
 from remedy.cures import Case, cures
 from remedy.divisions import codon_positions
-from remedy.symptoms import Symptoms
+from remedy.symptoms import COVERAGE, UNIFORM_COMPOSITION, Symptoms
 from sampler.alignment import Alignment
 from sampler.models.syntax import format_model
 
@@ -51,8 +51,28 @@ def test_the_next_model_follows_the_direction_of_the_misfit(model, constant_site
     assert next(iter(found), None) == expected
 
 
-def test_a_model_that_fits_or_only_drifts_has_no_cure():
-    assert advice("JC", {}) == advice("HKY+G", {"composition": 20}) == []
+def test_a_model_that_fits_has_no_cure():
+    assert advice("JC", {}) == []
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        ("HKY+G", "HKY+G+NDCH"),
+        ("K80+I+G", "HKY+I+G+NDCH"),
+        ("LG+G", "LG+G+NDCH"),
+        ("WAG+F+R3", "WAG+F+R3+NDCH"),
+        ("MIXED+G", "GTR+G+NDCH"),
+        ("LG+C20+G", "LG+G+NDCH"),
+        ("GTR+G+COV", "GTR+G+NDCH"),
+        ("GTR+G+NDCH{0.1}", "GTR+G+NDCH"),
+        ("GTR+G+NDCH", None),
+        ("GTR+ASC+G", None),
+    ],
+)
+def test_drift_in_composition_calls_for_ndch(model, expected):
+    assert advice(model, {"composition": 20}) == [expected] * bool(expected)
+    assert advice(model, {UNIFORM_COMPOSITION: 20, COVERAGE: 5}).count(expected) == 0
 
 
 SUSPECT = (Suspect((0,), 1, 9, "misplaced", 0.01),)
@@ -61,7 +81,7 @@ SUSPECT = (Suspect((0,), 1, 9, "misplaced", 0.01),)
 @pytest.mark.parametrize(
     ("model", "failed", "expected"),
     [
-        ("LG+G", {"profiles": 9, "sequences": 30, "composition": 50}, ["LG+C20+G", "masking"]),
+        ("LG+G", {"profiles": 9, "sequences": 30, "composition": 50}, ["LG+C20+G", "LG+G+NDCH", "masking"]),
         ("LG+F+G", {"profiles": 9}, ["LG+C20+G"]),
         ("LG", {"profiles": 9}, ["LG+G", "LG+C20+G"]),
         ("LG+C20+G", {"profiles": 9}, ["LG+C60+G"]),
@@ -73,6 +93,8 @@ SUSPECT = (Suspect((0,), 1, 9, "misplaced", 0.01),)
         ("GTR+I+G", {"heterotachy": 9, "profiles": 4}, ["GTR+I+G+COV", "GTR+P4+I+G"]),
         ("GTR+P4+G", {"heterotachy": 9}, ["GTR+G+COV"]),
         ("GTR+G+COV", {"heterotachy": 9}, []),
+        ("GTR+G", {"heterotachy": 4, "composition": 9}, ["GTR+G+NDCH", "GTR+G+COV"]),
+        ("GTR+G+NDCH", {"heterotachy": 4, "profiles": 9}, ["GTR+P4+G", "GTR+G+COV"]),
     ],
 )
 def test_the_likeliest_cure_comes_first(model, failed, expected):

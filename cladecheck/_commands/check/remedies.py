@@ -11,7 +11,7 @@ from ppc.check import PredictiveCheck
 from ppc.interpretation import is_above, is_borderline, is_nearly_certain
 from ppc.statistics.patterns import autapomorphic_characters
 from ppc.verdicts import replicates_needed
-from remedy.cures import LENGTH_PRIOR, Case, Cure, cures
+from remedy.cures import DRIFT, LENGTH_PRIOR, Case, Cure, cures
 from remedy.symptoms import COVERAGE, Symptoms, lone_drifter, symptoms_of_check
 from sampler.alignment import STANDARD
 from sampler.dataset.characters import for_informative_characters
@@ -20,6 +20,7 @@ from sampler.dataset.premises import classes_short_of_constant_sites, for_variab
 from sampler.formats.scheme_names import BY_CODON
 from sampler.models.parts.joint.stand_in import joint_models
 from sampler.models.priors import TreePriors
+from sampler.models.syntax import obstacle_to_drift
 from sampler.names import join_names
 from sampler.words import listed, listing
 
@@ -39,7 +40,7 @@ def next_steps(check: PredictiveCheck, invocation: Invocation) -> list[Step]:
     found = cures(Case(invocation.source.alignment, check.plan.model, symptoms, invocation.divisions, has_own_clock))
     steps += _enrich_the_model(check, invocation, symptoms, found)
     if "composition" in failed:
-        steps.append(_handle_composition(check, invocation))
+        steps.append(_do_without_the_drift(check, invocation, is_last_resort=any(one.name == DRIFT for one in found)))
     if "tree_length" in failed and not has_own_clock:
         steps.append(_change_the_length_prior(check, invocation))
     if invocation.alignment is None and not all(step.command for step in steps):
@@ -83,9 +84,10 @@ def _enrich_the_model(
     model = check.plan.model
     richer = next((one for one in found if one.changes_substitution), None)
     if richer:
-        text = f"Try {cure_name(richer)}, since {richer.reason}, and check that."
-        yield Step(text, invocation.anew("check", "richer", model=option) if (option := model_option(richer)) else ())
-    elif symptoms.excess_constant < 0:
+        yield _try_model(richer, check, invocation)
+    if (drift := next((one for one in found if one.name == DRIFT), None)) and drift is not richer:
+        yield _try_model(drift, check, invocation)
+    if not richer and symptoms.excess_constant < 0:
         offered = for_variable_sites(model.classes[0].substitution)
         text = f"Some constant sites may have been removed. If so, put them back, or drop the rest too with {offered}."
         yield Step(text, invocation.anew("check", "variable", model=offered))
@@ -105,6 +107,14 @@ def _enrich_the_model(
         names = listed(dict.fromkeys(cure_name(one) for one in found[:MAX_CURES_NAMED] if one.name != LENGTH_PRIOR))
         text = f"Or leave it to `repair`, which {WHAT_REPAIR_DOES}." + f" Here it would consider {names}." * bool(names)
         yield Step(text, invocation.on_posterior("repair"))
+
+
+def _try_model(cure: Cure, check: PredictiveCheck, invocation: Invocation) -> Step:
+    text, option = f"Try {cure_name(cure)}, since {cure.reason}, and check that.", model_option(cure)
+    if cure.name == DRIFT and any(obstacle_to_drift(one.substitution) for one in check.plan.model.classes):
+        text += " +NDCH does not go with all of the present model, so trust the clades that hold under both."
+    folder = "drift" if cure.name == DRIFT else "richer"
+    return Step(text, invocation.anew("check", folder, model=option) if option else ())
 
 
 def _allow_for_coding(check: PredictiveCheck, invocation: Invocation) -> Step | None:
@@ -135,20 +145,19 @@ def _allow_for_removed_sites(check: PredictiveCheck, invocation: Invocation, sym
     return Step(f"{text} {offered}.", invocation.anew("check", "variable", model=offered))
 
 
-def _handle_composition(check: PredictiveCheck, invocation: Invocation) -> Step:
+def _do_without_the_drift(check: PredictiveCheck, invocation: Invocation, *, is_last_resort: bool) -> Step:
+    """For composition that no model follows. It `is_last_resort` while +NDCH is still to be tried."""
     classes, taxon = check.verdicts["composition"].classes, lone_drifter(check)
+    opening = "If composition fails under +NDCH too" if is_last_resort else "Since composition fails"
     if taxon is None:
         recoding = USUAL_RECODINGS.get(check.plan.alignment.datatype)
         return Step(
-            "No model here lets composition change along the tree, and too many taxa differ for leaving one out to "
-            "help. Distrust clades that join taxa of like composition"
-            + (f", unless they hold with --recode {recoding} too." if recoding else "."),
+            f"{opening}, distrust clades that join taxa of like composition"
+            + (f", unless they hold with --recode {recoding} too." if recoding else ".")
+            + " Too many taxa differ for leaving one out to help."
         )
     sites = f", or the sites of {classes[0]} (with --exclude)," if classes else ""
-    text = (
-        f"No model here lets composition change along the tree. Leave out {taxon}{sites} and see whether the clades "
-        "that matter to you hold."
-    )
+    text = f"{opening}, leave out {taxon}{sites} and see whether the clades that matter to you hold."
     dropped = ",".join([*as_list(invocation.model_options.get("drop_taxa")), join_names([taxon])])
     enough_left = check.plan.alignment.n_taxa > MIN_TAXA
     return Step(text, invocation.anew("check", "fewer-taxa", drop_taxa=dropped) if enough_left else ())

@@ -6,7 +6,6 @@ from cladecheck._output.settings import clock_phrase, model_name
 from cladecheck._output.suspects import describe_suspect
 from cladecheck._report import Finding, Level
 from remedy.clades import STRONG, CladeFates, Doubt, Status
-from remedy.cures import INCURABLE
 from remedy.ladder import Attempt, Course
 from remedy.symptoms import COVERAGE, HOMOPLASY, UNIFORM_COMPOSITION, fails_beyond_doubt
 from sampler.formats.scheme_names import UNDIVIDED
@@ -14,7 +13,9 @@ from sampler.words import counted, listed, listing
 
 MAX_CLADES_NAMED, MAX_TAXA_NAMED = 5, 8
 
-_MISFITS = INCURABLE | {
+_MISFITS = {
+    "composition": "composition differs among the lineages",
+    "regions": "parts of the alignment follow different trees",
     "patterns": "the columns do not look like the model's",
     "rates": "rates vary among sites otherwise than in the model",
     "profiles": "sites keep to states of their own",
@@ -30,6 +31,8 @@ _MISFITS = INCURABLE | {
 _DOUBTS: dict[Doubt, str] = {
     "disputed": "A large part of some sequence or group belongs elsewhere in the tree. Nothing says which part is "
     "authentic, so the clades that depend on it are uncertain.",
+    "drift": "+NDCH was not kept, but composition still differs among the lineages, so the clades that it withdraws "
+    "are uncertain.",
     "untested": "The clades have not met a model that answers the misfit and is free to reject them, so none is "
     "called robust.",
     "first unconverged": "The first posterior did not converge, so no clade is called lost or gained.",
@@ -172,9 +175,10 @@ def _remaining_misfit(course: Course) -> list[Finding]:
     )
     detail = [f"Besides, {listed(meanings[1:])}."] if meanings[1:] else []
     if "composition" in families:
+        lack = "Even +NDCH does not follow the drift" if checked.model.drifts else "This model allows no drift"
         detail.append(
-            "No model here lets composition change along the tree. Unrelated taxa of like composition may still be "
-            "drawn together, even in a robust or a gained clade."
+            f"{lack}, so unrelated taxa of like composition may still be drawn together, even in a robust or a gained "
+            "clade."
         )
     if "regions" in families:
         detail.append("No single tree describes such data, as after recombination or among genes of different history.")

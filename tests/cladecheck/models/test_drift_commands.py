@@ -1,14 +1,19 @@
 """+NDCH in the commands."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import ROOT
 
 import cladecheck
 from sampler.dataset.loading import load_dataset
 from sampler.dataset.scheme_files import write_scheme
 from sampler.errors import InputError
+from sampler.formats import write_alignment
 from sampler.formats.tree_files import parse_rooted_trees
+from validation.drift.study import two_rich_taxa
 
 STATED = "HKY{4}+FQ+G{1}+NDCH{0.8}"
 
@@ -40,3 +45,57 @@ def test_other_programs_are_said_to_lack_it(tmp_path):
         assert words in notes
     again = load_dataset(tmp_path / "best_scheme.nex").model
     assert [one.substitution.name for one in again.classes] == ["HKY+G+NDCH"] * 3
+
+
+def test_a_run_of_it_is_not_read_from_logs():
+    source = ROOT / "examples" / "mrbayes" / "primates.nex"
+    with pytest.raises(InputError, match="give its folder as the source"):
+        cladecheck.check(source, posterior=source, model="GTR+G+NDCH{0.5}")
+
+
+@pytest.fixture(scope="module")
+def attracted(tmp_path_factory):
+    """t0 and t1 are GC-rich, and no sisters. The drift is strong enough for any seed."""
+    path = tmp_path_factory.mktemp("drift") / "data.fasta"
+    write_alignment(path, two_rich_taxa(np.random.default_rng(1), 3000, gc=0.9)[0])
+    return path
+
+
+@pytest.fixture(scope="module")
+def drifting_run(attracted):
+    options = {"model": "HKY+G+NDCH", "samples": 150, "runs": 1, "seed": 1, "jobs": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cladecheck.ConvergenceWarning)
+        return cladecheck.run(attracted, output=attracted.parent / "run", **options)
+
+
+@pytest.mark.slow
+@pytest.mark.statistical
+def test_a_run_parts_the_rich_taxa_and_names_their_branches(drifting_run):
+    assert drifting_run.splits.set_index("split")["probability"].get("t2,t3,t4,t5", 0) < 0.9
+    table = drifting_run.compositions.set_index("split")
+    assert table.loc[["t0", "t1"], "shift"].tolist() == ["up", "up"] and set(table["states"]) == {"C+G"}
+    assert table.loc[["t0", "t1"], "share"].tolist() == pytest.approx([0.9, 0.9], abs=0.07)
+    assert drifting_run.root["probability"].sum() == pytest.approx(1)
+    assert "root the tree with an outgroup" in " ".join(drifting_run.summary().split())
+    folder = drifting_run.output
+    assert 'data-name="compositions"' in (folder / "report.html").read_text()
+    assert all((folder / name).exists() for name in ("root.tsv", "compositions.tsv", "rooted.tre"))
+    _, trees, roots = parse_rooted_trees((folder / "run1.t").read_text(), "", [f"t{row}" for row in range(6)])
+    assert trees.tree_lengths() == pytest.approx(drifting_run.samples["TL"], rel=1e-5)
+    assert 0 < roots.shares.min() < roots.shares.max() < 1
+
+
+@pytest.mark.slow
+@pytest.mark.statistical
+def test_composition_fails_without_it_and_its_pass_is_qualified(attracted, drifting_run):
+    options = {"statistics": "composition", "replicates": 39, "seed": 1, "jobs": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cladecheck.ConvergenceWarning)
+        plain = cladecheck.check(attracted, model="HKY+G", samples=50, runs=1, **options)
+        drifting = cladecheck.check(drifting_run.output, **options)
+    advice = plain.summary()
+    assert plain.verdicts["composition"] == "inadequate"
+    assert 0 < advice.index("--model HKY+G+NDCH") < advice.index("If composition fails under +NDCH too")
+    assert drifting.verdicts["composition"] == "adequate"
+    assert "on a wrong tree too" in " ".join(drifting.summary().split())
