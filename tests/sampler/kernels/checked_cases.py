@@ -160,6 +160,9 @@ def test_every_move(n_taxa, prior_only):
     cold.reference = reference.fit(problem.layout, pilot.trees, pilot.coordinates).for_kernels()
     cold.effort[:] = cold.blocks[0].effort[:] = 1
     problem.draw([cold, heated], 1, 3500 // n_taxa)
-    assert (cold.accepted if prior_only else cold.tried)[: state.LOCAL_ROUND].min() > 0
-    assert cold.blocks[0].tried.min() > 0
     assert (cold.classes[0].scaled_blocks > 0) == (n_taxa == 70)
+    # A fresh draw of everything is accepted only once in a few hundred times, unless the reference is the target.
+    cold.prior_weight, cold.reference_weight, cold.effort[:] = 0, 1, np.arange(state.N_MOVES) == state.FULL_JUMP
+    problem.draw([cold], 1, 3)
+    assert (cold.accepted if prior_only else cold.tried)[[*range(state.LOCAL_ROUND), state.NEARBY_REGRAFT]].min() > 0
+    assert cold.blocks[0].tried.min() > 0

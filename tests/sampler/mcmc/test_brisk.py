@@ -116,6 +116,23 @@ def assert_same_posterior(one, other):
 
 
 @pytest.mark.slow
+def test_a_mixture_that_revisits_gives_the_same_posterior(costly):
+    profiles = (f"1,{','.join(map(str, 0.1 + 0.6 * row))}" for row in (*np.eye(4), np.full(4, 0.25)))
+    model, rng = make_model("F81+P5{" + ",".join(profiles) + "}", 400), np.random.default_rng(1)
+    alignment, tree, classes = simulated(5, model, rng)
+    tree.lengths[0, :-1] = 0.15
+    tree.lengths[0, 5] = 0
+    alignment = simulate_alignment(alignment.taxa, model, tree, classes, rng)
+    brisk = sample_posterior(alignment, model, Settings(starts=1), seed=1, brisk=True)
+    assert brisk.convergence.converged
+    assert_same_posterior(brisk, sample_posterior(alignment, model, Settings(starts=1), seed=2))
+    some = brisk.take(range(12))
+    assert some.columns["LnL"] == pytest.approx(
+        log_likelihoods(alignment, model, some.trees, some.classes)[:, 0], abs=0.01
+    )
+
+
+@pytest.mark.slow
 def test_fewer_cycles_give_the_same_posterior(case, cycles, costly):
     replicate, precedent = case
     thorough = sample_posterior(replicate, MODEL, Settings(), seed=2)
