@@ -9,7 +9,7 @@ from sampler.kernels.lowlevel.linking import load_all
 from sampler.mcmc.chain import Draws
 from sampler.mcmc.checkpoints import Warmup, shortened
 from sampler.mcmc.engine import Engine
-from sampler.mcmc.stages.course import LABEL, Course
+from sampler.mcmc.stages.course import LABEL, SamplerCourse
 from sampler.mcmc.stages.sampling import sample_until_done
 from sampler.mcmc.stages.warming import has_parameter_peaks, hasten, warm_up
 from sampler.mcmc.unrooted import UnrootedEngine
@@ -42,7 +42,7 @@ def sample_posterior(
     with fewer than `min_samples`. One with a precedent's `proposals` spares cycles whatever they cost, but not samples.
     """
     engine = _new_engine(alignment, model, settings)
-    course = Course(engine, settings, seed, context or Context(), precedent or Precedent())
+    course = SamplerCourse(engine, settings, seed, context or Context(), precedent or Precedent())
     if brisk or course.precedent.proposals is not None:
         hasten(course)
     with ExitStack() as stack:
@@ -56,7 +56,7 @@ def fit_proposals(alignment: Alignment, model: Model, tree: Trees, *, seed: int)
 
     The record is empty where nothing can be handed on.
     """
-    course = Course(_new_engine(alignment, model, PILOT), PILOT, seed, Context(), Precedent(tree))
+    course = SamplerCourse(_new_engine(alignment, model, PILOT), PILOT, seed, Context(), Precedent(tree))
     if not course.brisk_runs or has_parameter_peaks(model):
         return {}
     course.warmup = shortened(replace(course.warmup, scans=0), adopts_proposals=False)
@@ -68,13 +68,13 @@ def planned_work(
     alignment: Alignment, model: Model, settings: Settings, *, brisk: bool = False, precedent: Precedent | None = None
 ) -> tuple[Warmup, int]:
     """The warm-up of each run of `sample_posterior`, and its cycles of sampling before the first look at the rules."""
-    course = Course(_new_engine(alignment, model, settings), settings, 0, Context(), precedent or Precedent())
+    course = SamplerCourse(_new_engine(alignment, model, settings), settings, 0, Context(), precedent or Precedent())
     if brisk or course.precedent.proposals is not None:
         hasten(course)
     return course.warmup, course.first_cycles
 
 
-def _finish(course: Course) -> Posterior:
+def _finish(course: SamplerCourse) -> Posterior:
     course.resume()
     try:
         warm_up(course)

@@ -39,7 +39,7 @@ class Position:
     revisits: int = 0
 
 
-class Course:
+class SamplerCourse:
     def __init__(self, engine: Engine, settings: Settings, seed: int, context: Context, precedent: Precedent) -> None:
         self.engine, self.settings, self.context, self.precedent = engine, settings, context, precedent
         lengths = settings.start_tree_lengths or (None,)

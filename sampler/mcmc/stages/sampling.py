@@ -11,7 +11,7 @@ from sampler.mcmc.brisk.revisits import plan_revisits, split_variances
 from sampler.mcmc.chain import Draws
 from sampler.mcmc.engine import EngineRun
 from sampler.mcmc.peaks import FEWEST_PROBE_CYCLES, Coverage
-from sampler.mcmc.stages.course import Course
+from sampler.mcmc.stages.course import SamplerCourse
 from sampler.models.parts.profiles import PROFILES
 from sampler.posterior.diagnostics import assess, by_run
 from sampler.posterior.mixing import effective_size_of_mean
@@ -35,7 +35,7 @@ LEAST_GROWTH, MOST_GROWTH = 1.25, 2
 FEWEST_CYCLES_TO_REFIT, MOST_EARLY_GROWTH = 200, 1.4
 
 
-def sample_until_done(course: Course) -> Posterior:
+def sample_until_done(course: SamplerCourse) -> Posterior:
     while True:
         course.fill_stage()
         posterior = _posterior(course)
@@ -47,7 +47,7 @@ def sample_until_done(course: Course) -> Posterior:
             return posterior
 
 
-def begin_sampling(course: Course, cycles: int, thinning: int = 1) -> None:
+def begin_sampling(course: SamplerCourse, cycles: int, thinning: int = 1) -> None:
     """With `thinning` times as many cycles. Revisits are aimed by the samples of the stage that ends here."""
     settings, pace = course.settings, Pace(cycles)
     keeps_samples = course.precedent.proposals is not None
@@ -69,11 +69,11 @@ def begin_sampling(course: Course, cycles: int, thinning: int = 1) -> None:
     course.begin_stage(math.ceil(pace.samples / dropped), thinning * dropped, pace.revisits)
 
 
-def _kept_samples(course: Course) -> float:
+def _kept_samples(course: SamplerCourse) -> float:
     return max(KEPT_SAMPLES, 4 * course.settings.min_ess)
 
 
-def _is_beaten(course: Course, posterior: Posterior) -> bool:
+def _is_beaten(course: SamplerCourse, posterior: Posterior) -> bool:
     """Judged by the best run, since another may be on a lesser peak."""
     series = by_run(posterior.columns["LnL"], posterior.run)
     best = series[series.mean(axis=1).argmax()]
@@ -81,13 +81,13 @@ def _is_beaten(course: Course, posterior: Posterior) -> bool:
     return bool(best.mean() + 3 * error < course.precedent.to_beat)
 
 
-def _is_stuck(course: Course, posterior: Posterior) -> bool:
+def _is_stuck(course: SamplerCourse, posterior: Posterior) -> bool:
     """No move crosses between the peaks of learned profiles, so more cycles would not bring such runs together."""
     learns = any(PROFILES.name in one.substitution.free_parameters() for one in course.engine.model.classes)
     return learns and posterior.convergence.max_rhat > PARTED_RHAT and course.stage_cycles >= course.precedent.patience
 
 
-def _seek_missed_peaks(course: Course) -> bool:
+def _seek_missed_peaks(course: SamplerCourse) -> bool:
     """Probe every peak. If one was missed, aim the jumps at it and sample again; returns whether that was done."""
     position, cycles, n_runs = course.position, course.stage_cycles, len(course.runs)
     if not course.warmup.scans:
@@ -118,7 +118,7 @@ def _seek_missed_peaks(course: Course) -> bool:
     return True
 
 
-def _sample_again(course: Course, seen: Draws, growth: int = 1) -> None:
+def _sample_again(course: SamplerCourse, seen: Draws, growth: int = 1) -> None:
     """Call everything so far warm-up, and refit the proposals to it."""
     position = course.position
     for run in course.runs:
@@ -127,7 +127,7 @@ def _sample_again(course: Course, seen: Draws, growth: int = 1) -> None:
     begin_sampling(course, math.ceil(position.samples_wanted / (position.revisits + 1)), growth * position.thinning)
 
 
-def _extend(course: Course, convergence: Convergence) -> bool:
+def _extend(course: SamplerCourse, convergence: Convergence) -> bool:
     """Plan more cycles if they are needed and allowed."""
     position, settings = course.position, course.settings
     cycles, allowed = course.stage_cycles, course.cycles_allowed
@@ -144,7 +144,7 @@ def _extend(course: Course, convergence: Convergence) -> bool:
     return True
 
 
-def _lengthen(course: Course, cycles: int) -> None:
+def _lengthen(course: SamplerCourse, cycles: int) -> None:
     position = course.position
     turns = cycles * (position.revisits + 1)
     if turns / position.thinning > _kept_samples(course):
@@ -154,7 +154,7 @@ def _lengthen(course: Course, cycles: int) -> None:
     position.samples_wanted = math.ceil(turns / position.thinning)
 
 
-def _posterior(course: Course) -> Posterior:
+def _posterior(course: SamplerCourse) -> Posterior:
     engine, draws = course.engine, Draws.concatenate([run.draws for run in course.runs])
     if not np.isfinite(draws.densities[:, :2]).all():
         raise NumericalError("The sampler found no state of positive probability. Check the priors and fixed values.")

@@ -6,7 +6,7 @@ from typing import cast
 from sampler.mcmc.chain import Draws
 from sampler.mcmc.checkpoints import shortened
 from sampler.mcmc.engine import BriskRun, EngineRun
-from sampler.mcmc.stages.course import COSTLY_CYCLES, Course
+from sampler.mcmc.stages.course import COSTLY_CYCLES, SamplerCourse
 from sampler.mcmc.stages.sampling import begin_sampling
 from sampler.models.model import Model
 from sampler.models.parts.covarion import SWITCH_ON
@@ -15,7 +15,7 @@ from sampler.runtime.records import Record
 from sampler.trees.arrays import Trees
 
 
-def warm_up(course: Course) -> None:
+def warm_up(course: SamplerCourse) -> None:
     while course.position.stage < course.warmup.stages:
         course.fill_stage()
         if course.position.stage == course.warmup.searches:
@@ -23,7 +23,7 @@ def warm_up(course: Course) -> None:
         _next_warmup_stage(course)
 
 
-def hasten(course: Course) -> None:
+def hasten(course: SamplerCourse) -> None:
     """Before a checkpoint is read, since its own warm-up takes the place of this one."""
     settings, proposals = course.settings, course.precedent.proposals
     if settings.samples or settings.prior_only or settings.start_tree_lengths:
@@ -39,11 +39,11 @@ def has_parameter_peaks(model: Model) -> bool:
     return not {PROFILES.name, SWITCH_ON.name}.isdisjoint(free)
 
 
-def _adopted(course: Course) -> Record | None:
+def _adopted(course: SamplerCourse) -> Record | None:
     return course.precedent.proposals if course.warmup.may_end_early and course.precedent.proposals else None
 
 
-def _scan(course: Course) -> None:
+def _scan(course: SamplerCourse) -> None:
     position = course.position
     while position.scans < course.warmup.scans:
         course.each_run(lambda run: _keep_peak(course, run, run.scan(position.scans)))
@@ -52,20 +52,20 @@ def _scan(course: Course) -> None:
         course.save_if_due()
 
 
-def _keep_peak(course: Course, run: EngineRun, found: Draws) -> None:
+def _keep_peak(course: SamplerCourse, run: EngineRun, found: Draws) -> None:
     run.training = Draws.concatenate([run.training, found])
     if course.warmup.scans:
         run.peaks = Draws.concatenate([run.peaks, found.take(slice(-1, None))])
 
 
-def _share_peaks(course: Course) -> None:
+def _share_peaks(course: SamplerCourse) -> None:
     training = Draws.concatenate([run.training for run in course.runs])
     peaks = Draws.concatenate([run.peaks for run in course.runs])
     for run in course.runs:
         run.training, run.peaks = training, peaks
 
 
-def _next_warmup_stage(course: Course) -> None:
+def _next_warmup_stage(course: SamplerCourse) -> None:
     if course.warmup.scans and course.position.stage == course.warmup.searches:
         _share_peaks(course)
     fits = _end_tuning_if_proposals_fit(course)
@@ -81,7 +81,7 @@ def _next_warmup_stage(course: Course) -> None:
         begin_sampling(course, course.first_cycles)
 
 
-def _end_tuning_if_proposals_fit(course: Course) -> bool:
+def _end_tuning_if_proposals_fit(course: SamplerCourse) -> bool:
     """The first tuning stage is never the last, since the jumps must be tried on what its scans found."""
     done = course.position.stage + 1 - course.warmup.searches
     if not course.warmup.may_end_early or done < 2:
@@ -91,14 +91,14 @@ def _end_tuning_if_proposals_fit(course: Course) -> bool:
     return fits
 
 
-def _starting_tree(course: Course, run: EngineRun) -> Trees | None:
+def _starting_tree(course: SamplerCourse, run: EngineRun) -> Trees | None:
     trees = course.precedent.trees
     if trees is None or not course.free_topology or course.position.stage < course.warmup.searches - 1:
         return None
     return trees.take([course.runs.index(run) % len(trees)])
 
 
-def _learn_from_stage(course: Course, run: EngineRun, fits: bool) -> None:
+def _learn_from_stage(course: SamplerCourse, run: EngineRun, fits: bool) -> None:
     stage, adopted = course.position.stage, _adopted(course)
     if stage < 0:
         if adopted:
@@ -120,7 +120,7 @@ def _learn_from_stage(course: Course, run: EngineRun, fits: bool) -> None:
         run.refit_jumps(Draws.concatenate([run.training, *seen]), is_final=stage + 1 == course.warmup.stages)
 
 
-def _fit_parameters_briskly(course: Course, run: EngineRun, fits: bool) -> None:
+def _fit_parameters_briskly(course: SamplerCourse, run: EngineRun, fits: bool) -> None:
     """By Newton's method first, and from longer and longer samples only if that has failed."""
     brisk, tuned = cast(BriskRun, run), course.position.stage + 1 - course.warmup.searches
     if tuned == 2 and fits:

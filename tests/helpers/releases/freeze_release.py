@@ -95,11 +95,11 @@ def kill_during(words, file_name, times):
         assert os.WIFSIGNALED(os.waitpid(child, 0)[1]), f"{words} was not killed"
         return
     from sampler.mcmc.chain import Problem
-    from sampler.mcmc.stages.course import Course
+    from sampler.mcmc.stages.course import SamplerCourse
 
     # These analyses would end before their first checkpoint.
     if file_name == "checkpoint.npz":
-        Course._is_time_to_save, Problem.cycles_per_slice = (lambda _: True), (lambda _: 10)
+        SamplerCourse._is_time_to_save, Problem.cycles_per_slice = (lambda _: True), (lambda _: 10)
     stored, replace = [], Path.replace
 
     def replace_then_die(path, target):

@@ -13,7 +13,7 @@ from sampler.kernels.moves.revisits import Revisits
 from sampler.mcmc import chain, fit_proposals, log_likelihoods, reference, sample_posterior
 from sampler.mcmc.brisk.revisits import plan_revisits, split_variances
 from sampler.mcmc.stages import course
-from sampler.mcmc.stages.course import Course
+from sampler.mcmc.stages.course import SamplerCourse
 from sampler.mcmc.unrooted import UnrootedEngine
 from sampler.models.simulation import simulate_alignment
 from sampler.posterior.diagnostics import by_run
@@ -210,7 +210,7 @@ def test_threads_and_interruptions_change_nothing(case, costly, tmp_path, monkey
             if self.updates > 2:
                 raise KeyboardInterrupt
 
-    monkeypatch.setattr(Course, "_is_time_to_save", lambda self: True)
+    monkeypatch.setattr(SamplerCourse, "_is_time_to_save", lambda self: True)
     monkeypatch.setattr(chain.Problem, "cycles_per_slice", lambda self: 20)
     rules = replace(reanalysis_settings(), starts=1, chains=2, min_ess=40, max_rhat=1.2, max_split_error=0.03)
     given = {"seed": 6, "brisk": True, "precedent": case[1] if adopts else None}

@@ -15,7 +15,7 @@ from sampler.mcmc.chain import Problem
 from sampler.mcmc.mixtures import records
 from sampler.mcmc.mixtures.learned import in_common_order
 from sampler.mcmc.mixtures.search import Climb
-from sampler.mcmc.stages.course import Course
+from sampler.mcmc.stages.course import SamplerCourse
 from sampler.models.likelihood import Likelihood
 from sampler.models.parameters import ClassParameters
 from sampler.models.simulation import simulate_alignment
@@ -146,7 +146,7 @@ def test_resuming_changes_nothing(tmp_path, monkeypatch):
         self._save()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Course, "save_if_due", save_and_stop)
+    monkeypatch.setattr(SamplerCourse, "save_if_due", save_and_stop)
     for _ in range(100):
         try:
             resumed = sample_posterior(alignment, model, settings, seed=5, context=Context(store=tmp_path))

@@ -9,7 +9,7 @@ from sampler_cases import Z_LIMIT, make_model
 
 from sampler.alignment import Alignment
 from sampler.mcmc import chain, checkpoints, fit_proposals, runs, sample_posterior
-from sampler.mcmc.stages.course import Course
+from sampler.mcmc.stages.course import SamplerCourse
 from sampler.mcmc.stages.sampling import UNVISITED_PEAK
 from sampler.posterior.settings import Precedent, Settings, reanalysis_settings
 from sampler.runtime.jobs import Context
@@ -149,7 +149,7 @@ def test_interruptions_and_threads_change_nothing_when_a_peak_was_missed(stuck_r
             if self.updates > 1:
                 raise KeyboardInterrupt
 
-    monkeypatch.setattr(Course, "_is_time_to_save", lambda self: True)
+    monkeypatch.setattr(SamplerCourse, "_is_time_to_save", lambda self: True)
     rules, notes = replace(reanalysis_settings(), starts=4, min_ess=20, max_rhat=1.2, max_cycles=2000), []
     whole = sample_posterior(two_peaks(), MODEL, rules, seed=7, context=Context(jobs=2, progress=Notes(notes)))
     resumed = None

@@ -8,7 +8,7 @@ from sampler_cases import make_model, simulated
 
 from sampler.errors import InputError
 from sampler.mcmc import chain, count_parameters, runs, sample_posterior
-from sampler.mcmc.stages.course import Course
+from sampler.mcmc.stages.course import SamplerCourse
 from sampler.posterior.diagnostics import assess
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context
@@ -47,7 +47,7 @@ class Interrupt(Progress):
 @pytest.mark.slow
 @pytest.mark.statistical
 def test_threads_and_interruptions_change_nothing(alignment, tmp_path, monkeypatch):
-    monkeypatch.setattr(Course, "_is_time_to_save", lambda self: True)
+    monkeypatch.setattr(SamplerCourse, "_is_time_to_save", lambda self: True)
     monkeypatch.setattr(chain.Problem, "cycles_per_slice", lambda self: 60)
     settings = Settings(chains=2, min_samples=100, starts=3, max_asdsf=0.02, max_split_error=0.025)
     whole = sample_posterior(alignment, MODEL, settings, seed=2)

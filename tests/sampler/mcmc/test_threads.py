@@ -11,7 +11,7 @@ from sampler.mcmc import sample_posterior
 from sampler.mcmc.chain import Problem
 from sampler.mcmc.runs import Run
 from sampler.mcmc.sharing import threads
-from sampler.mcmc.stages.course import Course
+from sampler.mcmc.stages.course import SamplerCourse
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context
 
@@ -61,7 +61,7 @@ def test_spare_cores_go_to_the_runs_and_no_thread_outlives_an_interruption(monke
         sizes.extend(run.chains[0].team.size for run in self.runs)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Course, "save_if_due", interrupt)
+    monkeypatch.setattr(SamplerCourse, "save_if_due", interrupt)
     for runs, jobs in ((1, 2), (2, 2), (2, 6)):
         with pytest.raises(KeyboardInterrupt):
             sample_posterior(*small_case("GTR+G"), Settings(runs=runs), seed=1, context=Context(jobs))

@@ -6,7 +6,7 @@ from clocks.engine_cases import clock, data_for, drifting_model
 from sampler_cases import BATCHES, Z_LIMIT, make_model
 
 from sampler.mcmc import fit_reference, sample_posterior, sample_power
-from sampler.mcmc.stages.course import Course
+from sampler.mcmc.stages.course import SamplerCourse
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context
 
@@ -70,13 +70,13 @@ class InterruptionError(Exception):
 def test_resuming_gives_the_same_samples(name, tmp_path, monkeypatch):
     model, settings = MODELS[name], Settings(runs=1, chains=2, samples=30, starts=1)
     alignment = data_for(4, model, np.random.default_rng(2), mean_length=0.2)
-    whole, save, n_stops = sample_posterior(alignment, model, settings, seed=2), Course.save, 0
+    whole, save, n_stops = sample_posterior(alignment, model, settings, seed=2), SamplerCourse.save, 0
 
     def save_and_stop(self):
         save(self)
         raise InterruptionError
 
-    monkeypatch.setattr(Course, "save_if_due", save_and_stop)
+    monkeypatch.setattr(SamplerCourse, "save_if_due", save_and_stop)
     while True:
         try:
             resumed = sample_posterior(alignment, model, settings, seed=2, context=Context(store=tmp_path))
