@@ -90,7 +90,7 @@ def attraction(rng: Random, seed: int) -> Record:
     false_key, simulated = from_newick(FALSE_TREE, TAXA).split_keys()[0], 0
     while simulated := simulated + 1:
         data, tree = two_rich_taxa(rng)
-        short = sample_posterior(data, whole(PLAIN, data), replace(SHORT, samples=60), seed=seed)
+        short = sample_posterior(data, whole(PLAIN, data), replace(SHORT, runs=2, samples=300), seed=seed)
         if split_probabilities(short.trees, false_key).min() == 1:
             break
     with TemporaryDirectory() as folder, warnings.catch_warnings():
@@ -213,7 +213,12 @@ def main() -> None:
     for name, record in stream_jobs(measured, list(tasks), tasks.__getitem__, context, label="Analysing"):
         print(name, *(f"{key}: {value:.3g};" for key, value in record.items()), flush=True)
         rows[tasks[name][0]].append(record)
-    for kind, table in ((kind, pd.DataFrame(found)) for kind, found in rows.items() if found):
+    for kind in filter(rows.get, rows):
+        table = pd.DataFrame(rows[kind])
+        if kind == "attraction":
+            # A short run may be surer than a full one.
+            print(f"\n{len(table)} data sets were repaired. These figures are for those that misled the first fit.")
+            table = table[table["false clade before"] >= STRONG]
         print(f"\n{kind}", *(f"{name}: {described(table[name])}" for name in table), sep="\n  ")
 
 

@@ -5,10 +5,11 @@ import numpy as np
 from cladecheck._output.settings import clock_phrase, model_name
 from cladecheck._output.suspects import describe_suspect
 from cladecheck._report import Finding, Level
-from remedy.clades import STRONG, CladeFates, Doubt, Status
+from remedy.clades import STRONG, WEAK, CladeFates, Doubt, Status
 from remedy.ladder import Attempt, Course
 from remedy.symptoms import COVERAGE, HOMOPLASY, UNIFORM_COMPOSITION, fails_beyond_doubt
 from sampler.formats.scheme_names import UNDIVIDED
+from sampler.trees.splits import split_probabilities
 from sampler.words import counted, listed, listing
 
 MAX_CLADES_NAMED, MAX_TAXA_NAMED = 5, 8
@@ -93,7 +94,14 @@ def findings(course: Course, fates: CladeFates, file_sites: np.ndarray | None) -
     if forced := [f"({clade_name(fates, row, course.first.alignment.taxa)})" for row in fates.rows("forced")]:
         detail = f"{listing(forced, MAX_CLADES_NAMED)}. No model was free to reject such a clade, so it was not tested."
         named.append(Finding("caution", "Forced", detail))
-    return [_answer(course, fates), *named, *_masking(course, file_sites), _ending(course), *_remaining_misfit(course)]
+    return [
+        _answer(course, fates),
+        *named,
+        *unconverged_hints(course, fates),
+        *_masking(course, file_sites),
+        _ending(course),
+        *_remaining_misfit(course),
+    ]
 
 
 def _answer(course: Course, fates: CladeFates) -> Finding:
@@ -128,6 +136,19 @@ def _clades_finding(course: Course, fates: CladeFates, status: Status, rows: np.
     more = [f"{len(rows) - len(named)} more are in clades.tsv"] * (len(rows) > len(named))
     level: Level = "bad" if status == "lost" else "neutral" if status == "gained" else "caution"
     return Finding(level, status.capitalize(), "; ".join(named + more) + ".")
+
+
+def unconverged_hints(course: Course, fates: CladeFates) -> list[Finding]:
+    """What a cure that predicts better, but did not converge, would change. No table has its probabilities."""
+    found, taxa = [], course.first.alignment.taxa
+    for attempt in course.unconverged:
+        own = split_probabilities(attempt.sample.trees, fates.keys)
+        if len(rows := np.flatnonzero(np.abs(own - fates.after) > WEAK)[:MAX_CLADES_NAMED]):
+            named = (f"({clade_name(fates, row, taxa)}) {own[row]:.2f} against {fates.after[row]:.2f}" for row in rows)
+            headline = f"{step_name(attempt)} points to another tree, but did not converge"
+            detail = f"Its sample gives {listed(named)} under the chosen model. Settle that before you rely on either."
+            found.append(Finding("caution", headline, detail))
+    return found
 
 
 def _masking(course: Course, file_sites: np.ndarray | None) -> list[Finding]:

@@ -6,13 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from command_line import ROOT
+from predictive_cases import alignment_of, names, posterior_of
 
 import cladecheck
+from cladecheck._commands.repair.findings import unconverged_hints
+from remedy.clades import clade_fates
+from remedy.ladder import Attempt, Course
 from sampler.dataset.loading import load_dataset
 from sampler.dataset.scheme_files import write_scheme
 from sampler.errors import InputError
 from sampler.formats import write_alignment
 from sampler.formats.tree_files import parse_rooted_trees
+from sampler.trees.newick import from_newick
 from validation.drift.study import two_rich_taxa
 
 STATED = "HKY{4}+FQ+G{1}+NDCH{0.8}"
@@ -51,6 +56,16 @@ def test_a_run_of_it_is_not_read_from_logs():
     source = ROOT / "examples" / "mrbayes" / "primates.nex"
     with pytest.raises(InputError, match="give its folder as the source"):
         cladecheck.check(source, posterior=source, model="GTR+G+NDCH{0.5}")
+
+
+def test_repair_tells_where_an_unconverged_cure_points():
+    def attempt(newick, fate):
+        posterior = posterior_of(from_newick(newick, names(5), default_length=0.1))
+        return Attempt("", alignment_of(*"ACGTA"), posterior.model, fate=fate, posterior=posterior)
+
+    course = Course([attempt("((t0,t1),t2,(t3,t4));", "kept"), attempt("((t0,t2),t1,(t3,t4));", "unconverged")])
+    (hint,) = unconverged_hints(course, clade_fates(course))
+    assert "(t0, t1) 0.00 against 1.00" in hint.detail and "t3" not in hint.detail
 
 
 @pytest.fixture(scope="module")
