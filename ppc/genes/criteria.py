@@ -14,7 +14,8 @@ REPLICATES = 100
 # With fewer as extreme, a gene that would end up first could be stopped by the noisy ranking of the first look.
 REANALYSIS_RULE = StoppingRule(batch=2, most=REPLICATES, enough_as_extreme=3, first=6, growth=0.5)
 # Data statistics are cheap, so their p-values can be fine enough to survive an adjustment over many genes.
-DATA_RULE = StoppingRule(batch=20, most=1000, enough_as_extreme=6, growth=0.5, obvious_from=180)
+# An end at an obvious misfit adds a little to the level. From this look on, the last look leaves room for that.
+DATA_RULE = StoppingRule(batch=20, most=1000, enough_as_extreme=6, growth=0.5, obvious_from=360)
 # Those of release 0.1, whose folders go on under them.
 FORMER_REANALYSIS_RULE = StoppingRule(batch=10, most=REPLICATES, enough_as_extreme=3)
 FORMER_DATA_RULE = StoppingRule(batch=100, most=1000, enough_as_extreme=20)
@@ -58,7 +59,7 @@ class Criteria:
         usual, needed = FORMER_DATA_RULE if self.former else DATA_RULE, replicates_needed(self.threshold)
         most = max(usual.most, self.replicates, needed)
         enough = max(usual.enough_as_extreme, min(count_ruling_out(self.threshold, most), MOST_AS_EXTREME))
-        obvious_from = max(usual.obvious_from, needed) if usual.obvious_from and not self.exhaustive else None
+        obvious_from = max(usual.obvious_from, 2 * needed) if usual.obvious_from and not self.exhaustive else None
         return replace(usual, most=most, enough_as_extreme=enough, obvious_from=obvious_from)
 
     @property

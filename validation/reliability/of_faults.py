@@ -110,7 +110,7 @@ def is_right(suspect: Suspect, fault: Fault) -> bool:
 def cases(given: argparse.Namespace) -> Iterator[tuple[str, str, int]]:
     for number in range(given.genes):
         for data in given.types:
-            kinds = IN_SEQUENCES if data == "real" else KINDS
+            kinds = IN_SEQUENCES if data == "real" else given.kinds
             yield from ((data, kind, number) for kind in kinds if kind != IN_ONE_BLOCK or number % 4 == 0)
 
 
@@ -178,10 +178,8 @@ def print_tables(folder: Path) -> None:
                     *(f"{one if isinstance(one, str) else share(one)} |" for one in cells),
                     families,
                 )
-    print(
-        "Flagged in the end, of those that could have stopped:",
-        share(table.query("obvious and not may_stop")["flagged"]),
-    )
+    if len(went_on := table.query("obvious and not may_stop")):
+        print("Flagged in the end, of those that could have stopped:", share(went_on["flagged"]))
     if "headline" in table:
         print("The headline of `check` on sound genes:", share(table["headline"]))
     if "full" in table:
@@ -193,6 +191,7 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("--genes", type=int, default=100, help="of each kind")
     parser.add_argument("--types", nargs="+", choices=("dna", "protein", "real"), default=["dna", "protein"])
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, metavar="KIND")
     parser.add_argument("--real", nargs=2, type=Path, metavar=("MATRIX", "BLOCKS"), help="for the type `real`")
     parser.add_argument("--full", type=int, default=0, metavar="N")
     parser.add_argument("--seed", type=int, default=1)

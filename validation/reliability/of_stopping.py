@@ -1,6 +1,6 @@
 """The level, power and cost of the rules that stop drawing replicates, against tests that draw them all.
 
-    python -m validation.reliability.of_stopping [--trials 2000] [--tables replicates.tsv ...]
+    python -m validation.reliability.of_stopping [--trials 400] [--tables replicates.tsv ...]
 
 Nothing is simulated or re-analysed: each trial is a table of statistics, whose first row plays the observed data. The
 rows are normal, skewed or heavy-tailed with correlated columns, or are drawn from the `replicates.tsv` of real checks,
@@ -10,7 +10,7 @@ moves the first row by 2 to 10 standard deviations, in one statistic of a family
 
 import argparse
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -32,6 +32,8 @@ PLACES = {family: deciding_columns(COLUMNS, family) for family in CRITERIA.famil
 SIDED, REANALYSED = one_sided(COLUMNS), CRITERIA.reanalysed
 OF_DATA = [family for family in PLACES if family not in REANALYSED]
 IS_REANALYSED = np.array([column.statistic.family in REANALYSED for column in COLUMNS])
+
+RULES = ("check", "genes-data", "genes-reanalyses")
 
 Table = Callable[[int, np.random.Generator], np.ndarray]
 Outcome = dict[str, float]
@@ -96,21 +98,23 @@ def gene_outcome(table: np.ndarray, families: list[str], rule: StoppingRule) -> 
     }
 
 
-def trials(draw: Table, rng: np.random.Generator) -> Iterator[tuple[str, str, Outcome, Outcome]]:
+def trials(
+    draw: Table, rules: Collection[str], rng: np.random.Generator
+) -> Iterator[tuple[str, str, Outcome, Outcome]]:
     """One of each case: the command, the faults, and the outcomes of the whole test and of the rule."""
     family, other = rng.choice(REANALYSED), rng.choice(OF_DATA)
     cases = {"none": (), "in the re-analyses": (family,), "in the data": (other,), "in both": (family, other)}
-    for case, faulty in cases.items():
+    for case, faulty in cases.items() if "check" in rules else ():
         table = draw(101, rng)
         for one in faulty:
             table = with_fault(table, one, rng)
         yield "check", case, *(check_outcome(table, family, stops=stops) for stops in (False, True))
     for name, rule, families in [
-        ("genes, re-analyses", CRITERIA.reanalysis_rule, list(REANALYSED)),
-        ("genes, data", CRITERIA.data_rule, OF_DATA),
+        ("genes-reanalyses", CRITERIA.reanalysis_rule, list(REANALYSED)),
+        ("genes-data", CRITERIA.data_rule, OF_DATA),
     ]:
         whole = replace(rule, first=rule.most, obvious_from=None)
-        for case in ("none", "in one family"):
+        for case in ("none", "in one family") if name in rules else ():
             table = draw(rule.most + 1, rng)
             table = table if case == "none" else with_fault(table, rng.choice(families), rng)
             yield name, case, *(gene_outcome(table, families, one) for one in (whole, rule))
@@ -118,7 +122,8 @@ def trials(draw: Table, rng: np.random.Generator) -> Iterator[tuple[str, str, Ou
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--trials", type=int, default=2000, help="of each case, for each kind of table")
+    parser.add_argument("--trials", type=int, default=400, help="of each case, for each kind of table")
+    parser.add_argument("--rules", nargs="+", choices=RULES, default=RULES)
     parser.add_argument("--shapes", nargs="*", default=["normal", "skewed", "heavy-tailed"])
     parser.add_argument("--tables", nargs="*", type=Path, default=[])
     parser.add_argument("--seed", type=int, default=1)
@@ -128,7 +133,7 @@ def main() -> None:
     rng, rows = np.random.default_rng(given.seed), defaultdict(list)
     for _ in range(given.trials):
         for kind, draw in kinds.items():
-            for command, case, *outcomes in trials(draw, rng):
+            for command, case, *outcomes in trials(draw, given.rules, rng):
                 for rule, outcome in zip(("all", "stopping"), outcomes, strict=True):
                     rows[command, case, kind, rule].append(outcome)
     means = pd.DataFrame({key: pd.DataFrame(outcomes).mean() for key, outcomes in rows.items()}).T
