@@ -168,7 +168,10 @@ def proposals_job(plan: Plan, tree: Trees) -> Record:
     from sampler.mcmc import fit_proposals
 
     versions, model, seed = plan.versions(plan.alignment), plan.reanalysis_model, derive_seed(plan.seed, "proposals")
-    return {"proposals": [fit_proposals(version, model, tree, seed=seed) for version in versions]}
+    # A run of fixed length adopts none.
+    return {
+        "proposals": [{} if plan.settings.samples else fit_proposals(one, model, tree, seed=seed) for one in versions]
+    }
 
 
 def measure(plan: Plan, posterior: Posterior, count: int, context: Context | None = None) -> Measurements:

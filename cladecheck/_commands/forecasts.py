@@ -3,22 +3,26 @@
 The factors are round numbers from `benchmarks.forecasts`, which also measures how far off they are.
 """
 
+from __future__ import annotations
+
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-from modelchoice.evidence.marginal import Effort
-from ppc.genes.checking import Design
-from ppc.genes.gene import Gene, GeneStore
-from ppc.plan import Plan
-from ppc.sequential.reanalyses import FIRST_LOOK
 from sampler.alignment import Alignment
 from sampler.models.model import Model
 from sampler.posterior.serialise import alignment_from_record, model_from_record
 from sampler.posterior.settings import Precedent, Settings
 from sampler.runtime.progress import Forecast
 from sampler.words import duration
+
+if TYPE_CHECKING:  # No command is to load what only another needs.
+    from modelchoice.evidence.marginal import Effort
+    from ppc.genes.checking import Design
+    from ppc.genes.gene import Gene, GeneStore
+    from ppc.plan import Plan
 
 # A trial doubles its cycles until they take this long.
 TRIAL_SECONDS = 0.02
@@ -29,9 +33,9 @@ SECONDS_PER_SCAN, SECONDS_PER_RUN, SECONDS_PER_COMMAND = 0.004, 0.03, 3.0
 # Simulating a replicate and measuring its data statistics.
 SECONDS_PER_REPLICATE, SECONDS_PER_CELL_AND_STATE = 0.002, 6e-8
 # A model's paths, in cycles for each repeat, at the usual error.
-PATH_CYCLES, USUAL_ERROR = 3000, 0.25
+PATH_CYCLES, USUAL_ERROR = 800, 0.25
 # What a gene that fits is given on average. One that fails takes more data replicates, and one more analysis.
-GENE_REPLICATES, GENE_REANALYSES = 100, 9
+GENE_REPLICATES, GENE_REANALYSES = 200, 10
 TRIED_GENES = 3
 
 
@@ -92,13 +96,16 @@ def of_run(alignment: Alignment, model: Model, settings: Settings, cores: int) -
     return Forecast(SECONDS_PER_COMMAND + seconds, cores)
 
 
-def of_check(plans: Sequence[Plan], sampling: Settings | None, count: int, may_stop: bool, cores: int) -> Forecast:
-    """There is a plan for each locus, and no `sampling` if the posterior is at hand. The largest locus is tried."""
+def of_check(plans: Sequence[Plan], sampling: Settings | None, count: int, fewest: int, cores: int) -> Forecast:
+    """There is a plan for each locus, and no `sampling` if the posterior is at hand. The largest locus is tried.
+
+    Of the `count` replicates, at least `fewest` are re-analysed.
+    """
     plan = max(plans, key=lambda one: one.alignment.cells.size)
     first, each = _check_seconds(plan, sampling, count, cores)
     scale = sum(one.alignment.cells.size for one in plans) / plan.alignment.cells.size
-    soonest, latest = (SECONDS_PER_COMMAND + scale * (first + each * some) for some in (FIRST_LOOK, count))
-    if not (may_stop and each):
+    soonest, latest = (SECONDS_PER_COMMAND + scale * (first + each * some) for some in (fewest, count))
+    if soonest == latest:
         return Forecast(latest, cores)
     caveat = f"If a verdict stays in doubt, all {count} replicates are re-analysed, in about {duration(latest)}."
     return Forecast(soonest, cores, caveat)

@@ -20,7 +20,6 @@ from cladecheck._output.progress import ConsoleProgress, make_progress
 from cladecheck._output.result import ConvergenceWarning, Result
 from cladecheck._output.tables import to_tsv
 from cladecheck._version import __version__
-from sampler.errors import CladecheckError
 from sampler.machine import available_cores
 from sampler.messages import warnings_and_notes
 from sampler.runtime.jobs import Context
@@ -47,8 +46,8 @@ class Analysis:
         """Tell how long the work should take, given the number of cores. When it is resumed, only the bars can."""
 
         def attempt() -> Forecast | None:
-            # The work itself meets the same fault, and knows what to do about it.
-            with suppress(CladecheckError):
+            # The work itself meets the same fault, and knows what to do about it: one gene must not stop the rest.
+            with suppress(Exception):
                 found = forecast(1 if self.context.scheduler else self.context.jobs)
                 shared = " The cluster's workers share most of that." * bool(self.context.scheduler)
                 return found._replace(caveat=f"{found.caveat}{shared}".strip())

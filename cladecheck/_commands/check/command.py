@@ -43,7 +43,7 @@ from cladecheck._output.suspects import suspect_rows, suspect_table
 from ppc.check import PredictiveCheck
 from ppc.clock.check import measure_with_clock
 from ppc.plan import Plan, make_plan
-from ppc.sequential.reanalyses import can_stop_early, measure_until_settled
+from ppc.sequential.reanalyses import FIRST_LOOK, can_stop_early, measure_until_settled
 from ppc.statistics.registry import identify
 from sampler.posterior.settings import Settings
 
@@ -206,7 +206,9 @@ def check(
     ) as analysis:
         unsampled = sampling if sources[0].finished is None else None
         stops = may_stop and is_single and can_stop_early(plans[0].columns, replicates, level)
-        analysis.expect(lambda cores: of_check(plans, unsampled, replicates, stops, cores))
+        analysis.expect(
+            lambda cores: of_check(plans, unsampled, replicates, FIRST_LOOK if stops else replicates, cores)
+        )
         if is_single:
             return test(sources[0], analysis)
         analysis.settings |= {"replicates": int(replicates), "level": level} | given_options(selecting)
