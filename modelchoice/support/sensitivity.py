@@ -53,15 +53,13 @@ def alternative_models(model: Model, specs: Sequence[str]) -> dict[str, Model]:
     seen = {(model.priors, tuple(one.priors for one in model.classes), model.clock)}
     for spec in specs:
         changed = [parse_priors(spec.split(";"), model.priors, one.priors) for one in model.classes]
-        priors = (
-            changed[0][0],
-            tuple(process for _, process in changed),
-            _changed_clock(model.clock, named_priors(spec.split(";"))),
-        )
-        if priors not in seen:
-            seen.add(priors)
-            classes = tuple(replace(one, priors=new) for one, new in zip(model.classes, priors[1], strict=True))
-            models[spec] = replace(model, classes=classes, priors=priors[0], clock=priors[2])
+        on_tree, on_classes = changed[0][0], tuple(process for _, process in changed)
+        clock = _changed_clock(model.clock, named_priors(spec.split(";")))
+        if (on_tree, on_classes, clock) not in seen:
+            seen.add((on_tree, on_classes, clock))
+            classes = tuple(replace(one, priors=new) for one, new in zip(model.classes, on_classes, strict=True))
+            other = replace(model, classes=classes, priors=on_tree)
+            models[spec] = replace(other, clock=clock) if clock else other.without_clock()
     return models
 
 

@@ -1,6 +1,6 @@
 """False alarms and power of the test for temporal signal, and whether the root's interval holds its true age.
 
-    python -m validation.clocks.temporal_signal WORK [--datasets 10] [--seed 1]
+    python -m validation.clocks.temporal_signal WORK [--datasets 7] [--dated 25] [--seed 1]
 
 The data have 16 taxa and 1,000 sites, under HKY. To save time each marginal likelihood has one run and a standard error
 of 0.7. Results are kept in WORK, so repeating the command resumes it.
@@ -32,6 +32,7 @@ from validation.reliability.ingredients import Random
 
 TAXA, SITES = 16, 1000
 EFFORT = Effort(target_error=0.7, runs=1, min_ess=50)
+TRULY_DATED = ("true", "uneven")
 KINDS = {
     "true": "True dates, strict clock",
     "random": "One sampling time, random dates, strict clock",
@@ -72,23 +73,24 @@ def make_data(kind: str, rng: Random) -> tuple[Alignment, np.ndarray, History]:
     return history.sequences(relative, np.ones(SITES), rng), ages - ages.min(), history
 
 
-def trial(kind: str, seed: int) -> Record:
+def trial(kind: str, seed: int, ages_only: bool) -> Record:
     started = time.process_time()
     alignment, ages, history = make_data(kind, np.random.default_rng(seed))
     dates = TipDates(alignment.taxa, tuple(ages.tolist()), tuple(ages.tolist()))
     clock = Clock("lognormal" if kind == "uneven" else "strict", "coalescent", dates)
     models = {"dated": replace(unpartitioned(parse_model("HKY"), SITES), clock=clock)}
     pilots = sample_models(alignment, models, EFFORT, seed=seed, context=Context())
+    low, high = highest_density_interval(pilots["dated"].clock.trees.ages[:, -1])
+    record = {"kind": kind, "covered": bool(low <= history.ages[-1] <= high)}
+    if ages_only:
+        return record
     known = estimate_marginals(alignment, models, EFFORT, seed=seed, context=Context(), pilots=pilots)
     signal = weigh_dates(alignment, models, known, pilots, EFFORT, seed=seed, context=Context())
-    low, high = highest_density_interval(pilots["dated"].clock.trees.ages[:, -1])
-    return {
-        "kind": kind,
+    return record | {
         "deciding": signal.factor.two_ln_bf,
         "averaged": signal.averaged.two_ln_bf,
         "strict": signal.factor_under("strict").two_ln_bf,
         "converged": not any(one.problems for one in signal.marginals.values()),
-        "covered": bool(low <= history.ages[-1] <= high),
         "seconds": time.process_time() - started,
     }
 
@@ -101,7 +103,6 @@ def summary(trials: pd.DataFrame) -> pd.DataFrame:
             "without the clades": share(own["averaged"] > DEFAULT_THRESHOLD),
             "by a strict clock alone": share(own["strict"] > DEFAULT_THRESHOLD),
             "2 ln BF": "{:.0f}, {:.0f}, {:.0f}".format(*own["deciding"].quantile([0, 0.5, 1])),
-            "root covered": share(own["covered"]) if kind in ("true", "uneven") else "",
             "unconverged": (~own["converged"]).sum(),
             "CPU seconds": own["seconds"].mean().round(1),
         }
@@ -112,16 +113,20 @@ def summary(trials: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--datasets", type=int, default=10)
+    parser.add_argument("--datasets", type=int, default=7)
+    parser.add_argument("--dated", type=int, default=25, help="data sets of each kind on which the root is dated")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    tasks = {
-        f"{kind}-{number}-seed{options.seed}": (kind, derive_seed(options.seed, kind, number))
-        for number in range(options.datasets)
-        for kind in KINDS
-    }
-    records = run_jobs(trial, tasks, Context(store=options.work), label="Data sets")
-    print(summary(pd.DataFrame(records.values())).to_string(index=False))
+    tasks = {}
+    for number in range(max(options.datasets, options.dated)):
+        for kind in KINDS if number < options.datasets else TRULY_DATED:
+            ages_only = number >= options.datasets
+            name = f"{kind}-{number}-seed{options.seed}{'-ages' * ages_only}"
+            tasks[name] = kind, derive_seed(options.seed, kind, number), ages_only
+    trials = pd.DataFrame(run_jobs(trial, tasks, Context(store=options.work), label="Data sets").values())
+    print(summary(trials.dropna().astype({"converged": bool})).to_string(index=False))
+    for kind in TRULY_DATED:
+        print(f"{KINDS[kind]}: the root's interval holds its age in {share(trials['covered'][trials['kind'] == kind])}")
 
 
 if __name__ == "__main__":
