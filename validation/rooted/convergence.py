@@ -3,8 +3,8 @@
     python -m validation.rooted.convergence DATA --mrbayes-examples /usr/share/doc/mrbayes/examples -o WORK
 
 DATA holds benchmarks/DS1.fasta, hard/ice_viruses_human.fasta and hard/thermus.fasta. A run is wrong if the probability
-of some rooted clade is off by four of the rule's standard errors, plus 0.01 for the long run. Repeating the command
-resumes it.
+of some clade, or without a clock of some split or root, is off by four of the rule's standard errors, plus 0.01 for the
+long run. Repeating the command resumes it.
 """
 
 import argparse
@@ -22,6 +22,7 @@ from sampler.posterior.settings import Settings, reanalysis_settings
 from sampler.runtime.jobs import Context, derive_seed, run_jobs
 from sampler.runtime.records import Record
 from sampler.trees.clades import count_clades
+from sampler.trees.splits import count_splits
 
 VIRUSES, DS1 = "{folder}/hard/ice_viruses_human.fasta", "{folder}/benchmarks/DS1.fasta"
 # The path, the model, the clock, and the cycles of each of the long analysis's runs.
@@ -42,19 +43,21 @@ def clades(name: str, settings: Settings, seed: int, options: argparse.Namespace
         years = np.array([float(taxon[-4:]) for taxon in data.alignment.taxa])
         clock = replace(clock, dates=TipDates(data.alignment.taxa, *[tuple((years.max() - years).tolist())] * 2))
     posterior = sample_posterior(data.alignment, replace(data.model, clock=clock), settings, seed=seed)
-    parents = posterior.clock.trees.parents if posterior.clock else posterior.roots.parents(posterior.trees)
-    found = count_clades(parents, np.ones(parents[:, 1:].shape), min_probability=0.002)
-    convergence = posterior.convergence
-    return {
-        "keys": found.keys,
-        "probability": found.probability,
-        "converged": convergence.converged,
-        "error": convergence.max_split_error,
-    }
+    convergence, root_edges = posterior.convergence, np.zeros(len(posterior), np.uint64)
+    if posterior.clock:
+        trees = posterior.clock.trees
+        found = count_clades(trees.parents, trees.durations(), min_probability=0.002)
+    else:
+        found = count_splits(posterior.trees, min_probability=0.002)
+        root_edges = posterior.trees.edge_keys()[np.arange(len(posterior)), posterior.roots.edges]
+    root_keys, counts = np.unique(root_edges, return_counts=True)
+    record = {"keys": found.keys, "probability": found.probability}
+    record |= {"root_keys": root_keys, "root_probability": counts / len(posterior)}
+    return record | {"converged": convergence.converged, "error": convergence.max_split_error}
 
 
-def worst_gap(one: Record, other: Record) -> float:
-    first, second = (pd.Series(found["probability"], found["keys"]) for found in (one, other))
+def worst_gap(one: Record, other: Record, of: str = "") -> float:
+    first, second = (pd.Series(found[f"{of}probability"], found[f"{of}keys"]) for found in (one, other))
     return float(first.sub(second, fill_value=0).abs().max())
 
 
@@ -78,10 +81,20 @@ def main() -> None:
     found = run_jobs(clades, tasks, Context(options.jobs, store=options.output), label="analyses")
     for name in options.data:
         long, own = found[f"{name}-long"], [found[f"{name}-{options.rule}-{seed}"] for seed in range(options.seeds)]
-        gaps = np.array([worst_gap(one, long) for one in own if one["converged"]])
-        wrong = (gaps > 4 * rule.max_split_error + 0.01).sum()
-        rows.append((name, long["error"], len(own), len(gaps), wrong, gaps.max(initial=0)))
-    columns = ["data", "error of the long run", "runs", "converged", "and wrong", "worst gap"]
+        gaps, of_root = (
+            np.array([worst_gap(one, long, of) for one in own if one["converged"]]) for of in ("", "root_")
+        )
+        wrong = ((gaps > 4 * rule.max_split_error + 0.01) | (of_root > 4 * 0.5 / np.sqrt(rule.min_ess) + 0.01)).sum()
+        rows.append((name, long["error"], len(own), len(gaps), wrong, gaps.max(initial=0), of_root.max(initial=0)))
+    columns = [
+        "data",
+        "error of the long run",
+        "runs",
+        "converged",
+        "and wrong",
+        "worst gap",
+        "of a root without a clock",
+    ]
     print(pd.DataFrame(rows, columns=columns).round(3).to_string(index=False))
 
 
