@@ -29,6 +29,7 @@ from sampler.mcmc.runs import Run
 from sampler.mcmc.tree_prior import build_tree_prior
 from sampler.mcmc.tuning import SHORTEST_ADOPTED, settle_greedily, start_tree
 from sampler.mcmc.unrooted import UnrootedEngine
+from sampler.messages import offer
 from sampler.models.model import Model
 from sampler.models.morphology.uninformative import recursion_for
 from sampler.models.parameters import ClassParameters
@@ -254,7 +255,8 @@ class RootedEngine(UnrootedEngine):
 
     def fit_reference(self, sample: Draws, *, stretched: bool = True) -> Reference:
         if self.model.clock and self.model.fixed_tree is not None:
-            raise UnsupportedModelError("A clock's prior is not normalised on a fixed topology. Use --path prior.")
+            remedy = offer(" Use --path prior.")
+            raise UnsupportedModelError(f"A clock's prior is not normalised on a fixed topology.{remedy}")
         return fit_rooted(self.layout, sample, self.decode(sample.coordinates), self.n_sites)
 
     def draws_of(self, posterior: Posterior) -> Draws:
