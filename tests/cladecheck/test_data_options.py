@@ -81,9 +81,9 @@ def test_spacers_between_blocks_are_left_out(tmp_path):
     assert not cladecheck.inspect(path, partitions=parts, exclude="4-6").warnings
     assert cladecheck.inspect(path, partitions=parts, scheme="none").sites_analysed == 12
 
-    shared = {"partitions": parts, "prior": None}
+    shared = {"partitions": parts, "prior": None, "dates": None}
     found = load_candidates(
-        path, models=[], schemes=["none", "blocks"], unlinks=[], shared=shared, posteriors=[], reading={}
+        path, models=[], schemes=["none", "blocks"], unlinks=[], clocks=[], shared=shared, posteriors=[], reading={}
     )
     assert found.alignment.n_sites == 9 and found.by_name["none"].words[-2:] == ["--exclude", "4-6"]
 

@@ -64,6 +64,12 @@ def _turns(chain: RootedChain, move: int) -> range:
     return range(repeats(chain.random, chain.effort[move]))
 
 
+@inlined
+def _jump_turns(chain: RootedChain, move: int) -> range:
+    """It takes a random number with or without a reference, since a resumed run has one sooner."""
+    return range(repeats(chain.random, chain.effort[move] if chain.reference.n_clades else 0.0))
+
+
 @kernel
 def _at_root(chain: RootedChain) -> None:
     for _ in _turns(chain, ROOT_HOP):
@@ -86,9 +92,8 @@ def _going_down(chain: RootedChain) -> None:
                 move_length(chain, move)
     for _ in _turns(chain, INTERCHANGE):
         interchange_rooted(chain)
-    if chain.reference.n_clades:
-        for _ in _turns(chain, CLADE_JUMP):
-            jump_clade(chain)
+    for _ in _jump_turns(chain, CLADE_JUMP):
+        jump_clade(chain)
     for index in range(chain.n_groups):
         for _ in _turns(chain, ROOT_COMPOSITION if upper == 0 else COMPOSITION):
             move_composition(chain, chain.groups[index])
@@ -192,10 +197,9 @@ def _local_round(chain: RootedChain) -> None:
 def _cycle(chain: RootedChain) -> None:
     if uniform(chain.random) < chain.effort[LOCAL_ROUND]:
         _local_round(chain)
-    if chain.reference.n_clades:
-        for move in (TREE_JUMP, FULL_JUMP):
-            for _ in _turns(chain, move):
-                jump_rooted(chain, move)
+    for move in (TREE_JUMP, FULL_JUMP):
+        for _ in _jump_turns(chain, move):
+            jump_rooted(chain, move)
 
 
 @kernel

@@ -66,6 +66,7 @@ class InterruptionError(Exception):
     pass
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("name", ["lognormal", "drift"])
 def test_resuming_gives_the_same_samples(name, tmp_path, monkeypatch):
     model, settings = MODELS[name], Settings(runs=1, chains=2, samples=30, starts=1)
