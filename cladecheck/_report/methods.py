@@ -156,6 +156,8 @@ def _titles(model: Model, link: str) -> list[str]:
 def describe_sampling(posterior: Posterior, settings: Settings) -> str:
     """Sentences on a posterior that was sampled here. They cite `SAMPLING_CITATIONS`."""
     heating = f" of {settings.chains} Metropolis-coupled chains" if settings.chains > 1 else ""
+    if posterior.model.drifts and not heating and settings.samples is None:
+        heating = ", which added Metropolis-coupled chains where those were cheap or the runs slow to agree"
     rule = (
         f"Sampling went on until every parameter had an effective sample size of {settings.min_ess:g} and a "
         f"rank-normalised R-hat of at most {settings.max_rhat:g}, the average standard deviation of split "

@@ -10,6 +10,7 @@ from sampler.mcmc.chain import Draws
 from sampler.mcmc.checkpoints import Warmup, shortened
 from sampler.mcmc.engine import Engine
 from sampler.mcmc.stages.course import LABEL, SamplerCourse
+from sampler.mcmc.stages.heating import HEATED_CHAINS, starts_heated
 from sampler.mcmc.stages.sampling import sample_until_done
 from sampler.mcmc.stages.warming import has_parameter_peaks, hasten, warm_up
 from sampler.mcmc.unrooted import UnrootedEngine
@@ -71,7 +72,7 @@ def planned_work(
     course = SamplerCourse(_new_engine(alignment, model, settings), settings, 0, Context(), precedent or Precedent())
     if brisk or course.precedent.proposals is not None:
         hasten(course)
-    return course.warmup, course.first_cycles
+    return course.warmup, course.first_cycles * (HEATED_CHAINS if starts_heated(course) else 1)
 
 
 def _finish(course: SamplerCourse) -> Posterior:

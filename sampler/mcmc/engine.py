@@ -45,6 +45,9 @@ class EngineRun(Protocol):
 
     def probe(self, row: int, coverage: Coverage, attempt: int) -> Draws: ...
 
+    def add_heated_chains(self, n_chains: int) -> None:
+        """Until it has so many in all. They start where the cold one is."""
+
     def refit_parameter_proposals(self) -> None: ...
 
     def refit_jumps(self, training: Draws, *, is_final: bool) -> None: ...

@@ -47,14 +47,22 @@ class Run:
 
     def __init__(self, problem: Problem, n_chains: int, seed: int, start_tree_length: float | None) -> None:
         self._problem, self._seed, self._start_tree_length = problem, seed, start_tree_length
-        powers = heats(n_chains, problem.n_nodes + problem.layout.n_continuous)
-        self.chains = [
-            problem.new_chain(derive_seed(seed, "chain", level), power) for level, power in enumerate(powers)
-        ]
+        self.chains = self._new_chains(n_chains)
         self._parts = [problem.no_draws()]
         self.training = self.peaks = self._switching = problem.no_draws()
         self._revisits: Record = {}
         self._adopted_start: np.ndarray | None = None
+
+    def _new_chains(self, n_chains: int, first: int = 0) -> list[Chain]:
+        problem, levels = self._problem, range(first, n_chains)
+        powers = heats(n_chains, problem.n_nodes + problem.layout.n_continuous)
+        return [problem.new_chain(derive_seed(self._seed, "chain", level), powers[level]) for level in levels]
+
+    def add_heated_chains(self, n_chains: int) -> None:
+        for chain in self._new_chains(n_chains, len(self.chains)):
+            restore_chain(chain, save_chain(self.chains[0]) | {"random": chain.random.copy()})
+            follow_cold_chain(self.chains[0], chain)
+            self.chains.append(chain)
 
     @property
     def draws(self) -> Draws:
@@ -201,6 +209,7 @@ class Run:
         return {"chains": chains, "revisits": self._revisits} | {name: vars(draws) for name, draws in samples.items()}
 
     def restore(self, record: Record) -> None:
+        self.add_heated_chains(len(record["chains"]))
         for chain, saved in zip(self.chains, record["chains"], strict=True):
             restore_chain(chain, saved)
         self._parts, self.training = [Draws(**record["draws"])], Draws(**record["training"])

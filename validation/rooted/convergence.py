@@ -31,6 +31,7 @@ CASES = {
     "DS1-relaxed": (DS1, "JC", Clock("lognormal", "birthdeath"), 20_000),
     "viruses": (VIRUSES, "HKY", Clock("lognormal", "coalescent"), 3000),
     "Thermus": ("{folder}/hard/thermus.fasta", "HKY+G+NDCH", None, 8000),
+    "Thermus-GTR": ("{folder}/hard/thermus.fasta", "GTR+G+NDCH", None, 15_000),
     "primates": ("{examples}/primates.nex", "HKY+G+NDCH", None, 3000),
 }
 RULES = {"run": Settings(), "reanalysis": reanalysis_settings()}

@@ -37,6 +37,7 @@ class Position:
     scans: int = 0
     missed_peak: bool | None = None
     revisits: int = 0
+    has_added_heat: bool = False
 
 
 class SamplerCourse:

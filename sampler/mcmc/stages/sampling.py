@@ -12,6 +12,7 @@ from sampler.mcmc.chain import Draws
 from sampler.mcmc.engine import EngineRun
 from sampler.mcmc.peaks import FEWEST_PROBE_CYCLES, Coverage
 from sampler.mcmc.stages.course import SamplerCourse
+from sampler.mcmc.stages.heating import add_heat, is_overdue_for_heat, starts_heated
 from sampler.models.parts.profiles import PROFILES
 from sampler.posterior.diagnostics import assess, by_run
 from sampler.posterior.mixing import effective_size_of_mean
@@ -33,6 +34,8 @@ PARTED_RHAT = 1.3
 LEAST_GROWTH, MOST_GROWTH = 1.25, 2
 # After fewer cycles the diagnostics are too noisy to say that a brisk run is far from done, so it grows in small steps.
 FEWEST_CYCLES_TO_REFIT, MOST_EARLY_GROWTH = 200, 1.4
+# A run is far from done if it must become this many times as long.
+FAR_FROM_DONE = 2.5
 
 
 def sample_until_done(course: SamplerCourse) -> Posterior:
@@ -49,6 +52,8 @@ def sample_until_done(course: SamplerCourse) -> Posterior:
 
 def begin_sampling(course: SamplerCourse, cycles: int, thinning: int = 1) -> None:
     """With `thinning` times as many cycles. Revisits are aimed by the samples of the stage that ends here."""
+    if starts_heated(course):
+        add_heat(course)
     settings, pace = course.settings, Pace(cycles)
     keeps_samples = course.precedent.proposals is not None
     is_paced = course.warmup.is_brisk and (keeps_samples or course.first_cycles < settings.min_samples)
@@ -135,8 +140,13 @@ def _extend(course: SamplerCourse, convergence: Convergence) -> bool:
         return False
     growth = _shortfall(convergence, settings)
     is_early = course.first_cycles < settings.min_samples and cycles < FEWEST_CYCLES_TO_REFIT
-    if growth > 2.5 and cycles > position.earlier_cycles and not is_early and allowed > 2 * cycles:
-        # Far from done, with more to learn from than the proposals had.
+    may_restart = growth > FAR_FROM_DONE and allowed > 2 * cycles
+    if may_restart and is_overdue_for_heat(course):
+        course.context.progress.note("The runs are slow to agree. Sampling again, with heated chains.")
+        add_heat(course)
+        _sample_again(course, Draws.concatenate([run.draws for run in course.runs]))
+    elif may_restart and cycles > position.earlier_cycles and not is_early:
+        # There is more to learn from than the proposals had.
         _sample_again(course, Draws.concatenate([run.draws for run in course.runs]))
     else:
         most = MOST_EARLY_GROWTH if is_early else MOST_GROWTH

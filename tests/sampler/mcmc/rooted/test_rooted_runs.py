@@ -5,8 +5,10 @@ import pytest
 from clocks.engine_cases import clock, data_for, drifting_model
 from sampler_cases import BATCHES, Z_LIMIT, make_model
 
+from sampler.kernels.state import SWAP
 from sampler.mcmc import fit_reference, sample_posterior, sample_power
 from sampler.mcmc.stages.course import SamplerCourse
+from sampler.mcmc.stages.heating import HEATED_CHAINS
 from sampler.posterior.settings import Settings
 from sampler.runtime.jobs import Context
 
@@ -69,7 +71,24 @@ class InterruptionError(Exception):
 @pytest.mark.statistical
 @pytest.mark.parametrize("name", ["lognormal", "drift"])
 def test_resuming_gives_the_same_samples(name, tmp_path, monkeypatch):
-    model, settings = MODELS[name], Settings(runs=1, chains=2, samples=30, starts=1)
+    settings = Settings(runs=1, chains=2, samples=30, starts=1)
+    assert_resumes(MODELS[name], settings, tmp_path, monkeypatch)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("limits", [{}, {"COSTLY_CYCLES": np.inf, "CYCLES_BEFORE_HEAT": 0}], ids=["cheap", "costly"])
+def test_a_drifting_run_gains_heated_chains_and_resumes_with_them(limits, tmp_path, monkeypatch):
+    for name, value in limits.items():
+        monkeypatch.setattr(f"sampler.mcmc.stages.heating.{name}", value)
+    settings = Settings(runs=1, starts=1, min_samples=30, min_ess=1e4, max_cycles=400)
+    assert_resumes(MODELS["drift"], settings, tmp_path, monkeypatch)
+    cold, *heated = Context(store=tmp_path).load("checkpoint")["runs"][0]["chains"]
+    assert len(heated) == HEATED_CHAINS - 1
+    assert cold["accepted"][SWAP] > 0
+    assert len({chain["random"][0] for chain in (cold, *heated)}) == HEATED_CHAINS
+
+
+def assert_resumes(model, settings, tmp_path, monkeypatch):
     alignment = data_for(4, model, np.random.default_rng(2), mean_length=0.2)
     whole, save, n_stops = sample_posterior(alignment, model, settings, seed=2), SamplerCourse.save, 0
 
