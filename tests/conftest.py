@@ -23,6 +23,13 @@ def pytest_addoption(parser):
         metavar="FIRST[-LAST]",
         help="Run the tests once for each of these shifts of every seed, such as 1-10. 0 is the seeds as written.",
     )
+    parser.addoption("--cov-quick", action="store_true", help="With --cov, do not trace the slow tests.")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items if config.getoption("cov_quick") else ():
+        if item.get_closest_marker("slow"):
+            item.add_marker("no_cover")
 
 
 def pytest_configure(config):
