@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cladecheck._output.json_values import fingerprint, plain, portable_fingerprint, with_diagnostics
+from sampler.posterior.samples import Posterior
 from sampler.posterior.settings import Settings
 
 FORMAT_VERSION = 1
@@ -71,7 +72,13 @@ class Identity:
             diagnostics = json.loads((folder / "result.json").read_bytes())["source"]["convergence"]
             del diagnostics["converged"]
             return recorded["data"] == fingerprint(self.data, with_diagnostics(diagnostics))
-        return False
+        return "portable_data" not in recorded and recorded["data"] == fingerprint(self.data, _as_first_computed)
+
+
+def _as_first_computed(item: Any) -> Any:
+    from sampler.posterior.first_diagnostics import with_first_diagnostics
+
+    return with_first_diagnostics(item) if isinstance(item, Posterior) else item
 
 
 def _without_later_statistics(settings: dict[str, Any], recorded: dict[str, Any]) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def test_spacers_between_blocks_are_left_out(tmp_path):
     assert not cladecheck.inspect(path, partitions=parts, exclude="4-6").warnings
     assert cladecheck.inspect(path, partitions=parts, scheme="none").sites_analysed == 12
 
-    shared = {"partitions": parts, "prior": None, "dates": None}
+    shared = {"partitions": parts, "prior": None, "dates": None, "constraint": None}
     found = load_candidates(
         path, models=[], schemes=["none", "blocks"], unlinks=[], clocks=[], shared=shared, posteriors=[], reading={}
     )

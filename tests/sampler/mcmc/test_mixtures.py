@@ -143,7 +143,7 @@ def test_resuming_changes_nothing(tmp_path, monkeypatch):
     whole = sample_posterior(alignment, model, settings, seed=5)
 
     def save_and_stop(self):
-        self._save()
+        self.save()
         raise KeyboardInterrupt
 
     monkeypatch.setattr(SamplerCourse, "save_if_due", save_and_stop)
