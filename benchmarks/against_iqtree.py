@@ -92,7 +92,7 @@ def main() -> None:
     commands = parser.add_subparsers(required=True)
     parsers = {function: commands.add_parser(function.__name__) for function in (genes, run, check)}
     for function, own in parsers.items():
-        own.add_argument("-o", "--output", type=Path, required=True)
+        own.add_argument("-o", "--output", type=lambda text: Path(text).absolute(), required=True)
         own.set_defaults(function=function)
     parsers[genes].add_argument("--genes", type=int, default=10)
     for own in (parsers[run], parsers[check]):
